@@ -1,0 +1,49 @@
+"""Whole-or-nothing writes, and digests of files and of the package's own source."""
+
+import hashlib
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name that becomes `path` only if the block finishes."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        yield temporary
+        with temporary.open("rb") as written:
+            # Network file systems report a full disk only now.
+            os.fsync(written.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode())
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def source_digest(*patterns: str) -> str:
+    """A digest of the package's files that match the glob patterns."""
+    digest = hashlib.sha256()
+    for pattern in patterns:
+        paths = sorted(PACKAGE.glob(pattern))
+        if not paths:
+            raise FileNotFoundError(f"no source matches {pattern}")
+        for path in paths:
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""What is modelled: the system, its noise and its controller."""

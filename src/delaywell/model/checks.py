@@ -1,0 +1,49 @@
+"""Checks on the numbers that users pass."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+from delaywell.errors import InputError
+
+
+def finite(name: str, value: Any) -> float:
+    """`value` as a float, with -0.0 made 0.0 so that equal values print alike."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} is {value!r}. Give a number.")
+    if not abs(value) < 1e300:
+        raise InputError(f"{name} is {value}. Give a finite number.")
+    return float(value) + 0.0
+
+
+def non_negative(name: str, value: Any) -> float:
+    if (number := finite(name, value)) < 0:
+        raise InputError(f"{name} is {value}, which is negative. Give zero or more.")
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    if (number := finite(name, value)) <= 0:
+        raise InputError(f"{name} is {value}. Give a positive number.")
+    return number
+
+
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """An integer, which may be written as a float such as 1e6."""
+    if not finite(name, value).is_integer() or value < least:
+        raise InputError(f"{name} is {value}. Give a whole number of at least {least}.")
+    if value > most:
+        raise InputError(f"{name} is {value}, above the limit of {most:g}. Give less.")
+    return int(value)
+
+
+def sequence(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} is {values!r}. Give a list.")
+    return list(values)
+
+
+def rounded(value: float, digits: int) -> float:
+    """To so many significant digits. What is computed is rounded before it feeds a simulation."""
+    return float(f"{value:.{digits}g}") + 0.0

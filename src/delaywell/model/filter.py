@@ -1,0 +1,143 @@
+"""Shaping filters, which colour white noise (`eq:filter`), and the rescaling of Theorem 1."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from delaywell.errors import InputError
+from delaywell.model import checks
+from delaywell.model.expression import canonical
+from delaywell.model.forcing import Control, Noise, effective_noise, time_factor
+from delaywell.model.formulas import Array, Formula, Parameters, evaluator
+from delaywell.model.system import MAX_DIMENSION, System, formula_matrix
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+def _names(size: int) -> tuple[str, ...]:
+    return tuple(f"xi{i + 1}" for i in range(size))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    """dξ = drift(ξ) dt + diffusion(ξ) ∘ dW, in Stratonovich's sense, as formulas in xi1, xi2, ...
+
+    Such a filter starts at zero. One made by `linear` or `ornstein_uhlenbeck` starts stationary.
+    """
+
+    drift: Sequence[str]
+    diffusion: Sequence[Sequence[str | float]]
+    parameters: Mapping[str, float] | None = None
+    _matrices: tuple[Matrix, Matrix] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        drift = checks.sequence("the filter's drift", self.drift)
+        size = checks.whole("the filter's size", len(drift), 1, MAX_DIMENSION)
+        parameters = Parameters.of(self.parameters, _names(size))
+        names = [*_names(size), *parameters]
+        for name, value in {
+            "parameters": parameters,
+            "drift": tuple(canonical(entry, names, "the filter's drift") for entry in drift),
+            "diffusion": formula_matrix("the filter's diffusion", self.diffusion, size, names),
+        }.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def linear(cls, A: Any, B: Any) -> "Filter":
+        """dξ = -A ξ dt + B dW."""
+        a, b = _matrix("A", A), _matrix("B", B)
+        if any(len(row) != len(a) for row in a) or len(b) != len(a):
+            raise InputError("A must be square, and B must have as many rows. Correct their shapes.")
+        if not np.linalg.eigvals(a).real.min() > 0:
+            raise InputError("A has an eigenvalue whose real part is not positive. Add damping.")
+        entries = {
+            f"{letter}{i}_{j}": value
+            for letter, matrix in (("a", a), ("b", b))
+            for i, row in enumerate(matrix)
+            for j, value in enumerate(row)
+            if value
+        }
+        drift = [
+            "".join(f"-a{i}_{j}*xi{j + 1}" for j, value in enumerate(row) if value)
+            for i, row in enumerate(a)
+        ]
+        diffusion = [[f"b{i}_{j}" if v else "0" for j, v in enumerate(r)] for i, r in enumerate(b)]
+        return cls(drift=drift, diffusion=diffusion, parameters=entries, _matrices=(a, b))
+
+    @classmethod
+    def ornstein_uhlenbeck(cls, s_cor: Sequence[float]) -> "Filter":
+        """Independent components with these correlation times (`eq:A_B`)."""
+        rates = np.diag([1 / checks.positive("s_cor", s) for s in checks.sequence("s_cor", s_cor)])
+        return cls.linear(rates, rates)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return _names(len(self.drift))
+
+    def formulas(self, texts: Sequence[str | float]) -> tuple[Formula, ...]:
+        return tuple(Formula.of(text, self.variables, self.parameters) for text in texts)
+
+    def initial_factor(self) -> Array:
+        """L such that L Lᵀ is the covariance at the start (`eq:OU_cov`, for a linear filter)."""
+        size = len(self.drift)
+        if self._matrices is None:
+            return np.zeros((size, size))
+        a, b = map(np.array, self._matrices)
+        lyapunov = np.kron(a, np.eye(size)) + np.kron(np.eye(size), a)
+        covariance = np.linalg.solve(lyapunov, (b @ b.T).ravel()).reshape(size, size)
+        largest = float(covariance.max()) or 1e-200
+        factor = np.linalg.cholesky(covariance + 1e-13 * largest * np.eye(size))
+        return np.asarray(np.round(factor, 6 - math.floor(math.log10(largest) / 2)) + 0.0)
+
+    def rates(self, states: Array) -> tuple[float, float, float]:
+        """Over states of shape (m, points): the slowest decay, the fastest rate, and the rate
+        at which a state-dependent diffusion spreads paths."""
+        size, spreading = len(self.drift), 0.0
+        if self._matrices is not None:
+            eigenvalues = np.linalg.eigvals(self._matrices[0])[None]
+        else:
+            entries = self.formulas([*self.drift, *(e for row in self.diffusion for e in row)])
+            slopes = [entry.derivative(j) for entry in entries for j in range(size)]
+            values = np.nan_to_num(evaluator(slopes, self.variables, self.parameters or {})(*states))
+            eigenvalues = np.linalg.eigvals(-values[: size * size].T.reshape(-1, size, size))
+            spreading = float((values[size * size :] ** 2).sum(axis=0).mean())
+        fastest = np.sqrt((np.abs(eigenvalues).max(axis=1) ** 2).mean())
+        return float(eigenvalues.real.min(axis=1).mean()), float(fastest), spreading
+
+
+def _matrix(name: str, given: Any) -> Matrix:
+    rows = [checks.sequence(f"a row of {name}", row) for row in checks.sequence(name, given)]
+    return tuple(tuple(checks.finite(f"an entry of {name}", x) for x in row) for row in rows)
+
+
+def shift_of(system: System, control: Control) -> tuple[float, ...]:
+    if control.shift == "cancel":
+        raise InputError("'cancel' needs a scalar Model. Give a System's shift as numbers.")
+    return system.point("shift", system.target if control.shift == "target" else control.shift)
+
+
+def rescale(
+    system: System, noise: Noise | Filter, control: Control
+) -> tuple[System, Noise | Filter]:
+    """Theorem 1: the system without delay or control that has the small-delay equation's density.
+
+    Its time is t / (1 - aτ). Its wells, and so the basin behind its risk, are the controlled ones.
+    """
+    factor = time_factor(control)
+    offsets = zip(system.variables, shift_of(system, control), strict=True)
+    spring = " + ".join(f"({name} - {value!r})**2" for name, value in offsets)
+    effective = replace(system, potential=f"{system.potential} + {control.gain / 2!r}*({spring})")
+    if isinstance(noise, Noise):
+        return effective, effective_noise(noise, control)
+    root = math.sqrt(factor)
+    if noise._matrices is not None:
+        a, b = map(np.array, noise._matrices)
+        return effective, Filter.linear(factor * a, root * b)
+    return effective, replace(
+        noise,
+        drift=[f"{factor!r}*({entry})" for entry in noise.drift],
+        diffusion=[[f"{root!r}*({entry})" for entry in row] for row in noise.diffusion],
+    )

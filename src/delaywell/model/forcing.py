@@ -1,0 +1,78 @@
+"""What acts on a system: the noise that tips it and the feedback that holds it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from delaywell.errors import InputError
+from delaywell.model import checks
+
+ShiftMode = Literal["target", "cancel", "fixed"]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The term sigma * coupling(x) * ξ, where ξ has autocorrelation exp(-|t|/s_cor) / (2 s_cor).
+
+    `s_cor=0` is white noise, read in Stratonovich's sense.
+    """
+
+    sigma: float
+    s_cor: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sigma", checks.positive("sigma", self.sigma))
+        object.__setattr__(self, "s_cor", checks.non_negative("s_cor", self.s_cor))
+
+
+@dataclass(frozen=True)
+class Control:
+    """The feedback -gain * (x(t - delay) - shift), which the paper writes -a (x(t - τ) - x̂).
+
+    `shift` is a number, "target", or "cancel" for the shift that puts the peak on the target.
+    For a `System` it is "target" or a number for each variable.
+    """
+
+    gain: float = 0.0
+    delay: float = 0.0
+    shift: float | str | Sequence[float] = "target"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "gain", checks.non_negative("gain", self.gain))
+        object.__setattr__(self, "delay", checks.non_negative("delay", self.delay))
+        if not isinstance(self.shift, str) and isinstance(self.shift, Iterable):
+            object.__setattr__(self, "shift", tuple(checks.finite("shift", x) for x in self.shift))
+        elif not isinstance(self.shift, str):
+            object.__setattr__(self, "shift", checks.finite("shift", self.shift))
+        elif (word := self.shift.strip().lower()) in ("target", "cancel"):
+            object.__setattr__(self, "shift", word)
+        else:
+            raise InputError(f"shift is {self.shift!r}. Give a number, 'target' or 'cancel'.")
+
+    @property
+    def shift_mode(self) -> ShiftMode:
+        if isinstance(self.shift, str):
+            return "cancel" if self.shift == "cancel" else "target"
+        return "fixed"
+
+    def position(self, target: float) -> float:
+        """The shift as a number. For "cancel" it is the first guess, the target."""
+        return target if isinstance(self.shift, str) else checks.finite("shift", self.shift)
+
+
+def time_factor(control: Control) -> float:
+    """1 - aτ, by which the small-delay approximation speeds up time."""
+    if control.gain * control.delay >= 1:
+        raise InputError(
+            f"gain × delay is {control.gain:g} × {control.delay:g} = "
+            f"{control.gain * control.delay:g}, but the small-delay theory needs aτ < 1. "
+            "Lower the gain or the delay, or simulate.",
+            "gain_delay_too_large",
+        )
+    return 1 - control.gain * control.delay
+
+
+def effective_noise(noise: Noise, control: Control) -> Noise:
+    """The noise of the rescaled equation: σ / √(1 - aτ) and s / (1 - aτ) (Corollary 1)."""
+    factor = time_factor(control)
+    return Noise(noise.sigma / factor**0.5, noise.s_cor / factor)

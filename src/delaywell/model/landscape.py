@@ -1,0 +1,177 @@
+"""Survey a scalar model: where the state can live, and where its wells and barriers are."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from delaywell.errors import InputError
+from delaywell.model.checks import rounded
+from delaywell.model.formulas import Array, Evaluator
+
+# Rows of a model's terms: the drift f and the coupling g, each followed by three derivatives.
+DRIFT, COUPLING, TERMS = 0, 4, 8
+# A drift such as sin(x) has no last well. Only those nearest to the target are kept.
+MAX_EQUILIBRIA = 100
+
+
+@dataclass(frozen=True)
+class End:
+    """An end of the support. At a `zero` of the coupling, `drift` says whether paths cross."""
+
+    position: float
+    kind: Literal["open", "zero", "wall"]
+    drift: float = math.nan
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """The uncontrolled model around its target."""
+
+    lower: End
+    upper: End
+    wells: tuple[float, ...]
+    barriers: tuple[float, ...]
+    well: float  # the target's own
+    basin: tuple[float, float]  # risk is the probability of lying outside
+    lyapunov_time: float
+    length: float  # from the target's well to the nearest other landmark
+
+
+def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Landscape:
+    at_target = terms(target)
+    if not np.isfinite(at_target).all():
+        raise InputError(
+            f"The drift or the coupling is undefined or not smooth at the target {target:g}. "
+            "Check the formulas and the target."
+        )
+    if at_target[COUPLING] == 0:
+        raise InputError(
+            f"The coupling vanishes at the target {target:g}, inside the support. "
+            "The method needs noise there: change the coupling or the target.",
+            "coupling_vanishes",
+        )
+    with np.errstate(all="ignore"):
+        x = _probes(target, domain)
+        lower = _end(terms, x[x <= target][::-1], domain[0])
+        upper = _end(terms, x[x >= target], domain[1])
+        for end, bound in zip((lower, upper), domain, strict=True):
+            if end.kind == "zero" and math.isfinite(bound) and end.position != bound:
+                raise InputError(
+                    f"The coupling vanishes at x = {end.position:g}, inside the domain "
+                    f"({domain[0]:g}, {domain[1]:g}). End the domain there, or leave it out.",
+                    "coupling_vanishes",
+                )
+        roots, stable = _equilibria(terms, x[(x > lower.position) & (x < upper.position)], target)
+
+    wells, barriers = roots[stable], roots[~stable]
+    nearest = np.abs(roots - target).argmin() if len(roots) else None
+    if len(wells) == 0:
+        raise InputError(
+            f"The target {target:g} is on a barrier or a slope: the drift has no well, so its "
+            "density cannot be normalised. Check the sign of the drift.",
+            "not_normalisable",
+        )
+    if not stable[nearest]:
+        closest = sorted(wells[np.argsort(np.abs(wells - target))[:5]])
+        raise InputError(
+            f"The target {target:g} is on or next to the barrier at {roots[nearest]:.6g}. "
+            f"Put it in a well: {', '.join(f'{well:.6g}' for well in closest)}."
+        )
+    well = float(roots[nearest])
+    distances = np.abs(np.append(roots, [lower.position, upper.position]) - well)
+    length = float(distances[distances > 0].min())
+    rate = -float(terms(well)[DRIFT + 1])
+    return Landscape(
+        lower,
+        upper,
+        tuple(wells.tolist()),
+        tuple(barriers.tolist()),
+        well,
+        (
+            float(barriers[barriers < well].max(initial=-math.inf)),
+            float(barriers[barriers > well].min(initial=math.inf)),
+        ),
+        1 / rate if rate > 0 else math.inf,
+        length if math.isfinite(length) else abs(target) or 1.0,
+    )
+
+
+def _probes(target: float, domain: tuple[float, float]) -> Array:
+    """Points 0.5% apart in their distance from the target, and from zero, over 19 decades."""
+    reach = (abs(target) or 1.0) * 1e-10 * np.cumprod(np.full(8800, 1.005))
+    x = np.concatenate([target - reach, target + reach, -reach, reach, [0.0, target], domain])
+    x = np.sort(x[np.isfinite(x) & (x >= domain[0]) & (x <= domain[1])])
+    return x[np.append(True, np.diff(x) > 0)]
+
+
+def _switch(holds: Callable[[Array], NDArray[np.bool_]], true: Array, false: Array) -> Array:
+    """Where `holds` turns false between each pair of points, tidied to the shortest decimal."""
+    gap = np.abs(true - false)
+    for _ in range(60 if len(true) else 0):
+        middle = (true + false) / 2
+        inside = holds(middle)
+        true, false = np.where(inside, middle, true), np.where(inside, false, middle)
+    tidy = [0.0 if abs(x) < 1e-15 * g else rounded(x, 13) for x, g in zip(false, gap, strict=True)]
+    return np.array(tidy)
+
+
+def _sign_change(terms: Evaluator, row: int, before: Array, after: Array) -> Array:
+    sign = np.sign(terms(before)[row])
+    return _switch(lambda x: np.sign(terms(x)[row]) == sign, before, after)
+
+
+def _end(terms: Evaluator, path: Array, bound: float) -> End:
+    """The first place on a path out from the target where the model stops making sense."""
+    values = terms(path)
+    sign = np.sign(values[COUPLING, 0])
+
+    def sound(at: Array) -> NDArray[np.bool_]:
+        return np.isfinite(at[DRIFT]) & np.isfinite(at[COUPLING]) & (at[COUPLING] * sign > 0)
+
+    stops = []
+    if len(broken := np.flatnonzero(~sound(values))):
+        last = broken[0]
+        stops += list(_switch(lambda x: sound(terms(x)), path[[last - 1]], path[[last]]))
+        path, values = path[:last], values[:, :last]
+    # Poles, and zeros that only touch, show as a turn of the function or of its slope.
+    for row, watched in ((DRIFT, DRIFT), (DRIFT + 1, DRIFT), (COUPLING + 1, COUPLING)):
+        signs = np.sign(values[row])
+        turns = np.flatnonzero((signs[:-1] != signs[1:]) & (signs[:-1] != 0))[:MAX_EQUILIBRIA]
+        found = _sign_change(terms, row, path[turns], path[turns + 1])
+        beside = np.abs([values[watched, turns], values[watched, turns + 1]])
+        there = np.abs(terms(found)[watched])
+        touches = (there < 1e-9 * beside.max(axis=0)) & (watched == COUPLING)
+        stops += list(found[touches | ~(there <= 1e6 * beside.max(axis=0))])
+
+    if not stops:
+        if math.isinf(bound):
+            return End(bound, "open")
+        stops = [bound]
+    position = float(min(stops, key=lambda x: abs(x - path[0])))
+    # Just inside, since formulas such as x*log(x) have a limit at the end but no value.
+    near, nearer = terms(position + (path[0] - position) * np.array([1e-6, 1e-12])).T
+    if not abs(nearer[COUPLING]) < 0.5 * abs(near[COUPLING]):
+        return End(position, "wall")
+    vanishes_too = abs(nearer[DRIFT]) < 0.5 * abs(near[DRIFT])
+    return End(position, "zero", 0.0 if vanishes_too else float(nearer[DRIFT]))
+
+
+def _equilibria(terms: Evaluator, x: Array, target: float) -> tuple[Array, NDArray[np.bool_]]:
+    """The drift's sign changes in rising order, and which of them are stable."""
+    drift, slope = terms(x)[DRIFT : DRIFT + 2]
+
+    def nearest(flips: NDArray[np.bool_]) -> NDArray[np.intp]:
+        found = np.flatnonzero(flips)
+        return np.sort(found[np.argsort(np.abs(x[found] - target))[:MAX_EQUILIBRIA]])
+
+    # Two roots can hide between neighbouring probes, but not on one side of a turning point.
+    turns = nearest(slope[:-1] * slope[1:] < 0)
+    x = np.sort(np.append(x, _sign_change(terms, DRIFT + 1, x[turns], x[turns + 1])))
+    drift = terms(x)[DRIFT]
+    x, signs = x[drift != 0], np.sign(drift[drift != 0])
+    crossings = nearest(signs[:-1] * signs[1:] < 0)
+    return _sign_change(terms, DRIFT, x[crossings], x[crossings + 1]), signs[crossings] > 0

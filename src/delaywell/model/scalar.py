@@ -1,0 +1,85 @@
+"""A system with one state variable."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+from delaywell.errors import InputError
+from delaywell.model import checks
+from delaywell.model.expression import canonical
+from delaywell.model.formulas import Evaluator, Formula, Parameters, evaluator
+from delaywell.model.landscape import Landscape, survey
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """dx/dt = drift(x) + sigma * coupling(x) * noise, to be held near `target`.
+
+    Give `drift`, or `potential`, whose negative slope it is, as a formula in x and `parameters`.
+    The support is found from the formulas; `domain=(lo, hi)` narrows it.
+    """
+
+    drift: str | None = None
+    potential: str | None = None
+    coupling: str = "1"
+    target: float
+    parameters: Mapping[str, float] | None = None
+    domain: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.drift is None) == (self.potential is None):
+            raise InputError("A model needs a drift or a potential. Give exactly one of them.")
+        parameters = Parameters.of(self.parameters, ["x"])
+        target = checks.finite("target", self.target)
+        checked: dict[str, Any] = {"parameters": parameters, "target": target}
+        for name in ("coupling", "drift" if self.potential is None else "potential"):
+            checked[name] = canonical(getattr(self, name), ["x", *parameters], name)
+        if self.domain is not None:
+            checked["domain"] = _domain(self.domain, target)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        _ = self.landscape  # a misplaced target is refused now, not at first use
+
+    @cached_property
+    def drift_formula(self) -> Formula:
+        given = Formula.of(self.drift or self.potential, ["x"], self.parameters)
+        return given if self.drift else -given.derivative(0)
+
+    @cached_property
+    def coupling_formula(self) -> Formula:
+        return Formula.of(self.coupling, ["x"], self.parameters)
+
+    @property
+    def terms(self) -> Evaluator:
+        """f, f', f'', f''', g, g', g'', g''' of the drift f and the coupling g."""
+        return _terms(self)
+
+    @cached_property
+    def landscape(self) -> Landscape:
+        return survey(self.terms, self.target, self.domain or (-math.inf, math.inf))
+
+
+@lru_cache(maxsize=64)
+def _terms(model: Model) -> Evaluator:
+    # Cached outside the model, which stays free of machine code and can be pickled.
+    bases = (model.drift_formula, model.coupling_formula)
+    formulas = [base.derivative(*[0] * order) for base in bases for order in range(4)]
+    return evaluator(formulas, ["x"], model.parameters or {})
+
+
+def _domain(given: Any, target: float) -> tuple[float, float]:
+    ends = checks.sequence("domain", given)
+    if len(ends) != 2:
+        raise InputError(f"domain is {given!r}. Give its two ends, (lo, hi).")
+    lower, upper = (
+        open_end if end is None or end == open_end else checks.finite("an end of the domain", end)
+        for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
+    )
+    if not lower < target < upper:
+        raise InputError(
+            f"The domain ({lower:g}, {upper:g}) does not hold the target {target:g}. "
+            "Give (lo, hi) with lo < target < hi."
+        )
+    return lower, upper

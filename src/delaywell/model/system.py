@@ -1,0 +1,115 @@
+"""A gradient system with several state variables (`eq:Ndim_SDE`)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from delaywell.errors import InputError
+from delaywell.model import checks
+from delaywell.model.expression import canonical, check_name
+from delaywell.model.formulas import Array, Formula, Parameters, evaluator
+
+MAX_DIMENSION = 8
+
+
+def formula_matrix(
+    name: str, given: Any, rows: int, names: Sequence[str]
+) -> tuple[tuple[str, ...], ...]:
+    """A checked matrix of formulas with this many rows."""
+    matrix = [checks.sequence(f"a row of {name}", row) for row in checks.sequence(name, given)]
+    widths = {len(row) for row in matrix}
+    if len(matrix) != rows or len(widths) != 1 or not 1 <= max(widths) <= MAX_DIMENSION:
+        raise InputError(
+            f"{name} has rows of {[len(row) for row in matrix]} entries. "
+            f"Give {rows} rows of one length, from 1 to {MAX_DIMENSION}."
+        )
+    return tuple(tuple(canonical(entry, names, name) for entry in row) for row in matrix)
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """dX/dt = -∇potential(X) + coupling(X) ξ, to be held near `target`.
+
+    `coupling` has a row for each variable and a column for each component of the noise.
+    It is the identity if left out.
+    """
+
+    potential: str
+    variables: Sequence[str]
+    target: Sequence[float]
+    coupling: Sequence[Sequence[str | float]] | None = None
+    parameters: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        variables: list[str] = []
+        for name in checks.sequence("variables", self.variables):
+            variables.append(check_name(name, variables, "variable"))
+        size = checks.whole("the number of variables", len(variables), 1, MAX_DIMENSION)
+        parameters = Parameters.of(self.parameters, variables)
+        names = [*variables, *parameters]
+        coupling = np.eye(size).tolist() if self.coupling is None else self.coupling
+        for name, value in {
+            "variables": tuple(variables),
+            "parameters": parameters,
+            "potential": canonical(self.potential, names, "potential"),
+            "coupling": formula_matrix("coupling", coupling, size, names),
+            "target": self.point("target", self.target),
+        }.items():
+            object.__setattr__(self, name, value)
+        _ = self.wells
+
+    def point(self, name: str, given: Any) -> tuple[float, ...]:
+        values = tuple(checks.finite(name, value) for value in checks.sequence(name, given))
+        if len(values) != len(self.variables):
+            raise InputError(f"{name} is {given!r}. Give a number for each of {self.variables}.")
+        return values
+
+    @cached_property
+    def drift_formulas(self) -> tuple[Formula, ...]:
+        potential = Formula.of(self.potential, self.variables, self.parameters)
+        return tuple(-potential.derivative(i) for i in range(len(self.variables)))
+
+    @cached_property
+    def coupling_formulas(self) -> tuple[tuple[Formula, ...], ...]:
+        return tuple(
+            tuple(Formula.of(entry, self.variables, self.parameters) for entry in row)
+            for row in self.coupling or ()
+        )
+
+    def linearise(self, states: Array) -> tuple[Array, Array, Array]:
+        """At states of shape (n, points): the drift, its Jacobian and the coupling's slopes."""
+        size = len(self.variables)
+        entries = [*self.drift_formulas, *(e for row in self.coupling_formulas for e in row)]
+        slopes = [entry.derivative(j) for entry in entries for j in range(size)]
+        evaluate = evaluator([*self.drift_formulas, *slopes], self.variables, self.parameters or {})
+        drift, jacobian, coupling = np.split(evaluate(*states), [size, size + size * size])
+        points = states.shape[1]
+        return drift, jacobian.reshape(size, size, points), coupling.reshape(size, -1, size, points)
+
+    @cached_property
+    def wells(self) -> Array:
+        """Minima of the potential, the target's first, by Newton's method from many starts."""
+        target = np.array(self.target)
+        scale = float(np.abs(target).max()) or 1.0
+        radii = scale * np.append(0.0, np.geomspace(1e-3, 1e2, 1500))
+        directions = np.random.default_rng(0).uniform(-1, 1, (len(target), len(radii)))
+        states = target[:, None] + radii * directions
+        with np.errstate(all="ignore"):
+            for _ in range(60):
+                drift, jacobian, _ = self.linearise(states)
+                hessians = np.nan_to_num(-np.moveaxis(jacobian, -1, 0), posinf=0, neginf=0)
+                step = np.einsum("pij,jp->ip", np.linalg.pinv(hessians, hermitian=True), drift)
+                states = states + step
+        minimum = (np.abs(step).max(axis=0) < 1e-9 * scale) & (np.linalg.eigvalsh(hessians)[:, 0] > 0)
+        if not minimum[0]:
+            raise InputError(
+                f"The target {self.target} is not in a well: it is on or next to a barrier, or "
+                "the potential is flat there. Put it at a minimum."
+            )
+        digits = 7 - int(np.floor(np.log10(scale)))
+        found = np.round(states[:, minimum].T, digits) + 0.0
+        wells = np.unique(found, axis=0)
+        return np.asarray(wells[np.argsort(((wells - found[0]) ** 2).sum(axis=1), kind="stable")])

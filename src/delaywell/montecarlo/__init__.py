@@ -1,0 +1,1 @@
+"""Densities from simulated paths of the delay equation itself."""

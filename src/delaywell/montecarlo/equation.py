@@ -1,0 +1,118 @@
+"""The controlled delay equation with its noise filter, in the one form that the integrator takes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from delaywell.errors import InputError
+from delaywell.model.filter import Filter, shift_of
+from delaywell.model.forcing import Control, Noise
+from delaywell.model.formulas import Array, Formula
+from delaywell.model.landscape import COUPLING, DRIFT, Landscape
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+
+
+class Part(NamedTuple):
+    """The formulas of the state's equation, or of the filter's."""
+
+    variables: tuple[str, ...]
+    parameters: tuple[str, ...]
+    drift: tuple[Formula, ...]
+    noise: tuple[tuple[Formula, ...], ...]
+
+
+class Structure(NamedTuple):
+    """All that the generated code depends on. Numbers are passed when it runs."""
+
+    states: Part
+    filter: Part | None  # None for white noise
+    delayed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    states: Part
+    parameters: tuple[float, ...]
+    sigma: float
+    filter: Filter | None
+    gain: float
+    delay: float
+    shift: tuple[float, ...]
+    wells: Array  # a row each, by distance from the target's
+    slopes: Callable[[Array], tuple[Array, Array]]  # of the drift and of the coupling
+    landscape: Landscape | None  # of a scalar model
+
+    @property
+    def size(self) -> int:
+        return len(self.states.variables)
+
+    @property
+    def structure(self) -> Structure:
+        part = None
+        if (noise := self.filter) is not None:
+            diffusion = tuple(map(noise.formulas, noise.diffusion))
+            names = tuple(noise.parameters or ())
+            part = Part(noise.variables, names, noise.formulas(noise.drift), diffusion)
+        return Structure(self.states, part, self.delay > 0)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        if self.landscape is None:
+            return -math.inf, math.inf
+        return self.landscape.lower.position, self.landscape.upper.position
+
+
+def scalar_equation(model: Model, noise: Noise, control: Control) -> Equation:
+    """A cancelling shift must already be a number: simulation knows no theory."""
+    assert control.shift != "cancel"
+
+    def slopes(states: Array) -> tuple[Array, Array]:
+        terms = model.terms(states[0])
+        return terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
+
+    parameters, landscape = model.parameters or {}, model.landscape
+    wells = sorted(landscape.wells, key=lambda well: abs(well - landscape.well))
+    return Equation(
+        Part(("x",), tuple(parameters), (model.drift_formula,), ((model.coupling_formula,),)),
+        tuple(parameters.values()),
+        noise.sigma,
+        Filter.ornstein_uhlenbeck([noise.s_cor]) if noise.s_cor else None,
+        control.gain,
+        control.delay if control.gain else 0.0,
+        (control.position(model.target),),
+        np.array(wells)[:, None],
+        slopes,
+        landscape,
+    )
+
+
+def system_equation(system: System, noise: Noise | Filter, control: Control) -> Equation:
+    columns = len(system.coupling_formulas[0])
+    if isinstance(noise, Noise):
+        sigma = noise.sigma
+        shaping = Filter.ornstein_uhlenbeck([noise.s_cor] * columns) if noise.s_cor else None
+    else:
+        sigma, shaping = 1.0, noise
+    if shaping is not None and len(shaping.drift) != columns:
+        raise InputError(
+            f"The coupling has {columns} columns, but the filter has {len(shaping.drift)} "
+            "components. Give a column for each, with zeros for those that do not act."
+        )
+    parameters = system.parameters or {}
+    formulas = system.drift_formulas, system.coupling_formulas
+    return Equation(
+        Part(tuple(system.variables), tuple(parameters), *formulas),
+        tuple(parameters.values()),
+        sigma,
+        shaping,
+        control.gain,
+        control.delay if control.gain else 0.0,
+        shift_of(system, control),
+        system.wells,
+        lambda states: system.linearise(states)[1:],
+        None,
+    )

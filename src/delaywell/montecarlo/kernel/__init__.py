@@ -1,0 +1,1 @@
+"""The compiled integrator: a `driver` for all models, which calls a `stepper` generated for one."""

@@ -1,0 +1,26 @@
+"""The memory that Python, the driver and the generated stepper share."""
+
+# Paths advance in blocks, one path to a lane. A lane is also a group: the 32 groups are
+# independent, and their scatter gives every standard error.
+LANES = 32
+
+# Rows of a block's real memory. The state, then the filter, follow from STATE on.
+WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, STATE = range(5)
+# Rows of its integer memory. CLOCK holds the generator's counter and the history's position.
+RANDOM_A, RANDOM_B, RANDOM_C, CLOCK, BIN = range(5)
+COUNTER, SLOT = CLOCK * LANES, CLOCK * LANES + 1
+INTEGER_ROWS = 5
+
+# Real constants. The shift, then the system's and the filter's parameters, follow from SHIFT on.
+DT, ROOT_DT, SIGMA, GAIN, HOME, LEFT_WELL, RIGHT_WELL = range(7)
+BASIN_LOWER, BASIN_UPPER, DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, SHIFT = range(7, 13)
+
+# Integer settings.
+KEY, STATES, FILTERS, DELAY_STEPS, BURN_IN_STEPS, STRIDE, SAMPLES = range(7)
+BINS, EVEN_BINS, RECORDING, STEPPER, DESCENT = range(7, 12)
+SETTINGS = 12
+
+# Rows of the sums, which have a column for each group. First and second moments follow.
+DIVERGED, PATHS, SAMPLES_OUTSIDE, SAMPLES_AT_HOME, ESCAPE_COUNT, MOMENTS = range(6)
+# A path's moments are rounded to this fraction before they are added, so that order is immaterial.
+MOMENT_UNIT = 2.0**-24

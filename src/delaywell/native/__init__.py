@@ -1,0 +1,1 @@
+"""Vector code: how it is written (`lanes`), compiled (`compiler`) and cached (`loader`)."""

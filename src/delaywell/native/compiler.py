@@ -1,0 +1,48 @@
+"""Turn Numba functions into self-contained machine code."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding as llvm
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No exceptions and no allocation, so that the code needs nothing of Numba when it runs.
+OPTIONS = {"error_model": "numpy", "_nrt": False}
+ARGUMENTS = {
+    "int": numba.int64,
+    "int*": numba.types.CPointer(numba.int64),
+    "real*": numba.types.CPointer(numba.float64),
+}
+
+
+def kernel(function: Function) -> Function:
+    """Make a function callable from compiled code."""
+    return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `kernel`, for a small function of vectors, which must stay in registers."""
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+
+
+def define(source: str, name: str, namespace: dict[str, Any]) -> Callable[..., Any]:
+    """The function that generated source defines. The source holds no text of a user's."""
+    scope = dict(namespace)
+    exec(compile(source, f"<generated {name}>", "exec"), scope)
+    return cast(Callable[..., Any], scope[name])
+
+
+def lower(function: Callable[..., Any], arguments: str, symbol: str) -> Any:
+    """An LLVM module that exports `function` as `symbol`, with C's calling convention."""
+    signature = numba.void(*(ARGUMENTS[word] for word in arguments.split()))
+    compiled = numba.cfunc(signature, **OPTIONS)(function)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    for other in module.functions:
+        if other.name == compiled.native_name:
+            other.name = symbol
+        elif not other.is_declaration:
+            other.linkage = "internal"
+    return module

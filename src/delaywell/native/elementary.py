@@ -1,0 +1,62 @@
+"""exp, log and tanh of double-precision lanes, from arithmetic alone.
+
+The system's versions take one number at a time and differ between machines in the last bit.
+"""
+
+import math
+
+import numpy as np
+
+from delaywell.native.compiler import inlined
+from delaywell.native.lanes import Lanes, fma, maximum, minimum, reinterpret, where
+
+LN2 = 0.6931471805599453
+LN2_REST = 2.3190468138462996e-17
+# Adding this rounds a double to a whole number, which then sits in its lowest bits.
+ROUNDER = 1.5 * 2.0**52
+ROUNDER_BITS = 0x4338000000000000
+ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+ONE_BITS = 0x3FF0000000000000
+SMALLEST = 2.2250738585072014e-308
+
+EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+ATANH_SERIES = tuple(2 / k for k in range(21, 0, -2))
+
+
+@inlined
+def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    """Horner's rule, highest power first."""
+    value = fma(x, coefficients[0], coefficients[1])
+    for k in range(2, len(coefficients)):
+        value = fma(value, x, coefficients[k])
+    return value
+
+
+@inlined
+def exp(x: Lanes) -> Lanes:
+    """Zero below -708 and infinite above 709."""
+    bounded = minimum(709.0, maximum(-708.0, x))
+    rounded = fma(bounded, 1 / LN2, ROUNDER)
+    twos = rounded - ROUNDER
+    rest = fma(twos, -LN2_REST, fma(twos, -LN2, bounded))
+    scale = reinterpret((reinterpret(rounded, np.int64) << 52) + ONE_BITS, np.float64)
+    return where(x < -708.0, 0.0, where(x > 709.0, np.inf, polynomial(rest, EXP_SERIES) * scale))
+
+
+@inlined
+def log(x: Lanes) -> Lanes:
+    """Subnormal numbers count as zero."""
+    bits = reinterpret(x, np.int64)
+    biased = (bits + (ONE_BITS - ROOT_HALF_BITS)) >> 52
+    mantissa = reinterpret(bits - (biased << 52) + ONE_BITS, np.float64)  # in [√½, √2)
+    twos = reinterpret(biased + ROUNDER_BITS, np.float64) - (ROUNDER + 1023.0)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    value = fma(twos, LN2, ratio * polynomial(ratio * ratio, ATANH_SERIES))
+    return where(x >= SMALLEST, where(x < np.inf, value, x), where(x >= 0.0, -np.inf, np.nan))
+
+
+@inlined
+def tanh(x: Lanes) -> Lanes:
+    square = x * x
+    near_zero = x * polynomial(square, (62 / 2835, -17 / 315, 2 / 15, -1 / 3, 1.0))
+    return where(square < 1e-3, near_zero, 1.0 - 2.0 / (exp(x + x) + 1.0))

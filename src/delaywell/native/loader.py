@@ -1,0 +1,123 @@
+"""Load a kernel's machine code from the cache, or compile it and put it there.
+
+Numba's own cache needs Numba imported, which would be most of a short job's time, and it is not
+safe on a shared disk. Here an entry is named by a digest of the source and the CPU, written under
+a temporary name, and checked when read. So jobs may race, nodes may differ, and a damaged or
+unwritable cache costs only a compilation.
+"""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+from numpy.typing import NDArray
+
+from delaywell.files import replacing, source_digest
+
+SYMBOL = "delaywell_kernel"
+DTYPES = {"int*": np.dtype(np.int64), "real*": np.dtype(np.float64)}
+CHECKSUM_BYTES = 32
+
+_loaded: dict[str, "Kernel"] = {}
+_lock = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A compiled function of integers and contiguous arrays. A call releases the GIL."""
+
+    address: int
+    arguments: tuple[str, ...]
+    function: Any
+    engine: Any  # owns the code
+
+    def __call__(self, *values: int | NDArray[Any]) -> None:
+        raw = []
+        for kind, value in zip(self.arguments, values, strict=True):
+            if isinstance(value, np.ndarray):
+                if value.dtype != DTYPES[kind] or not value.flags.c_contiguous:
+                    raise TypeError(f"a kernel needs a contiguous {DTYPES[kind]} array")
+                raw.append(value.ctypes.data)
+            else:
+                raw.append(int(value))
+        self.function(*raw)
+
+
+def aligned(count: int, dtype: type = np.float64) -> NDArray[Any]:
+    """Scratch memory that starts on a cache line, so that no vector straddles two."""
+    memory: NDArray[Any] = np.empty(count + 8, dtype)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + count]
+
+
+@cache
+def cpu() -> tuple[str, str]:
+    """The name and features to compile for, honouring Numba's own overrides."""
+    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+    return name, os.environ.get("NUMBA_CPU_FEATURES", features)
+
+
+def target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = cpu()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(
+        cpu=name, features=features, opt=3, codemodel="jitdefault", jit=True
+    )
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("DELAYWELL_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "delaywell"
+
+
+def load_kernel(recipe: object, arguments: str, build: Callable[[], Callable[..., Any]]) -> Kernel:
+    """The kernel that `build` returns. `repr(recipe)` must determine its source."""
+    identity = (recipe, arguments, source_digest("native/*.py"), cpu(), llvmlite.__version__)
+    key = hashlib.sha256(repr((identity, llvm.get_process_triple())).encode()).hexdigest()[:32]
+    with _lock:
+        if key not in _loaded:
+            path = cache_folder() / f"{key}.o"
+            code = _read(path) or _compile(build(), arguments, path)
+            _loaded[key] = _link(code, tuple(arguments.split()))
+        return _loaded[key]
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        entry = path.read_bytes()
+    except OSError:
+        return None
+    checksum, code = entry[:CHECKSUM_BYTES], entry[CHECKSUM_BYTES:]
+    return code if hashlib.sha256(code).digest() == checksum else None
+
+
+def _compile(function: Callable[..., Any], arguments: str, path: Path) -> bytes:
+    from delaywell.native.compiler import lower
+
+    code: bytes = target_machine().emit_object(lower(function, arguments, SYMBOL))
+    with contextlib.suppress(OSError), replacing(path) as temporary:
+        temporary.write_bytes(hashlib.sha256(code).digest() + code)
+    return code
+
+
+def _link(code: bytes, arguments: tuple[str, ...]) -> Kernel:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    address = engine.get_function_address(SYMBOL)
+    kinds = (ctypes.c_int64 if kind == "int" else ctypes.c_void_p for kind in arguments)
+    return Kernel(address, arguments, ctypes.CFUNCTYPE(None, *kinds)(address), engine)

@@ -1,0 +1,102 @@
+"""Print SymPy expressions as source for vector kernels."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import sympy
+
+from delaywell.errors import InputError
+from delaywell.native import elementary, lanes
+
+
+def namespace(width: int) -> dict[str, Any]:
+    """What printed source may call."""
+    load, splat = lanes.of_width(width)
+    return vars(lanes) | vars(elementary) | {"load": load, "splat": splat}
+
+
+class Printer:
+    """Spells out every fused multiply-add, and groups constant factors so that LLVM hoists them.
+
+    Brackets are never expanded: (x - 288)**3 would lose its digits.
+    """
+
+    def __init__(self, varying: Iterable[sympy.Symbol]) -> None:
+        self.varying = list(varying)
+
+    def __call__(self, expression: sympy.Expr) -> str:
+        if expression.is_number:
+            return _number(expression)
+        if expression.is_Symbol:
+            return str(expression.name)
+        if expression.is_Add:
+            return self._sum(expression)
+        if expression.is_Mul:
+            return "({} * {})".format(*self._factors(expression))
+        if expression.is_Pow:
+            return self._power(*expression.args)
+        name = {"Abs": "abs"}.get(type(expression).__name__, type(expression).__name__)
+        return f"{name}({self(expression.args[0])})"
+
+    def _varies(self, expression: sympy.Expr) -> bool:
+        return not expression.free_symbols.isdisjoint(self.varying)
+
+    def _factors(self, product: sympy.Expr) -> tuple[str, str]:
+        constant = [factor for factor in product.args if not self._varies(factor)]
+        if 0 < len(constant) < len(product.args):
+            rest = [factor for factor in product.args if self._varies(factor)]
+            return self(sympy.Mul(*constant)), self(sympy.Mul(*rest))
+        return self(product.args[0]), self(sympy.Mul(*product.args[1:]))
+
+    def _sum(self, expression: sympy.Expr) -> str:
+        for symbol in self.varying:
+            multiples = [term for term in expression.args if _degree(term, symbol) > 0]
+            if len(multiples) > 1:
+                # One step of Horner's rule.
+                power = symbol ** min(_degree(term, symbol) for term in multiples)
+                inner = self(sympy.Add(*(term / power for term in multiples)))
+                rest = sympy.Add(*(term for term in expression.args if term not in multiples))
+                if rest == 0:
+                    return f"({self(power)} * {inner})"
+                return f"fma({self(power)}, {inner}, {self(rest)})"
+        # The first varying symbol is the one that is ready last, so its terms are added last.
+        terms = sorted(expression.args, key=self._lateness)
+        text = self(terms[0])
+        for term in terms[1:]:
+            if term.is_Mul and not term.is_number:
+                text = "fma({}, {}, {})".format(*self._factors(term), text)
+            else:
+                text = f"({text} + {self(term)})"
+        return text
+
+    def _lateness(self, term: sympy.Expr) -> tuple[int, bool]:
+        ranks = [len(self.varying) - i for i, symbol in enumerate(self.varying) if term.has(symbol)]
+        return max(ranks, default=0), bool(term.is_Mul)
+
+    def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:
+        if not (exponent.is_number and float(2 * exponent).is_integer() and abs(exponent) < 200):
+            return f"exp({self(exponent)} * log(splat({self(base)})))"
+        if exponent < 0:
+            return f"(1.0 / {self._power(base, -exponent)})"
+        text = self(base)
+        whole = int(exponent)
+        factors = [text] * whole + [f"sqrt({text})"] * (float(exponent) != whole)
+        return f"({' * '.join(factors) or '1.0'})"
+
+
+def _degree(term: sympy.Expr, symbol: sympy.Symbol) -> int:
+    for factor in sympy.Mul.make_args(term):
+        base, exponent = factor.as_base_exp()
+        if base == symbol and exponent.is_Integer:
+            return int(exponent)
+    return 0
+
+
+def _number(expression: sympy.Expr) -> str:
+    if not (expression.is_real and math.isfinite(value := float(expression))):
+        raise InputError(
+            f"An expression reduces to {expression}, which is not a finite real number. "
+            "Check it for a division by zero or the root of a negative number."
+        )
+    return f"({value!r})"

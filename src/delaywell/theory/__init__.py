@@ -1,0 +1,1 @@
+"""Densities from the Fokker-Planck equations, without simulation."""
