@@ -7,6 +7,8 @@ from typing import Any
 
 from delaywell.errors import InputError
 
+MAX_TIMES = 1000
+
 
 def finite(name: str, value: Any) -> float:
     """`value` as a float, with -0.0 made 0.0 so that equal values print alike."""
@@ -47,3 +49,16 @@ def sequence(name: str, values: Any) -> list[Any]:
 def rounded(value: float, digits: int) -> float:
     """To so many significant digits. What is computed is rounded before it feeds a simulation."""
     return float(f"{value:.{digits}g}") + 0.0
+
+
+def times(values: Any) -> list[float]:
+    checked = [non_negative("a time", value) for value in sequence("times", values)]
+    whole("the number of times", len(checked), 1, MAX_TIMES)
+    return checked
+
+
+def arguments(**given: tuple[Any, type]) -> None:
+    """Catch arguments that are missing or out of order. Each is a value and its class."""
+    for name, (value, kind) in given.items():
+        if not isinstance(value, kind):
+            raise InputError(f"{name} is {value!r}. Give a dw.{kind.__name__}.")

@@ -14,6 +14,7 @@ from delaywell.errors import InputError, SolverError
 from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.equation import Equation
+from delaywell.montecarlo.kernel.layout import LANES
 from delaywell.montecarlo.runner import Runner
 from delaywell.montecarlo.tally import Schedule
 
@@ -28,6 +29,7 @@ PILOT_STEP_LIMIT = 2**16
 TYPICAL_STEP, EXTREME_STEP = 0.06, 0.4
 # Paths forget nine tenths of their start in one mixing time, and all but 1e-5 in five.
 MIXING_TIMES = 5
+SAMPLING_BURN_INS = 3  # so that the burn-in is a quarter of the cost
 STRIDE, STRIDE_WITH_DESCENT = 32, 128
 STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
 
@@ -146,7 +148,7 @@ def _tidy(values: Array, widths: Array) -> Array:
 
 def _mixing_samples(states: Array, starts: Array) -> int:
     """How many samples pass until paths from different starts have the same mean for good."""
-    label = np.arange(states.shape[2]) % 32 % len(starts)
+    label = np.arange(states.shape[2]) % LANES % len(starts)
     means = np.array([states[:, :, label == k].mean(axis=2) for k in range(len(starts))])
     gap = np.sqrt((np.ptp(means, axis=0) ** 2).sum(axis=0))
     apart = np.sqrt(((starts[:, None] - starts[None]) ** 2).sum(axis=2))
@@ -201,13 +203,12 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
         dt=dt,
         burn_in_steps=steps,
         stride=stride,
-        samples=1 + math.ceil(steps / stride),
+        samples=1 + math.ceil(SAMPLING_BURN_INS * steps / stride),
         starts=starts,
         edges=np.linspace(low, high, BINS + 1).T,
         centre=(low + high) / 2,
         scale=(high - low) / 8,
         descent_step=0.0 if scalar else checks.rounded(0.5 / rates.extreme, 1),
-        mixes=mixes,
     )
 
 

@@ -25,7 +25,6 @@ class Schedule:
     scale: Array
     start_std: float = 0.0
     descent_step: float = 0.0  # finds the basin of a point, in several dimensions
-    mixes: bool = True  # whether pilot paths forgot their start
 
     @property
     def steps(self) -> int:

@@ -1,0 +1,1 @@
+"""Where theory meets simulation: the cancelled shift, and the choice of a controller."""

@@ -1,0 +1,158 @@
+"""The stationary density of the rescaled equation, without any closure.
+
+With η = ξ √(2s) a standard normal, the joint density of state and noise is expanded in
+normalised Hermite polynomials, P(x, η) = φ(η) Σ c_n(x) h_n(η), so that c_0 is the density of x:
+
+    d/dx [F c_n + b (√(n+1) c_{n+1} + √n c_{n-1})] + (n/s) c_n = 0,    b = σ g / √(2s).
+
+Even modes live on cells and odd modes on faces, which is of second order in the cell size.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import CubicSpline
+from scipy.linalg import solve_banded
+
+from delaywell.errors import SolverError
+from delaywell.model.forcing import Control, Noise, effective_noise
+from delaywell.model.formulas import Array
+from delaywell.model.landscape import COUPLING
+from delaywell.model.scalar import Model
+from delaywell.theory.density import Density, quantiles
+from delaywell.theory.grid import controlled_terms, grid_map
+from delaywell.theory.stationary import GRID_POINTS, stationary_density
+from delaywell.theory.sweep import classify
+
+TOLERANCE = 2e-4  # in L1
+FIRST_CELLS, FIRST_MODES = 100, 16
+MAX_BAND_ENTRIES = 4e7
+NEGLECTED_TAIL = 1e-9
+FEATURE_FLOOR = 1e-4  # of the highest density; below it, derivatives are not resolved
+
+
+class Problem(NamedTuple):
+    model: Model
+    noise: Noise  # rescaled
+    gain: float
+    shift: float
+    grid: Callable[[Array], Array]
+    anchor: float  # a point where the density is large
+
+
+def _system(problem: Problem, faces: Array, centres: Array, modes: int) -> Any:
+    """Unknowns run by cell, then mode. A cell's odd modes are those of its right face."""
+    cells, s = len(centres), problem.noise.s_cor
+    scale = problem.noise.sigma / np.sqrt(2 * s)
+    inner = np.append(np.ones(cells - 1), 0.0)  # the last face is a wall
+    n = np.arange(modes)
+    ladder = sparse.diags([np.sqrt(n[1:])] * 2, [1, -1])
+    total = sparse.kron(sparse.eye(cells), sparse.diags(n / s))
+    gaps = np.append(np.diff(centres), 1.0)
+    for parity, x, widths, side in ((0, faces[1:], np.diff(faces), 1), (1, centres, gaps, -1)):
+        drift, coupling, _ = controlled_terms(problem.model, x, problem.gain, problem.shift)
+        rows = sparse.diags((n % 2 == parity).astype(float))
+        average = sparse.diags([0.5, 0.5], [0, side], (cells, cells))
+        difference = side * sparse.diags([1.0, -1.0], [0, -side], (cells, cells))
+        divergence = sparse.diags(1 / widths) @ (
+            sparse.diags(inner) @ difference if parity else difference @ sparse.diags(inner)
+        )
+        total += sparse.kron(divergence @ sparse.diags(drift) @ average, rows, format="csr")
+        total += sparse.kron(divergence @ sparse.diags(scale * coupling), rows @ ladder, format="csr")
+    return total.tocoo()
+
+
+def marginal(problem: Problem, cells: int, modes: int) -> CubicSpline:
+    """The normalised density of x on one grid."""
+    points = problem.grid(np.linspace(0, 1, 2 * cells + 1))
+    faces, centres = points[::2], points[1::2]
+    matrix, reach = _system(problem, faces, centres, modes), modes + 1
+    # Mass is conserved, so one equation is redundant. It gives way to fixing one value.
+    pinned = modes * int(np.abs(centres - problem.anchor).argmin())
+    kept = matrix.row != pinned
+    band = np.zeros((2 * reach + 1, cells * modes))
+    band[reach + matrix.row[kept] - matrix.col[kept], matrix.col[kept]] = matrix.data[kept]
+    right = np.zeros(cells * modes)
+    band[reach, pinned] = right[pinned] = np.abs(matrix.data).max()
+    pdf = solve_banded((reach, reach), band, right, overwrite_ab=True)[::modes]
+    return CubicSpline(centres, pdf / CubicSpline(centres, pdf).integrate(faces[0], faces[-1]))
+
+
+def _refine(problem: Problem, x: Array) -> tuple[CubicSpline, CubicSpline]:
+    """The converged density, and a coarser one that shows which of its features are real."""
+
+    def distance(first: CubicSpline, second: CubicSpline) -> float:
+        return float(np.trapezoid(np.abs(first(x) - second(x)), x))
+
+    cells, modes, error = FIRST_CELLS, FIRST_MODES, np.inf
+    coarse = marginal(problem, cells, modes)
+    while 6 * cells * modes**2 < MAX_BAND_ENTRIES:
+        more_modes = modes + 2 * (modes // 4)
+        finer = marginal(problem, 2 * cells, modes)
+        cell_error = distance(finer, coarse) / 3
+        if cell_error < TOLERANCE / 2:
+            richer = marginal(problem, cells, more_modes)
+            error = cell_error + distance(richer, coarse)
+            if error < TOLERANCE:
+                return finer, richer
+            coarse, modes = richer, more_modes
+        elif cell_error > 0.5 * error:  # more cells do not help while modes are missing
+            modes, error = more_modes, np.inf
+            coarse = marginal(problem, cells, modes)
+        else:
+            coarse, cells, error = finer, 2 * cells, cell_error
+    raise SolverError(
+        f"The joint equation did not converge to {TOLERANCE:g} in L1 with {cells} cells and "
+        f"{modes} modes. The noise is too weak or its memory too long: use 'm2', or simulate.",
+        "unresolved",
+    )
+
+
+def _sign_changes(fine: CubicSpline, coarse: CubicSpline, order: int, x: Array) -> tuple[Array, Array]:
+    """Zeros of a derivative and its sign before each, where two resolutions agree on the signs."""
+    values = fine(x, order)
+    sure = np.abs(values) > 2 * np.abs(values - coarse(x, order))
+    sure &= fine(x) > FEATURE_FLOOR * fine(x).max()
+    x, values = x[sure], values[sure]
+    k = np.flatnonzero(values[:-1] * values[1:] < 0)
+    return x[k] + (x[k + 1] - x[k]) * values[k] / (values[k] - values[k + 1]), np.sign(values[k])
+
+
+def joint_density(model: Model, noise: Noise, control: Control, tol: float) -> Density:
+    """For coloured noise. Cells and modes are refined until the estimated error is met."""
+    shift = control.position(model.target)
+    if control.shift == "cancel":
+        shift = stationary_density(model, noise, control, "m2", tol).shift
+    # Memory thins the tails, so the white-noise density bounds the region that matters.
+    white = stationary_density(model, noise, Control(control.gain, control.delay, shift), "white")
+    span = quantiles(white.x, white.pdf, NEGLECTED_TAIL)
+    anchor = float(white.x[(white.pdf * np.abs(model.terms(white.x)[COUPLING])).argmax()])
+    grid = grid_map(model, span, span)
+    problem = Problem(model, effective_noise(noise, control), control.gain, shift, grid, anchor)
+    x = grid(np.linspace(0, 1, GRID_POINTS))
+    fine, coarse = _refine(problem, x)
+
+    pdf = np.maximum(fine(x), 0.0)
+    turns, before = _sign_changes(fine, coarse, 1, x)
+    peaks = turns[before > 0] if (before > 0).any() else x[[pdf.argmax()]]
+    inflections, _ = _sign_changes(fine, coarse, 2, x)
+    lower, upper = np.clip(model.landscape.basin, *span)
+    mean = float(np.trapezoid(x * pdf, x))
+    return Density(
+        method="joint",
+        x=x,
+        pdf=pdf,
+        moment=float(np.trapezoid(controlled_terms(model, x, control.gain, shift)[2] * pdf, x)),
+        shift=shift,
+        iterations=0,
+        bracketed=False,
+        peaks=peaks,
+        peak=float(peaks[np.abs(peaks - model.target).argmin()]),
+        inflections=inflections,
+        regime=classify(len(peaks), len(inflections)).item(),
+        risk=max(0.0, float(fine.integrate(span[0], lower) + fine.integrate(upper, span[1]))),
+        mean=mean,
+        variance=float(np.trapezoid((x - mean) ** 2 * pdf, x)),
+    )
