@@ -1,5 +1,6 @@
 """Whole-or-nothing writes, and digests of files and of the package's own source."""
 
+import glob
 import hashlib
 import os
 import secrets
@@ -15,6 +16,8 @@ PACKAGE = Path(__file__).parent
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary name that becomes `path` only if the block finishes."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    for stale in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+        stale.unlink(missing_ok=True)  # left by a process that was killed
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         yield temporary

@@ -55,7 +55,11 @@ def _risk_bound(histogram: Histogram) -> float:
     """Where no path was seen outside, three might have been."""
     if not histogram.stationary:
         return 1.0
-    return histogram.risk + CONFIDENCE * histogram.risk_stderr if histogram.risk else 3 / histogram.paths
+    return (
+        histogram.risk + CONFIDENCE * histogram.risk_stderr
+        if histogram.risk
+        else 3 / histogram.paths
+    )
 
 
 def _tradeoff(model: Model, noise: Noise, delay: float, gains: Array) -> dict[str, NDArray[Any]]:

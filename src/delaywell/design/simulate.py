@@ -49,7 +49,10 @@ def simulate(
     `edges` of the bins are chosen from pilot runs unless given. A step that does not divide the
     delay is shortened until it does. The counts do not depend on `threads`, by default all cores.
     """
-    sampling, request = Sampling(paths, seed, threads, progress), Request(dt, burn_in, duration, edges)
+    sampling, request = (
+        Sampling(paths, seed, threads, progress),
+        Request(dt, burn_in, duration, edges),
+    )
     equation = equation_of(model, noise, control)
     tally = sampling.tally(equation, plan(equation, request))
     histogram = Histogram.of(tally, model.target, equation.shift[0])

@@ -50,7 +50,9 @@ class Filter:
         """dξ = -A ξ dt + B dW."""
         a, b = _matrix("A", A), _matrix("B", B)
         if any(len(row) != len(a) for row in a) or len(b) != len(a):
-            raise InputError("A must be square, and B must have as many rows. Correct their shapes.")
+            raise InputError(
+                "A must be square, and B must have as many rows. Correct their shapes."
+            )
         if not np.linalg.eigvals(a).real.min() > 0:
             raise InputError("A has an eigenvalue whose real part is not positive. Add damping.")
         entries = {
@@ -101,7 +103,9 @@ class Filter:
         else:
             entries = self.formulas([*self.drift, *(e for row in self.diffusion for e in row)])
             slopes = [entry.derivative(j) for entry in entries for j in range(size)]
-            values = np.nan_to_num(evaluator(slopes, self.variables, self.parameters or {})(*states))
+            values = np.nan_to_num(
+                evaluator(slopes, self.variables, self.parameters or {})(*states)
+            )
             eigenvalues = np.linalg.eigvals(-values[: size * size].T.reshape(-1, size, size))
             spreading = float((values[size * size :] ** 2).sum(axis=0).mean())
         fastest = np.sqrt((np.abs(eigenvalues).max(axis=1) ** 2).mean())

@@ -103,7 +103,9 @@ class System:
                 hessians = np.nan_to_num(-np.moveaxis(jacobian, -1, 0), posinf=0, neginf=0)
                 step = np.einsum("pij,jp->ip", np.linalg.pinv(hessians, hermitian=True), drift)
                 states = states + step
-        minimum = (np.abs(step).max(axis=0) < 1e-9 * scale) & (np.linalg.eigvalsh(hessians)[:, 0] > 0)
+        minimum = (np.abs(step).max(axis=0) < 1e-9 * scale) & (
+            np.linalg.eigvalsh(hessians)[:, 0] > 0
+        )
         if not minimum[0]:
             raise InputError(
                 f"The target {self.target} is not in a well: it is on or next to a barrier, or "

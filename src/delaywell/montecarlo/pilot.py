@@ -121,7 +121,9 @@ class Rates:
         return max(rung for rung in rungs if rung <= longest * (1 + 1e-6))
 
 
-def _record(equation: Equation, dt: float, starts: Array, horizon: float, paths: int) -> tuple[Array, float]:
+def _record(
+    equation: Equation, dt: float, starts: Array, horizon: float, paths: int
+) -> tuple[Array, float]:
     """Pilot samples by variable, sample and path, and the time between samples."""
     stride = max(1, math.ceil(steps_in(horizon, dt) / PILOT_SAMPLES))
     ones = np.ones(equation.size)
@@ -143,7 +145,9 @@ def _quantiles(values: Array, tail: float) -> Array:
 def _tidy(values: Array, widths: Array) -> Array:
     """Round each variable to about a thousandth of its width."""
     digits = [2 - math.floor(math.log10(width or 1.0)) for width in widths]
-    return np.array([[round(x, d) for x, d in zip(row, digits, strict=True)] for row in values.tolist()])
+    return np.array(
+        [[round(x, d) for x, d in zip(row, digits, strict=True)] for row in values.tolist()]
+    )
 
 
 def _mixing_samples(states: Array, starts: Array) -> int:

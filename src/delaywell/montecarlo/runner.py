@@ -56,7 +56,9 @@ class Runner:
         self.equation, self.schedule = equation, schedule
         states, structure = equation.size, equation.structure
         self.size = states + (len(equation.filter.drift) if equation.filter else 0)
-        self.driver = _kernel("driver", "int int int* " + "real* " * 6 + "int* real* real* int* int* real*")
+        self.driver = _kernel(
+            "driver", "int int int* " + "real* " * 6 + "int* real* real* int* int* real*"
+        )
         stepper = _kernel("stepper", "int int real* int* real* real*", structure)
 
         edges = schedule.edges

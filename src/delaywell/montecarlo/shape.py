@@ -48,7 +48,9 @@ def regime(tally: Tally, deviation: float) -> str:
     covered = below[0] < UNEXAMINED_TAIL and below[-2] > 1 - UNEXAMINED_TAIL
     spacing = float(np.diff(tally.schedule.edges[0]).max())
     two_peaks = one_peak = inflated = clean = False
-    for width in range(1, min(max(1, int(WIDEST_WINDOW * deviation / spacing)), len(centres) // 4) + 1):
+    for width in range(
+        1, min(max(1, int(WIDEST_WINDOW * deviation / spacing)), len(centres) // 4) + 1
+    ):
         smooth = sliding_window_view(heights, width, axis=0).mean(axis=-1)
         places = sliding_window_view(centres, width).mean(axis=-1)
         slope = (smooth[width:] - smooth[:-width]) / (places[width:] - places[:-width])[:, None]
@@ -74,7 +76,10 @@ def peak(tally: Tally, near: float) -> tuple[float, float]:
     centres, heights = _by_group(tally)
     whole = heights.sum(axis=1)
     top = int(np.abs(centres - near).argmin())
-    while whole[higher := max(top - 3, 0) + int(whole[max(top - 3, 0) : top + 4].argmax())] > whole[top]:
+    while (
+        whole[higher := max(top - 3, 0) + int(whole[max(top - 3, 0) : top + 4].argmax())]
+        > whole[top]
+    ):
         top = higher
     low = np.flatnonzero(whole <= PEAK_DROP * whole[top])
     first, last = low[low < top].max(initial=-1), low[low > top].min(initial=len(whole))
@@ -89,7 +94,9 @@ def peak(tally: Tally, near: float) -> tuple[float, float]:
     tops = np.zeros(subsets.shape[1])
     with np.errstate(all="ignore"):
         for _ in range(20):
-            values = (np.polynomial.polynomial.polyval(tops, c, tensor=False) for c in (slope, bend))
+            values = (
+                np.polynomial.polynomial.polyval(tops, c, tensor=False) for c in (slope, bend)
+            )
             tops = tops - next(values) / (curvature := next(values))
     if not ((curvature < 0) & (tops > x[0]) & (tops < x[-1])).all():
         return np.nan, np.nan

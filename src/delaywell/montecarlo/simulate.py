@@ -42,7 +42,9 @@ class Sampling:
         object.__setattr__(self, "paths", checks.whole("paths", self.paths, least, MAX_PATHS))
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0))
         if self.threads is not None:
-            object.__setattr__(self, "threads", checks.whole("threads", self.threads, 1, MAX_THREADS))
+            object.__setattr__(
+                self, "threads", checks.whole("threads", self.threads, 1, MAX_THREADS)
+            )
 
     def tally(self, equation: Equation, schedule: Schedule) -> Tally:
         runner = Runner(equation, schedule, self.seed)
@@ -91,7 +93,10 @@ def simulate_system(
     control = control or Control()
     kind = Filter if isinstance(noise, Filter) else Noise
     checks.arguments(system=(system, System), noise=(noise, kind), control=(control, Control))
-    sampling, equation = Sampling(paths, seed, threads, progress), system_equation(system, noise, control)
+    sampling, equation = (
+        Sampling(paths, seed, threads, progress),
+        system_equation(system, noise, control),
+    )
     tally = sampling.tally(equation, plan(equation, Request(dt, burn_in, duration)))
     marginals = Marginals.of(tally, tuple(system.variables))
     warn_unless(marginals.stationary)
@@ -109,7 +114,12 @@ class Snapshots:
 
 
 def take_snapshots(
-    equation: Equation, times: Sequence[float], mean: float, std: float, edges: Any, sampling: Sampling
+    equation: Equation,
+    times: Sequence[float],
+    mean: float,
+    std: float,
+    edges: Any,
+    sampling: Sampling,
 ) -> Snapshots:
     """From a Gaussian start, held constant before time 0, with the noise already stationary."""
     times = checks.times(times)
@@ -128,7 +138,9 @@ def take_snapshots(
     for time in times:
         dt = _step_landing_on(time, equation.delay, longest)
         steps = steps_in(time - dt / 2, dt) if time else 0
-        pdf, stderr = estimates.densities(sampling.tally(equation, replace(start, dt=dt, burn_in_steps=steps)))
+        pdf, stderr = estimates.densities(
+            sampling.tally(equation, replace(start, dt=dt, burn_in_steps=steps))
+        )
         reached.append(checks.rounded(steps * dt, 12))
         rows.append((pdf[0], stderr[0]))
     return Snapshots(start.edges[0], np.array(reached), *np.array(rows).swapaxes(0, 1))

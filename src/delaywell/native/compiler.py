@@ -40,6 +40,11 @@ def lower(function: Callable[..., Any], arguments: str, symbol: str) -> Any:
     signature = numba.void(*(ARGUMENTS[word] for word in arguments.split()))
     compiled = numba.cfunc(signature, **OPTIONS)(function)
     module = llvm.parse_assembly(compiled.inspect_llvm())
+    # Numba's wrapper keeps a path for exceptions, which kernels never raise. It calls helpers that
+    # are absent when the code is loaded without Numba, so they are defined here, as traps.
+    helpers = [f.name for f in module.functions if f.is_declaration and f.name.startswith("numba_")]
+    traps = [f"define void @{name}() {{ call void @llvm.trap() unreachable }}" for name in helpers]
+    module.link_in(llvm.parse_assembly("\n".join(["declare void @llvm.trap()", *traps])))
     for other in module.functions:
         if other.name == compiled.native_name:
             other.name = symbol

@@ -229,7 +229,9 @@ def _store(_: Any, pointer: Any, row: Any, vector: Any) -> Any:
     def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _row(context, builder, values[0], values[1], vector), align=4)
 
-    return (types.void(pointer, types.intp, vector), lower) if pointer.dtype == vector.dtype else None
+    return (
+        (types.void(pointer, types.intp, vector), lower) if pointer.dtype == vector.dtype else None
+    )
 
 
 def _offset(_: Any, pointer: Any, count: Any) -> Any:

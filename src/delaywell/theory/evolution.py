@@ -70,7 +70,11 @@ def march(problem: Problem, level: int) -> tuple[Array, Array, Array]:
     points = problem.grid(np.linspace(0, 1, 2 * FIRST_CELLS * 2**level + 1))
     faces, widths, gaps = points[::2], np.diff(points[::2]), np.diff(points[1::2])
     drift, coupling, zeta = controlled_terms(problem.model, points, problem.gain, problem.shift)
-    drift, zeta, sigma = drift / problem.factor, zeta / problem.factor, problem.sigma / problem.factor
+    drift, zeta, sigma = (
+        drift / problem.factor,
+        zeta / problem.factor,
+        problem.sigma / problem.factor,
+    )
     cell, face = slice(1, None, 2), slice(2, -1, 2)
 
     def rates(moment: float, memory: Array) -> tuple[Array, Array]:
@@ -87,7 +91,9 @@ def march(problem: Problem, level: int) -> tuple[Array, Array, Array]:
         peclet = drift[face] / (conductance * spread[face])
         content = spread[cell] / widths
         with np.errstate(over="ignore"):
-            return conductance / exprel(-peclet) * content[:-1], conductance / exprel(peclet) * content[1:]
+            return conductance / exprel(-peclet) * content[:-1], conductance / exprel(
+                peclet
+            ) * content[1:]
 
     marks = np.log1p(np.append(0.0, problem.times) / problem.onset)
     counts = np.ceil(np.diff(marks) / FIRST_LOG_STEP).astype(int) * 2**level
@@ -105,9 +111,13 @@ def march(problem: Problem, level: int) -> tuple[Array, Array, Array]:
         right, left = rates(moments[k - 1], memory)
         predicted = _transfer(right, left, step, mass)
         moments[k] = (predicted * zeta[cell]).sum()
-        next_right, next_left = rates(moments[k], problem.memory(times[: k + 1], moments[: k + 1], memory))
+        next_right, next_left = rates(
+            moments[k], problem.memory(times[: k + 1], moments[: k + 1], memory)
+        )
         weight = mass / np.maximum(predicted, 1e-300)
-        mass = _transfer(right * weight[:-1] + next_right, left * weight[1:] + next_left, step / 2, mass)
+        mass = _transfer(
+            right * weight[:-1] + next_right, left * weight[1:] + next_left, step / 2, mass
+        )
         moments[k] = (mass * zeta[cell]).sum()
         memory = problem.memory(times[: k + 1], moments[: k + 1], memory)
         if k in stops:
@@ -158,14 +168,33 @@ def pose(
         index = np.searchsorted(barriers, end)
         for well in landscape.wells:
             if barriers[index - 1] < well < barriers[index]:
-                tails += [max(well - room, (well + lower) / 2), min(well + room, (well + upper) / 2)]
+                tails += [
+                    max(well - room, (well + lower) / 2),
+                    min(well + room, (well + upper) / 2),
+                ]
     span = min(*core, *tails), max(*core, *tails)
 
     _, coupling, zeta = controlled_terms(model, np.array([*start, mean]), control.gain, shift)
     spreading_time = (factor * std / (strength * coupling[2])) ** 2
-    onset = min(factor / (np.abs(zeta).max() or 1.0), max(spreading_time, math.sqrt(spreading_time * noise.s_cor)))
+    onset = min(
+        factor / (np.abs(zeta).max() or 1.0),
+        max(spreading_time, math.sqrt(spreading_time * noise.s_cor)),
+    )
     order, grid = 2 if method == "m2" else 0, grid_map(model, core, span)
-    return Problem(model, noise.sigma, control.gain, shift, factor, order, memory, grid, mean, std, times, onset)
+    return Problem(
+        model,
+        noise.sigma,
+        control.gain,
+        shift,
+        factor,
+        order,
+        memory,
+        grid,
+        mean,
+        std,
+        times,
+        onset,
+    )
 
 
 def evolve(
@@ -210,4 +239,6 @@ def evolve(
             "The density reached the end of the grid. Start nearer to the wells.", "unresolved"
         )
     pdf = masses[rows] / np.diff(faces)
-    return Evolution((faces[1:] + faces[:-1]) / 2, np.array(asked), pdf, moments[rows], problem.shift, error)
+    return Evolution(
+        (faces[1:] + faces[:-1]) / 2, np.array(asked), pdf, moments[rows], problem.shift, error
+    )

@@ -11,7 +11,9 @@ from delaywell.model.scalar import Model
 from delaywell.theory.density import cumulative
 
 
-def grid_map(model: Model, core: tuple[float, float], span: tuple[float, float]) -> Callable[[Array], Array]:
+def grid_map(
+    model: Model, core: tuple[float, float], span: tuple[float, float]
+) -> Callable[[Array], Array]:
     """A smooth map from [0, 1] onto `span`.
 
     Cells grow with the coupling, as the noise's reach does, and stretch outside `core`.
@@ -25,7 +27,9 @@ def grid_map(model: Model, core: tuple[float, float], span: tuple[float, float])
     return mapping  # type: ignore[no-any-return]
 
 
-def controlled_terms(model: Model, x: Array, gain: float, shift: float) -> tuple[Array, Array, Array]:
+def controlled_terms(
+    model: Model, x: Array, gain: float, shift: float
+) -> tuple[Array, Array, Array]:
     """The controlled drift F, the coupling's size |g|, and ζ = F' - F g'/g."""
     terms = model.terms(x)
     drift = terms[DRIFT] - gain * (x - shift)

@@ -28,7 +28,7 @@ from delaywell.theory.sweep import classify
 
 TOLERANCE = 2e-4  # in L1
 FIRST_CELLS, FIRST_MODES = 100, 16
-MAX_BAND_ENTRIES = 4e7
+MAX_BAND_ENTRIES = 5e7
 NEGLECTED_TAIL = 1e-9
 FEATURE_FLOOR = 1e-4  # of the highest density; below it, derivatives are not resolved
 
@@ -60,7 +60,9 @@ def _system(problem: Problem, faces: Array, centres: Array, modes: int) -> Any:
             sparse.diags(inner) @ difference if parity else difference @ sparse.diags(inner)
         )
         total += sparse.kron(divergence @ sparse.diags(drift) @ average, rows, format="csr")
-        total += sparse.kron(divergence @ sparse.diags(scale * coupling), rows @ ladder, format="csr")
+        total += sparse.kron(
+            divergence @ sparse.diags(scale * coupling), rows @ ladder, format="csr"
+        )
     return total.tocoo()
 
 
@@ -110,7 +112,9 @@ def _refine(problem: Problem, x: Array) -> tuple[CubicSpline, CubicSpline]:
     )
 
 
-def _sign_changes(fine: CubicSpline, coarse: CubicSpline, order: int, x: Array) -> tuple[Array, Array]:
+def _sign_changes(
+    fine: CubicSpline, coarse: CubicSpline, order: int, x: Array
+) -> tuple[Array, Array]:
     """Zeros of a derivative and its sign before each, where two resolutions agree on the signs."""
     values = fine(x, order)
     sure = np.abs(values) > 2 * np.abs(values - coarse(x, order))

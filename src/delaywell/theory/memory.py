@@ -1,6 +1,6 @@
 """The memory integrals D_0, D_1 and D_2 of `eq:D`, along a history of the moment R(t):
 
-    D_m(t) = ∫ C(u) u^m exp(∫ R over the last u) du,    for lags u from 0 to t.
+D_m(t) = ∫ C(u) u^m exp(∫ R over the last u) du,    for lags u from 0 to t.
 """
 
 from collections.abc import Callable

@@ -117,7 +117,9 @@ def _on_grid(edges: Array, log_density: Array, peaks: Array) -> tuple[Array, Arr
     inner = slice(max(keep.min() - 2, 0), keep.max() + 3)
     fine, values = fine[inner], values[inner]
     # The rule's error is least with points spaced as |p''| to the power -1/3.
-    need = cumulative(fine, np.cbrt(np.abs(np.gradient(np.gradient(values, fine), fine))))
+    slope = np.gradient(values, fine)
+    bend = np.abs(np.gradient(slope, fine)) + 0.1 * slope**2 / np.maximum(values, 1e-300)
+    need = cumulative(fine, np.cbrt(bend))
     need = need / need[-1] + np.linspace(0, 0.25, len(fine))
     x = np.sort(np.append(np.interp(np.linspace(0, need[-1], GRID_POINTS), need, fine), peaks))
     x = x[np.append(True, np.diff(x) > 0)]

@@ -7,7 +7,18 @@ import numpy as np
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel.random import box_muller, load, next_bits, seed, splat
 from delaywell.native.compiler import inlined, kernel
-from delaywell.native.lanes import Lanes, Pointer, call, convert, fma, maximum, minimum, offset, store, where
+from delaywell.native.lanes import (
+    Lanes,
+    Pointer,
+    call,
+    convert,
+    fma,
+    maximum,
+    minimum,
+    offset,
+    store,
+    where,
+)
 
 # A path whose mean square is this many variances has left for good.
 RUNAWAY = 1e9
@@ -89,7 +100,9 @@ def _sample(
         x = load(reals, at.STATE + i)
         _find_bins(block, x, offset(edges, i * (bins + 1)))
         for lane in range(first_lane, last_lane):
-            counts[(i * at.LANES + lane) * (bins + 2) + block.integers[at.BIN * at.LANES + lane]] += 1
+            counts[
+                (i * at.LANES + lane) * (bins + 2) + block.integers[at.BIN * at.LANES + lane]
+            ] += 1
         scaled = (x - centre[i]) * inverse_scale[i]
         _add(block.sums, at.MOMENTS + i, scaled)
         for j in range(states):
@@ -149,7 +162,9 @@ def run_paths(
             steps = settings[at.STRIDE if sample else at.BURN_IN_STEPS]
             if sample:
                 home = constants[at.HOME]
-                at_home = (load(reals, at.WATCH_LOWER) < home) & (load(reals, at.WATCH_UPPER) > home)
+                at_home = (load(reals, at.WATCH_LOWER) < home) & (
+                    load(reals, at.WATCH_UPPER) > home
+                )
                 _add(path_sums, at.SAMPLES_AT_HOME, where(at_home, 1.0, 0.0))
             arguments = steps, settings[at.DELAY_STEPS], reals, integers, history, constants
             call(settings[at.STEPPER], arguments)

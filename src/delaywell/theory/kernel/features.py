@@ -25,9 +25,7 @@ def _probe(mesh: Mesh, closure: Closure, left: float, right: float) -> Pointer:
 
 
 @kernel
-def _root(
-    mesh: Mesh, closure: Closure, row: int, left: float, right: float, sign: float
-) -> float:
+def _root(mesh: Mesh, closure: Closure, row: int, left: float, right: float, sign: float) -> float:
     """The zero between `left`, where the row has this sign, and `right`, where it has the other."""
     root = right
     for attempt in range(14):
@@ -65,7 +63,9 @@ def _dip(mesh: Mesh, closure: Closure, row: int, left: float, right: float, sign
         if lowest < 0:
             found: float = fields[k]
             return found
-        if lowest >= DIP_REACH * (max(fields[first + k - 1] * sign, fields[first + k + 1] * sign) - lowest):
+        if lowest >= DIP_REACH * (
+            max(fields[first + k - 1] * sign, fields[first + k + 1] * sign) - lowest
+        ):
             break
         left, right = fields[k - 1], fields[k + 1]
     return start
@@ -108,7 +108,9 @@ def _sign_changes(mesh: Mesh, closure: Closure, row: int, roots: Pointer) -> int
 
 
 @kernel
-def find_features(mesh: Mesh, closure: Closure, peaks: Pointer, inflections: Pointer) -> tuple[int, int]:
+def find_features(
+    mesh: Mesh, closure: Closure, peaks: Pointer, inflections: Pointer
+) -> tuple[int, int]:
     """The numbers of peaks and of inflection points. Overwrites the panels' slope and density."""
     for position in range(mesh.state[at.COUNT]):
         fields, _ = panel(mesh, position)

@@ -135,7 +135,9 @@ def _describe(mesh: Mesh, closure: Closure, sums: Sums, result: Pointer, roots: 
     result[at.SHIFT] = closure.shift
     result[at.RISK] = sums.outside / mass
     result[at.MEAN] = target + drift
-    result[at.VARIANCE] = math.inf if math.isinf(sums.second) else sums.second / mass - drift * drift
+    result[at.VARIANCE] = (
+        math.inf if math.isinf(sums.second) else sums.second / mass - drift * drift
+    )
     result[at.LOG_MASS] = sums.top + math.log(mass)
     first, last = panel(mesh, 0)[0], panel(mesh, mesh.state[at.COUNT] - 1)[0]
     result[at.LOWER_DENSITY] = exhausted(mesh, False) * first[at.DENSITY * at.NODES] / mass

@@ -104,7 +104,13 @@ def integrate(mesh: Mesh, closure: Closure) -> Sums:
         first = fma(mass, distance, first)
         second = fma(mass * distance, distance, second)
     return Sums(
-        top, total(inside), total(outside), total(zeta), total(zeta_size), total(first), total(second)
+        top,
+        total(inside),
+        total(outside),
+        total(zeta),
+        total(zeta_size),
+        total(first),
+        total(second),
     )
 
 
@@ -223,7 +229,10 @@ def integrate_adaptively(mesh: Mesh, closure: Closure) -> tuple[int, Sums]:
         if count + 2 > at.MAX_PANELS or not sums.inside + sums.outside > 0.0:
             return at.UNRESOLVED, sums
         whole = sums
-        lower_matters, upper_matters = _tail_matters(mesh, sums, False), _tail_matters(mesh, sums, True)
+        lower_matters, upper_matters = (
+            _tail_matters(mesh, sums, False),
+            _tail_matters(mesh, sums, True),
+        )
         for upper, matters in ((False, lower_matters), (True, upper_matters)):
             if matters and exhausted(mesh, upper):
                 whole = _with_remainder(mesh, whole, upper)

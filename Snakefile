@@ -1,0 +1,44 @@
+"""Reproduce and audit Mamis and Farazmand (2021), and apply its method to your own system.
+
+config.yaml -> points -+-> solve    -+-> tables, figures -> claims -> report -> manifest
+                       +-> simulate -+
+"""
+
+
+include: "rules/common.smk"
+
+
+rule all:
+    """The paper, the config's studies and designs, and the audit."""
+    default_target: True
+    localrule: True
+    input:
+        results(MANIFEST),
+
+
+rule figures:
+    """Every figure. fig1 to fig9 are targets too."""
+    localrule: True
+    input:
+        [results(f"figures/{name}.pdf") for name in plan.figures],
+
+
+rule tables:
+    """Every table."""
+    localrule: True
+    input:
+        map(results, plan.tables),
+
+
+rule audit:
+    """The claims, the report and the manifest."""
+    localrule: True
+    input:
+        map(results, [CLAIMS, REPORT, MANIFEST]),
+
+
+include: "rules/theory.smk"
+include: "rules/montecarlo.smk"
+include: "rules/tables.smk"
+include: "rules/figures.smk"
+include: "rules/audit.smk"

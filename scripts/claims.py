@@ -1,0 +1,7 @@
+"""Judge the paper's claims."""
+
+from delaywell.workflow.audit.claims import write_claims
+from delaywell.workflow.job import run
+
+if __name__ == "__main__":
+    run(write_claims)

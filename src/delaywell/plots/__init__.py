@@ -1,0 +1,1 @@
+"""Drawing. Each module has `draw(table, notes)`, which returns a figure and computes nothing."""

@@ -1,0 +1,111 @@
+"""Densities: theory as curves and simulation as markers (figures 2, 4, 5, 8, 9, and studies)."""
+
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from delaywell.plots import style
+
+PARAMETERS = ("sigma", "s_cor", "gain", "delay")
+
+
+def _title(rows: Any, table: Any, series: str) -> str:
+    """What sets this panel apart from the others, or all of its settings if it is alone."""
+    first = rows.iloc[0]
+    controlled = table[table.gain > 0]
+    alone = table.panel.nunique() == 1
+    names = [n for n in PARAMETERS[:2] if alone or table[n].nunique() > 1]
+    words = [style.setting(name, first[name]) for name in names]
+    if (rows.gain == 0).all():
+        words.append("no control")
+    else:
+        words += [style.setting(name, first[name]) for name in PARAMETERS[2:] if name != series]
+        shift = first["shift"] if first.shift_mode == "fixed" else first.shift_mode
+        if series != "shift" and (shift != "target" or controlled.shift_mode.nunique() > 1):
+            words.append(style.setting("shift", shift))
+    text = ",  ".join(words)
+    return text[0].upper() + text[1:]
+
+
+def _look(rows: Any, index: int, count: int, series: str) -> dict[str, Any]:
+    first = rows.iloc[0]
+    if series == "method":
+        return style.METHODS.get(first.method, {"color": style.INK})
+    if series == "shift":
+        label = rf"$\hat x = {first['shift']:.3g}$" + ", cancelled" * (first.shift_mode == "cancel")
+        return style.SHIFTS[first.shift_mode] | {"label": label}
+    color = mpl.colormaps["viridis"](0.78 * (1 - index / max(count - 1, 1)))
+    dashes = style.DASHES[(count - 1 - index) % len(style.DASHES)]
+    return {"color": color, "linestyle": dashes, "label": style.setting("gain", first.gain)}
+
+
+def _panel(axes: Any, rows: Any, series: str) -> list[Line2D]:
+    handles = []
+    points = list(rows.groupby("point", sort=False))
+    for index, (_, of_point) in enumerate(points):
+        marker = "o" if series == "method" else style.MARKERS[index]
+        for method, data in of_point[of_point.status == "ok"].groupby("method", sort=False):
+            look = _look(data, index, len(points), series)
+            if method == "mc":
+                axes.plot(
+                    data.x,
+                    data.pdf,
+                    marker=marker,
+                    color=look["color"],
+                    zorder=3,
+                    **style.SIMULATED,
+                )
+                continue
+            axes.plot(data.x, data.pdf, **look)
+            marked = {} if series == "method" else style.SIMULATED | {"marker": marker}
+            handles.append(Line2D([], [], **(marked | look)))
+    failed = rows[rows.status != "ok"].groupby("status").method.agg(", ".join)
+    if len(failed):
+        style.say(axes, "\n".join(f"{m}: {cause.replace('_', ' ')}" for cause, m in failed.items()))
+    return handles
+
+
+def draw(table: Any, notes: dict[str, Any]) -> Figure:
+    series, count = notes["series"], table.panel.nunique()
+    figure, panels = style.panels(count, notes["title"], sharex=True, sharey=count <= 4)
+    shared: dict[Any, Any] = {}
+    for index, (axes, (_, rows)) in enumerate(zip(panels, table.groupby("panel"), strict=True)):
+        handles = _panel(axes, rows, series)
+        title = _title(rows, table, series)
+        axes.set_title(style.lettered(index, title) if count > 1 else title)
+        axes.axvline(notes["target"], **style.TARGET_LINE)
+        if index >= count - 2:
+            axes.set_xlabel("State $x$")
+        if index % 2 == 0:
+            axes.set_ylabel("Stationary density $p_0(x)$")
+        if series == "method":
+            shared |= {handle.get_label(): handle for handle in handles}
+        elif handles:
+            axes.legend(handles=handles, loc="upper left", handlelength=2.6)
+
+    drawn = table.x.dropna()
+    left, right = (drawn.min(), drawn.max()) if len(drawn) else panels[0].get_xlim()
+    lower, upper = notes["basin"]
+    outside = [(a, b) for a, b in ((left, lower), (upper, right)) if None not in (a, b) and a < b]
+    for axes in panels:
+        for span in outside:
+            axes.axvspan(*span, color=style.PALE, linewidth=0, zorder=0)
+        axes.set_xlim(left, right)
+        axes.set_ylim(bottom=0)
+
+    handles = list(shared.values()) or [Line2D([], [], color=style.INK, label="$M = 2$")] * (
+        series != "method"
+    )
+    if (table[table.status == "ok"].method == "mc").any():
+        handles.append(
+            Line2D([], [], marker="o", color=style.INK, label="Monte Carlo", **style.SIMULATED)
+        )
+    handles.append(Line2D([], [], label="Target", **style.TARGET_LINE))
+    if outside:
+        handles.append(Patch(color=style.PALE, label="Outside its basin"))
+    columns = 2 if count == 1 else min(len(handles), 5)
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+    return figure

@@ -1,0 +1,54 @@
+"""The trade-off behind a design: risk and peak drift against the gain, for both shifts."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from delaywell.plots import style
+
+LABELS = {"target": "Shift on the target", "cancel": "Drift cancelled"}
+DECADES_BELOW = 3
+
+
+def draw(table: Any, notes: dict[str, Any]) -> Figure:
+    (summary,) = notes["rows"]
+    figure, (risk, drift) = style.panels(2, notes["title"], height=2.5)
+    if summary["status"] != "ok":
+        style.say(risk, f"No design: {summary['status'].replace('_', ' ')}")
+        return figure
+    theory, simulated = table[table.method == "m2"], table[table.method == "mc"]
+    for axes, column in ((risk, "risk"), (drift, "peak_drift")):
+        for mode, rows in theory.groupby("shift_mode", sort=False):
+            look, clean = style.SHIFTS[mode], rows.regime == "unimodal"
+            axes.plot(rows.gain, rows[column], linewidth=0.7, **look)
+            axes.plot(
+                rows.gain, rows[column].where(clean), linewidth=1.9, label=LABELS[mode], **look
+            )
+        errors = 2 * simulated[f"{column}_stderr"]
+        marker: dict[str, Any] = {"color": style.INK, "markersize": 4.5, "zorder": 4}
+        axes.errorbar(
+            simulated.gain, simulated[column], errors, fmt="o", label="Simulated", **marker
+        )
+        axes.axvline(summary["gain"], **style.TARGET_LINE)
+        axes.set_xlabel(style.AXIS_LABELS["gain"])
+        axes.set_xlim(0, min(theory.gain.max(), 3 * summary["gain"]) * 1.02 or None)
+    shown = theory[(theory.gain <= risk.get_xlim()[1]) & (theory.risk > 0)].risk
+    if summary["max_risk"]:
+        risk.axhline(
+            summary["max_risk"], color=style.GREY, linewidth=0.8, label="Highest risk allowed"
+        )
+    if len(shown):
+        wanted = summary["max_risk"] or shown.min()
+        risk.set_yscale("log")
+        risk.set_ylim(
+            max(min(shown.min(), wanted), wanted / 10**DECADES_BELOW) / 1.5,
+            1.5 * max(shown.max(), wanted),
+        )
+    verdict = f"{'Chosen' if summary['met'] else 'Not met; best'} gain {summary['gain']:g}"
+    risk.set(ylabel="Risk", title=style.lettered(0, verdict))
+    drift.set(
+        ylabel="Peak $-$ target",
+        title=style.lettered(1, "Lines are thick where the density is clean"),
+    )
+    figure.legend(*risk.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure

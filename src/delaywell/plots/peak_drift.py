@@ -1,0 +1,34 @@
+"""Contours of the peak's position (figure 3)."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from delaywell.plots import style
+
+
+def draw(table: Any, notes: dict[str, Any]) -> Figure:
+    cases = table.groupby(["gain", "delay"])
+    figure, panels = style.panels(len(cases), height=2.4, sharex=True, sharey=True)
+    levels = MaxNLocator(12).tick_values(table.peak.min(), table.peak.max())
+    for index, (axes, ((gain, delay), rows)) in enumerate(zip(panels, cases, strict=True)):
+        grid = rows.pivot(index="s_cor", columns="sigma", values="peak")
+        filled = axes.contourf(grid.columns, grid.index, grid, levels, cmap="YlGnBu", alpha=0.8)
+        lines = axes.contour(
+            grid.columns, grid.index, grid, levels, colors=style.INK, linewidths=0.4
+        )
+        # Along one row, so that no label is cut by the frame.
+        row = grid.iloc[len(grid) // 2]
+        inner = row.iloc[2:-2]
+        shown = [level for level in levels[1::2] if inner.min() < level < inner.max()]
+        places = [((inner - level).abs().idxmin(), row.name) for level in shown]
+        if places:
+            axes.clabel(lines, shown, manual=places, fontsize=8, fmt="%.2f")
+        settings = f"{style.setting('gain', gain)},  {style.setting('delay', delay)}"
+        axes.set_title(style.lettered(index, settings if gain else "No control (absolute value)"))
+        axes.set(xlabel=style.AXIS_LABELS["sigma"], ylabel=style.AXIS_LABELS["s_cor"])
+        axes.spines[:].set_visible(True)
+        axes.label_outer()
+    figure.colorbar(filled, ax=panels, label="Position of the peak", aspect=35, pad=0.02)
+    return figure

@@ -1,0 +1,148 @@
+"""One look for every figure, and files whose bytes do not depend on when they were written."""
+
+import math
+import string
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from delaywell.errors import InputError
+from delaywell.files import replacing
+
+COLUMN, PAGE = 3.4, 7.0  # inches
+
+# Okabe and Ito's palette. Lines also differ in their dashes, for grey print.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+INK, GREY, PALE = "#222222", "#777777", "#EFEFEF"
+DASHES: list[Any] = ["-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1.2, 1.2))]
+MARKERS = "os^Dv<>p"
+
+METHODS: dict[str, dict[str, Any]] = {
+    "m2": {"label": "$M = 2$", "color": BLUE, "linestyle": DASHES[0]},
+    "m0": {"label": "$M = 0$ (Hänggi)", "color": ORANGE, "linestyle": DASHES[1]},
+    "joint": {"label": "No closure", "color": GREEN, "linestyle": DASHES[2]},
+    "white": {"label": "White noise", "color": PURPLE, "linestyle": DASHES[3]},
+    "white_ito": {"label": "White noise (Itô)", "color": GREY, "linestyle": DASHES[2]},
+}
+SHIFTS: dict[str, dict[str, Any]] = {
+    "target": {"color": BLUE, "linestyle": DASHES[0]},
+    "cancel": {"color": RED, "linestyle": DASHES[1]},
+    "fixed": {"color": GREEN, "linestyle": DASHES[2]},
+}
+SIMULATED: dict[str, Any] = {
+    "linestyle": "none",
+    "markersize": 3,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.7,
+}
+TARGET_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "linestyle": ":", "zorder": 1}
+SYMBOLS = {"sigma": r"\sigma", "s_cor": "s", "gain": "a", "delay": r"\tau", "shift": r"\hat x"}
+AXIS_LABELS = {
+    "sigma": r"Noise intensity $\sigma$",
+    "s_cor": "Correlation time $s$",
+    "gain": "Gain $a$",
+    "delay": r"Delay $\tau$",
+    "shift": r"Shift $\hat x$",
+}
+
+# From the defaults, so that a user's matplotlibrc cannot change the output.
+mpl.rcdefaults()
+mpl.rcParams.update(
+    {
+        "font.family": ["STIXGeneral", "DejaVu Sans"],  # both ship with Matplotlib
+        "mathtext.fontset": "stix",
+        "font.size": 9.5,
+        "axes.titlesize": 9.5,
+        "axes.titlelocation": "left",
+        "axes.linewidth": 0.6,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "axes.formatter.use_mathtext": True,
+        "figure.titlesize": 10.5,
+        "xtick.labelsize": 8.5,
+        "ytick.labelsize": 8.5,
+        "xtick.major.width": 0.6,
+        "ytick.major.width": 0.6,
+        "lines.linewidth": 1.3,
+        "legend.fontsize": 9,
+        "legend.frameon": False,
+        "pdf.fonttype": 42,
+        "savefig.dpi": 200,
+        "svg.hashsalt": "delaywell",
+    }
+)
+UNDATED: dict[str, dict[str, Any]] = {
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+    "png": {},
+}
+
+
+def literal(text: str) -> str:
+    """A user's words, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def lettered(index: int, text: str = "") -> str:
+    return rf"$\mathbf{{({string.ascii_lowercase[index % 26]})}}$  {text}"
+
+
+def setting(name: str, value: Any) -> str:
+    if isinstance(value, str):
+        return {"target": r"$\hat x$ on target", "cancel": "drift cancelled"}[value]
+    return (
+        f"${SYMBOLS[name]} = {value:.4g}$"
+        if "e" not in f"{value:.4g}"
+        else f"${SYMBOLS[name]}$ = {value:.4g}"
+    )
+
+
+def panels(
+    count: int, title: str | None = None, height: float = 2.25, columns: int = 2, **shared: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure of one column's width for one panel, and of a page's for more."""
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    size = (COLUMN if count == 1 else PAGE, height * rows + 0.45 + 0.25 * bool(title))
+    figure = Figure(figsize=size, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for index in range(count, len(axes)):
+        axes[index].remove()
+        axes[index - columns].tick_params(labelbottom=True)
+    if title:
+        figure.suptitle(literal(title), fontweight="bold")
+    return figure, axes[:count]
+
+
+def say(axes: Any, text: str) -> None:
+    """In place of data that could not be computed."""
+    axes.text(
+        0.03,
+        0.97,
+        literal(text),
+        transform=axes.transAxes,
+        va="top",
+        color=RED,
+        fontsize=8,
+        wrap=True,
+    )
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    for path in paths:
+        kind = path.suffix.lower().removeprefix(".")
+        if kind not in UNDATED:
+            raise InputError(f"Cannot draw to {path}. End its name in .png, .pdf or .svg.")
+        with replacing(path) as temporary:
+            figure.savefig(temporary, format=kind, metadata=UNDATED[kind])
+        figure.set_layout_engine("none")  # laid out once, for all formats alike

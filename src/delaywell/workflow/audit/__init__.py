@@ -1,0 +1,1 @@
+"""Does the paper hold, and is a rerun the same?"""

@@ -1,0 +1,39 @@
+"""Which code and which libraries made a run."""
+
+import platform
+import subprocess
+from importlib.metadata import version
+from typing import Any
+
+from delaywell import __version__
+from delaywell.files import PACKAGE
+
+LIBRARIES = (
+    "llvmlite",
+    "matplotlib",
+    "numba",
+    "numpy",
+    "pandas",
+    "pyarrow",
+    "scipy",
+    "snakemake",
+    "sympy",
+)
+
+
+def _git(*arguments: str) -> str | None:
+    try:
+        done = subprocess.run(["git", *arguments], cwd=PACKAGE, capture_output=True, text=True)
+    except OSError:
+        return None
+    return done.stdout.strip() if done.returncode == 0 else None
+
+
+def provenance() -> dict[str, Any]:
+    code: dict[str, Any] = {"version": __version__, "commit": None, "dirty": None}
+    # An installed copy may sit inside somebody else's repository, which does not track it.
+    if _git("ls-files", "--error-unmatch", "__init__.py"):
+        changes = _git("--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
+        code |= {"commit": _git("rev-parse", "HEAD"), "dirty": bool(changes)}
+    libraries = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+    return {"code": code, "libraries": libraries}

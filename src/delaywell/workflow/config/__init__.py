@@ -1,0 +1,1 @@
+"""The config: how it is read, typed and checked."""

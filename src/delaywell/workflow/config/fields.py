@@ -1,0 +1,217 @@
+"""Types for the config's values, which accept them as people write them."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema, model_validator
+
+from delaywell.model.checks import rounded
+from delaywell.model.expression import suggest
+from delaywell.montecarlo.kernel.layout import LANES
+
+MAX_AXIS = 100_000
+MAX_NAME = 80
+MAX_PATHS = 10**11
+
+NUMBER = {"type": ["number", "string"]}
+RANGE = {
+    "type": "object",
+    "properties": dict.fromkeys(("from", "to", "count"), NUMBER),
+    "required": ["from", "to", "count"],
+    "additionalProperties": False,
+}
+
+
+def check_keys(given: Mapping[str, Any], known: Sequence[str]) -> None:
+    for key, value in given.items():
+        if key not in known:
+            if key.isdigit() and not value:
+                raise ValueError(f"the key {key!r} comes from a decimal comma. Use a point.")
+            advice = suggest(key, known) or f" Use {', '.join(known)}."
+            shown = f" (set to {value})" if isinstance(value, str | int | float) else ""
+            raise ValueError(f"unknown key {key!r}{shown}.{advice}")
+
+
+class Section(BaseModel):
+    """A mapping of the config. A key with no value counts as left out."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            raise ValueError(f"{given!r} is not a mapping. Give {', '.join(cls.model_fields)}.")
+        check_keys(given, list(cls.model_fields))
+        return {key: value for key, value in given.items() if value is not None}
+
+
+def _decimal(value: Any) -> Decimal:
+    text = str(value).strip().replace("−", "-").replace("–", "-")
+    if re.fullmatch(r"[-+]?\d*(,\d{3}){2,}", text):
+        raise ValueError(f"{value!r} has commas. Write {text.replace(',', '_')}.")
+    if re.fullmatch(r"[-+]?\d*,\d+", text):
+        raise ValueError(f"{value!r} has a comma. Use a decimal point: {text.replace(',', '.')}.")
+    try:
+        parsed = Decimal(re.sub(r"(?i)\.(?=inf|nan)", "", text))
+    except ArithmeticError:
+        raise ValueError(f"{value!r} is not a number. Write one such as 0.25 or 1e6.") from None
+    if not parsed.is_finite() or not math.isfinite(float(parsed)):
+        raise ValueError(f"{value!r} is not finite. Give a finite number.")
+    return parsed
+
+
+def number(value: Any) -> float:
+    return float(_decimal(value)) + 0.0
+
+
+def non_negative(value: Any) -> float:
+    if (parsed := number(value)) < 0:
+        raise ValueError(f"{value} is negative. Give zero or more.")
+    return parsed
+
+
+def positive(value: Any) -> float:
+    if (parsed := number(value)) <= 0:
+        raise ValueError(f"{value} is {'negative' if parsed else 'zero'}. Give a positive number.")
+    return parsed
+
+
+def whole(least: int, most: int) -> Callable[[Any], int]:
+    def parse(value: Any) -> int:
+        parsed = _decimal(value)
+        if not least <= parsed <= most or parsed != parsed.to_integral_value():
+            raise ValueError(
+                f"{value} is out of range. Give a whole number from {least} to the limit of {most:,}."
+            )
+        return int(parsed)
+
+    return parse
+
+
+def paths_or_none(value: Any) -> int:
+    return 0 if number(value) == 0 else whole(LANES, MAX_PATHS)(value)
+
+
+def domain_end(value: Any) -> float | None:
+    open_end = value in (None, "") or re.fullmatch(r"(?i)[-+−]?\.?inf(inity)?|null", str(value))
+    return None if open_end else number(value)
+
+
+def shift(value: Any) -> float | str:
+    if (word := str(value).strip().lower()) in ("target", "cancel"):
+        return word
+    if word.isalpha() and word not in ("inf", "nan"):
+        advice = suggest(word, ["target", "cancel"])
+        raise ValueError(f"{value!r} is no shift.{advice} Give a number, target or cancel.")
+    return number(value)
+
+
+def keyword(*choices: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        if (word := str(value).strip().lower()) not in choices:
+            raise ValueError(
+                f"{value!r} is unknown.{suggest(word, choices)} Use {', '.join(choices)}."
+            )
+        return word
+
+    return parse
+
+
+def figure(value: Any) -> int:
+    if not (match := re.fullmatch(r"(?:fig(?:ure)? ?)?([1-9])", str(value).strip().lower())):
+        raise ValueError(f"{value!r} is no figure of the paper. Give 1 to 9, or fig1 to fig9.")
+    return int(match[1])
+
+
+def text(value: Any) -> str:
+    if isinstance(value, Mapping | list):
+        raise ValueError(f"{value!r} is not text. Put it in quotes.")
+    return str(value).strip()
+
+
+def name(value: Any) -> str:
+    word = text(value)
+    if re.search(r"[/\\]|\.\.|^[.~]", word):
+        raise ValueError(
+            f"the name {word!r} could leave the results folder. "
+            "Use no slash, no '..', and no leading dot or tilde."
+        )
+    if not 0 < len(word) <= MAX_NAME or not word.isprintable():
+        raise ValueError(f"the name {word!r} must have 1 to {MAX_NAME} printable characters.")
+    return word
+
+
+def listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def each(parse: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    return lambda values: tuple(map(parse, listed(values)))
+
+
+def axis(
+    parse: Callable[[Any], Any], may_be_empty: bool = False
+) -> Callable[[Any], tuple[Any, ...]]:
+    """A value, a list or a range, as distinct values: words as given, then numbers in order."""
+
+    def parse_axis(given: Any) -> tuple[Any, ...]:
+        values = _range(given, parse) if isinstance(given, Mapping) else listed(given)
+        if not values and not may_be_empty:
+            raise ValueError("[] is an empty axis. Give at least one value.")
+        distinct = dict.fromkeys(map(parse, values))
+        return tuple(sorted(distinct, key=lambda v: -math.inf if isinstance(v, str) else v))
+
+    return parse_axis
+
+
+def _range(given: Mapping[str, Any], parse: Callable[[Any], Any]) -> list[float]:
+    check_keys(given, ("from", "to", "count"))
+    if len(given) < 3:
+        raise ValueError(f"{dict(given)} is incomplete. Give from, to and count.")
+    start, stop = (number(parse(given[end])) for end in ("from", "to"))
+    if number(given["count"]) == 0:
+        raise ValueError("count: 0 makes an empty axis. Give at least 1.")
+    count = whole(1, MAX_AXIS)(given["count"])
+    if count == 1 and start != stop:
+        raise ValueError(f"count: 1 cannot reach from {start:g} to {stop:g}. Give at least 2.")
+    # Rounded, so that the third of five values from 0.1 to 0.5 is the same point as 0.3.
+    steps = max(count - 1, 1)
+    values = (start + (stop - start) * k / steps for k in range(count))
+    return [rounded(v, 12) if abs(v) > 1e-14 * abs(stop - start) else 0.0 for v in values]
+
+
+def _many(item: Mapping[str, Any], *others: Mapping[str, Any]) -> WithJsonSchema:
+    return WithJsonSchema({"anyOf": [item, {"type": "array", "items": item}, *others]})
+
+
+ONE = WithJsonSchema(NUMBER)
+AXIS = _many(NUMBER, RANGE)
+
+Number = Annotated[float, PlainValidator(number), ONE]
+Positive = Annotated[float, PlainValidator(positive), ONE]
+NonNegative = Annotated[float, PlainValidator(non_negative), ONE]
+Seed = Annotated[int, PlainValidator(whole(0, 2**64)), ONE]
+Paths = Annotated[int, PlainValidator(whole(LANES, MAX_PATHS)), ONE]
+PathsOrNone = Annotated[int, PlainValidator(paths_or_none), ONE]
+Shift = Annotated[float | str, PlainValidator(shift), ONE]
+Text = Annotated[str, PlainValidator(text), ONE]
+Name = Annotated[str, PlainValidator(name), ONE]
+DomainEnd = Annotated[
+    float | None, PlainValidator(domain_end), WithJsonSchema({"type": ["number", "string", "null"]})
+]
+Numbers = Annotated[tuple[float, ...], PlainValidator(each(number)), _many(NUMBER)]
+Texts = Annotated[tuple[str, ...], PlainValidator(each(text)), _many(NUMBER)]
+PositiveAxis = Annotated[tuple[float, ...], PlainValidator(axis(positive)), AXIS]
+Axis = Annotated[tuple[float, ...], PlainValidator(axis(non_negative)), AXIS]
+ShiftAxis = Annotated[tuple[float | str, ...], PlainValidator(axis(shift)), AXIS]
+Figures = Annotated[tuple[int, ...], PlainValidator(axis(figure, True)), _many(NUMBER)]
+Methods = Annotated[
+    tuple[str, ...],
+    PlainValidator(axis(keyword("m0", "m2", "white", "white_ito", "joint"))),
+    _many({"type": "string"}),
+]
+Closure = Annotated[str, PlainValidator(keyword("m2", "m0")), WithJsonSchema({"type": "string"})]

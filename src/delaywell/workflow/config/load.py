@@ -1,0 +1,86 @@
+"""From files and overrides to a checked config, or one short message."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from delaywell.errors import InputError
+from delaywell.model.expression import canonical, suggest
+from delaywell.model.forcing import Control, time_factor
+from delaywell.model.paper import DEFINITIONS
+from delaywell.montecarlo.equation import system_equation
+from delaywell.workflow.config.reading import merged, normalised, read_file
+from delaywell.workflow.config.schema import Config, ModelEntry
+
+
+def load_config(files: Iterable[str | Path], overrides: Mapping[str, Any] | None = None) -> Config:
+    """Later files are merged over earlier ones, and `overrides` over all."""
+    given: dict[str, Any] = {}
+    for path in files:
+        given = merged(given, read_file(Path(path)))
+    return validated(merged(given, normalised(overrides or {})))
+
+
+def validated(given: Mapping[str, Any]) -> Config:
+    try:
+        config = Config.model_validate(given)
+    except ValidationError as error:
+        raise InputError(_message(error.errors()[0])) from None
+    missing = {k: ModelEntry(**v) for k, v in DEFINITIONS.items() if k not in config.models}
+    config = config.model_copy(update={"models": config.models | missing})
+    if not config.results or re.search("[{}]", config.results):
+        raise InputError(
+            f"results: {config.results!r} is no usable folder. Give one without braces."
+        )
+    if Path(config.results).resolve() == Path("results/reference").resolve():
+        raise InputError(
+            "results: that folder holds the reference. Refresh it by `make reference`."
+        )
+    for key in ("studies", "designs", "evolutions", "systems"):
+        entries, taken = [], {f"fig{number}" for number in range(1, 10)}
+        for index, entry in enumerate(getattr(config, key)):
+            try:
+                entries.append(_cross_checked(config, key, entry, taken))
+            except InputError as error:
+                raise InputError(f"{key}[{index}]: {error}") from None
+        config = config.model_copy(update={key: tuple(entries)})
+    return config
+
+
+def model_name(config: Config, name: str) -> str:
+    """The key of `models` that `name` means, in any letter case."""
+    matches = [key for key in config.models if key.casefold() == name.casefold()]
+    if name in config.models or len(matches) == 1:
+        return name if name in config.models else matches[0]
+    raise InputError(
+        f"the model {name!r} is unknown.{suggest(name, config.models)} "
+        f"Use {', '.join(config.models)}, or define it under models."
+    )
+
+
+def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any:
+    if entry.name.casefold() in taken:
+        raise InputError(f"the name {entry.name!r} is a duplicate, or a figure's. Choose another.")
+    taken.add(entry.name.casefold())
+    if key == "evolutions" or (key == "systems" and entry.rescaled):
+        time_factor(Control(entry.gain, entry.delay))
+    if key == "evolutions" and entry.autocorrelation:
+        canonical(entry.autocorrelation, ["lag", "s_cor"], "autocorrelation")
+    if key == "systems":
+        system_equation(*entry.build(), Control())
+        return entry
+    return entry.model_copy(update={"model": model_name(config, entry.model)})
+
+
+def _message(error: Mapping[str, Any]) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    place = "".join(parts).removeprefix(".").replace(".[key]", "") or "config"
+    if error["type"] == "value_error":
+        return f"{place}: {error['ctx']['error']}"
+    if error["type"] == "missing":
+        return f"{place} is missing. Add it."
+    wanted = error["msg"].replace("Input should be", "Give").replace("valid tuple", "list")
+    return f"{place}: {str(error['input'])[:60]!r} does not fit. {wanted.replace('valid dictionary', 'mapping')}."

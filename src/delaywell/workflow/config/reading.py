@@ -1,0 +1,122 @@
+"""Read YAML as people save it, and merge it as Snakemake does."""
+
+import codecs
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from delaywell.errors import InputError
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 8
+# The keys under these are users' names. All other keys are keywords, in any letter case.
+NAMED = ("models", "parameters")
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class _Loader(yaml.SafeLoader):
+    """Leaves scalars as text, since YAML 1.1 reads 010 as 8, 1:30 as 90 and `no` as false."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen: dict[str, Any] = {}
+        for key, value in node.value:
+            if isinstance(key, yaml.ScalarNode) and seen.setdefault(key.value, value) is not value:
+                shown = f" (as {value.value!r})" if isinstance(value, yaml.ScalarNode) else ""
+                raise InputError(
+                    f"line {key.start_mark.line + 1}: the key {key.value!r} is a duplicate{shown}. "
+                    "Keep one of the two."
+                )
+        return super().construct_mapping(node, deep)
+
+    def construct_sequence(self, node: Any, deep: bool = False) -> Any:
+        pairs = [p for p in pairwise(node.value) if all(isinstance(n, yaml.ScalarNode) for n in p)]
+        tight = [(a, b) for a, b in pairs if b.start_mark.index - a.end_mark.index == 1]
+        for whole, fraction in tight:
+            # [0,1,2] is a list, but [0,25, 0,5] and [0,05] are not what they parse as.
+            odd = len(tight) < len(pairs) or re.fullmatch(r"0\d+", fraction.value)
+            if odd and re.fullmatch(r"-?\d+,\d+", text := f"{whole.value},{fraction.value}"):
+                raise InputError(
+                    f"line {whole.start_mark.line + 1}: {text} looks like a decimal comma. "
+                    f"Write {text.replace(',', '.')}, or put a space after the comma."
+                )
+        return super().construct_sequence(node, deep)
+
+
+_Loader.yaml_implicit_resolvers = {
+    first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    # A legacy code page cannot be told from another. That is harmless in a comment, and the
+    # replacement character is refused anywhere else.
+    return data.decode("utf-8-sig", errors="replace")
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError("it is over the limit of 1 MB. Write axes as {from, to, count}.")
+        content = yaml.load(_decode(path.read_bytes()).replace("\xa0", " "), _Loader)
+        if not isinstance(content or {}, dict):
+            raise InputError("it must hold `key: value` lines at its top level.")
+        return dict(normalised(content or {}))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(
+            f"{path}: line {line} is not valid YAML ({error.problem}). "
+            "Indent with spaces, and put formulas in quotes."
+        ) from None
+    except (yaml.YAMLError, UnicodeError, RecursionError):
+        raise InputError(f"{path} is not readable YAML. Save it as UTF-8 text.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def normalised(
+    value: Any, named: bool = False, depth: int = 0, budget: list[int] | None = None
+) -> Any:
+    """A copy with keywords in lower case."""
+    budget = budget or [MAX_BYTES // 2]
+    budget[0] -= 1
+    if depth > MAX_DEPTH or budget[0] < 0:
+        raise InputError("it nests or repeats past the limits. Check its anchors and brackets.")
+    if isinstance(value, str) and "\ufffd" in value:
+        raise InputError(f"{value!r} has a character that is not UTF-8. Save the file as UTF-8.")
+    if isinstance(value, list | tuple):
+        return [normalised(item, False, depth + 1, budget) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    copy = {}
+    for given, item in value.items():
+        key = normalised(str(given).strip() if named else str(given).strip().lower())
+        if key in copy:
+            raise InputError(f"the key {given!r} is a duplicate of {key!r}. Keep one of the two.")
+        copy[key] = normalised(item, not named and key in NAMED, depth + 1, budget)
+    return copy
+
+
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge, and all else replaces."""
+    result = dict(base)
+    for key, value in over.items():
+        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        result[key] = merged(base[key], value) if both else value
+    return result

@@ -1,0 +1,220 @@
+"""The one typed description of the config. The JSON schema and the reference come from it."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from delaywell.model.filter import Filter
+from delaywell.model.forcing import Noise
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+from delaywell.workflow.config import fields as f
+from delaywell.workflow.config.fields import Section
+
+MAX_GRID = 1_000_000
+MAX_SIMULATED = 20_000
+
+Item = TypeVar("Item")
+# One mapping stands for a list of one.
+Items = Annotated[tuple[Item, ...], BeforeValidator(lambda v: [v] if isinstance(v, Mapping) else v)]
+
+
+def about(description: str, default: Any = ...) -> Any:
+    return Field(default, description=description)
+
+
+NAME = "Names its rows and its plot."
+MODEL = "A key of `models`."
+SIGMA = "Noise intensity σ."
+S_COR = "Correlation time of the noise; 0 is white."
+GAIN = "Feedback gain a."
+DELAY = "Feedback delay τ."
+SHIFT = "`target`, `cancel` or a number."
+PARAMETERS = "Values of the names in the formulas."
+
+
+class ModelEntry(Section):
+    """A scalar model, under a name of your choice."""
+
+    drift: f.Text | None = about("dx/dt without noise or control, as a formula in x.", None)
+    potential: f.Text | None = about("V(x), in place of `drift`, which is then -V'(x).", None)
+    coupling: f.Text = about("Multiplies the noise, as a formula in x.", "1")
+    target: f.Number = about("The state to hold, in or near a well.")
+    parameters: dict[str, f.Number] = about(PARAMETERS, {})
+    domain: tuple[f.DomainEnd, f.DomainEnd] | None = about("`[lo, hi]` narrows the support.", None)
+
+    def build(self) -> Model:
+        return Model(**dict(self))
+
+    @model_validator(mode="after")
+    def _builds(self) -> Self:
+        self.build()
+        return self
+
+
+class Study(Section):
+    """A grid of points. Each axis is a value, a list, or `{from, to, count}`."""
+
+    name: f.Name = about(NAME)
+    model: f.Name = about(MODEL)
+    sigma: f.PositiveAxis = about(SIGMA)
+    s_cor: f.Axis = about(S_COR, 0)
+    gain: f.Axis = about(GAIN, 0)
+    delay: f.Axis = about(DELAY, 0)
+    shift: f.ShiftAxis = about(SHIFT, "target")
+    methods: f.Methods = about("Of `m0`, `m2`, `white`, `white_ito`, `joint`.", ["m0", "m2"])
+    paths: f.PathsOrNone = about("Paths to simulate at each point; 0 is theory alone.", 0)
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        size = math.prod(map(len, (self.sigma, self.s_cor, self.gain, self.delay, self.shift)))
+        limit = MAX_SIMULATED if self.paths or "joint" in self.methods else MAX_GRID
+        if size > limit:
+            raise ValueError(
+                f"the grid of {self.name!r} has {size:,} points, and the limit is {limit:,}. "
+                "Use fewer values, or split the study."
+            )
+        return self
+
+
+class DesignEntry(Section):
+    """A controller to design, as by `dw.design`."""
+
+    name: f.Name = about(NAME)
+    model: f.Name = about(MODEL)
+    sigma: f.Positive = about(SIGMA)
+    s_cor: f.NonNegative = about(S_COR, 0)
+    delay: f.NonNegative = about(DELAY)
+    shift: f.Shift = about(SHIFT, "target")
+    max_risk: f.Positive | None = about("The risk to stay under; the least if left out.", None)
+    max_gain: f.Positive | None = about("The highest gain to consider.", None)
+    paths: f.Paths = about("Paths in each confirming simulation.", 200_000)
+
+    @model_validator(mode="after")
+    def _is_probability(self) -> Self:
+        if (self.max_risk or 0) >= 1:
+            raise ValueError(f"max_risk is {self.max_risk:g}. Give a probability below 1.")
+        return self
+
+
+class EvolutionEntry(Section):
+    """A transient, as by `dw.evolve`."""
+
+    name: f.Name = about(NAME)
+    model: f.Name = about(MODEL)
+    sigma: f.Positive = about(SIGMA)
+    s_cor: f.NonNegative = about(S_COR, 0)
+    gain: f.NonNegative = about(GAIN, 0)
+    delay: f.NonNegative = about(DELAY, 0)
+    shift: f.Shift = about(SHIFT, "target")
+    times: f.Axis = about("When to record the density.")
+    mean: f.Number = about("Mean of the Gaussian start.")
+    std: f.Positive = about("Its standard deviation.")
+    method: f.Closure = about("`m2` or `m0`.", "m2")
+    autocorrelation: f.Text | None = about("A formula in `lag` and `s_cor`.", None)
+    paths: f.PathsOrNone = about("Paths in simulated snapshots; 0 is theory alone.", 0)
+
+    @model_validator(mode="after")
+    def _can_be_simulated(self) -> Self:
+        if self.autocorrelation and self.paths:
+            raise ValueError("only Ornstein-Uhlenbeck noise has snapshots. Set paths to 0.")
+        return self
+
+
+class FilterEntry(Section):
+    """Shaped noise. Give `s_cor`, or `a` and `b`, or `drift` and `diffusion`."""
+
+    s_cor: f.Numbers | None = about("Correlation times of independent components.", None)
+    a: tuple[f.Numbers, ...] | None = about("A in dξ = -A ξ dt + B dW, by rows.", None)
+    b: tuple[f.Numbers, ...] | None = about("B, by rows.", None)
+    drift: f.Texts | None = about("Formulas in xi1, xi2, ...", None)
+    diffusion: tuple[f.Texts, ...] | None = about("A matrix of such formulas, by rows.", None)
+    parameters: dict[str, f.Number] = about(PARAMETERS, {})
+
+    def build(self) -> Filter:
+        given = {key for key, value in self if value} - {"parameters"}
+        if given == {"s_cor"}:
+            return Filter.ornstein_uhlenbeck(self.s_cor or ())
+        if given == {"a", "b"}:
+            return Filter.linear(self.a, self.b)
+        if given == {"drift", "diffusion"} and self.drift and self.diffusion:
+            return Filter(drift=self.drift, diffusion=self.diffusion, parameters=self.parameters)
+        raise ValueError("a filter takes s_cor, or a and b, or drift and diffusion. Give one set.")
+
+
+class SystemEntry(Section):
+    """A simulation in several dimensions, as by `dw.simulate_system`."""
+
+    name: f.Name = about(NAME)
+    variables: f.Texts = about("Names of the state's components.")
+    potential: f.Text = about("V, as a formula in the variables.")
+    coupling: tuple[f.Texts, ...] | None = about("A matrix by rows; else the identity.", None)
+    target: f.Numbers = about("The state to hold, in or near a well.")
+    parameters: dict[str, f.Number] = about(PARAMETERS, {})
+    sigma: f.Positive | None = about("Noise intensity σ, if there is no `filter`.", None)
+    s_cor: f.NonNegative = about(S_COR, 0)
+    filter: FilterEntry | None = about("Shaped noise, in place of `sigma` and `s_cor`.", None)
+    gain: f.NonNegative = about(GAIN, 0)
+    delay: f.NonNegative = about(DELAY, 0)
+    shift: f.Numbers | None = about("A number for each variable; else the target.", None)
+    rescaled: bool = about("Also simulate the rescaled system of Theorem 1.", False)
+    paths: f.Paths = about("Paths to simulate.", 100_000)
+
+    def build(self) -> tuple[System, Noise | Filter]:
+        keys = ("variables", "potential", "coupling", "target", "parameters")
+        system = System(**{key: getattr(self, key) for key in keys})
+        if self.shift:
+            system.point("shift", self.shift)
+        if self.filter and not (self.sigma or self.s_cor):
+            return system, self.filter.build()
+        if self.sigma and not self.filter:
+            return system, Noise(self.sigma, self.s_cor)
+        raise ValueError("a system takes sigma and s_cor, or a filter. Give one of the two.")
+
+    @model_validator(mode="after")
+    def _builds(self) -> Self:
+        self.build()
+        return self
+
+
+class MonteCarlo(Section):
+    """The size of the simulations."""
+
+    paths: f.Paths = about("Paths at each point of the paper's figures.", 1_000_000)
+    paths_per_job: f.Paths = about("A point with this many or more is cut into shards.", 10_000_000)
+
+
+class Choices(Section):
+    """What the paper does not state, and we chose."""
+
+    fig3_sigma: f.PositiveAxis = about("Figure 3's σ.", {"from": 0.2, "to": 1.5, "count": 53})
+    fig3_s_cor: f.Axis = about("Figure 3's s.", {"from": 0.1, "to": 0.5, "count": 41})
+    fig5_gain: f.PositiveAxis = about("Figure 5's gains.", [1, 2, 3, 4])
+    fig6_s_cor: f.Axis = about("Figure 6's s.", {"from": 0.1, "to": 0.5, "count": 17})
+    fig6_delay: f.Axis = about("Figure 6's τ.", {"from": 0, "to": 0.4, "count": 17})
+    fig9_gain: f.Axis = about("Figure 9's gains; the paper names 10.", [4, 7, 10])
+
+    @model_validator(mode="after")
+    def _spans_the_plots(self) -> Self:
+        for key, values in self:
+            least, most = (1, 8) if key.endswith("gain") else (3, 400)
+            if not least <= len(values) <= most:
+                raise ValueError(f"{key} has {len(values)} values. Give {least} to {most}.")
+        return self
+
+
+class Config(Section):
+    """The top level."""
+
+    results: f.Text = about("The folder for all output.", "results")
+    seed: f.Seed = about("Every simulation's seed derives from this and its point.", 2021)
+    figures: f.Figures = about("Which of the paper's figures to build.", list(range(1, 10)))
+    monte_carlo: MonteCarlo = about("The size of the simulations.", {})
+    choices: Choices = about("What the paper does not state.", {})
+    models: dict[f.Name, ModelEntry] = about("Scalar models, by name.", {})
+    studies: Items[Study] = about("Grids of points to solve and simulate.", [])
+    designs: Items[DesignEntry] = about("Controllers to design.", [])
+    evolutions: Items[EvolutionEntry] = about("Transients to compute.", [])
+    systems: Items[SystemEntry] = about("Simulations in several dimensions.", [])

@@ -1,0 +1,1 @@
+"""The work behind each computing rule: take a `Job`, compute, and store."""

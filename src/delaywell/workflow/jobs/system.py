@@ -1,0 +1,66 @@
+"""A simulation in several dimensions: its marginals, moments and risk."""
+
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from delaywell.model.filter import rescale
+from delaywell.model.forcing import Control
+from delaywell.montecarlo.histogram import Marginals
+from delaywell.montecarlo.simulate import simulate_system
+from delaywell.workflow.config.schema import SystemEntry
+from delaywell.workflow.job import Job
+from delaywell.workflow.storage import table_of
+
+COLUMNS = dict.fromkeys(("equation", "variable"), "string") | dict.fromkeys(
+    ("x", "pdf", "pdf_stderr"), "double"
+)
+
+
+def _quantities(result: Marginals, with_risk: bool) -> list[tuple[str, Any, Any]]:
+    names = result.variables
+    found = [("risk", result.risk, result.risk_stderr)] if with_risk else []
+    found += [(f"mean({n})", result.mean[i], result.mean_stderr[i]) for i, n in enumerate(names)]
+    for i, j in combinations_with_replacement(range(len(names)), 2):
+        label = f"cov({names[i]}, {names[j]})"
+        found.append((label, result.covariance[i, j], result.covariance_stderr[i, j]))
+    return found
+
+
+def simulate_marginals(job: Job) -> None:
+    entry = SystemEntry(**job.spec["entry"])
+    system, noise = entry.build()
+    control = Control(entry.gain, entry.delay, entry.shift or "target")
+    problems: dict[str, Any] = {"delay": (system, noise, control)}
+    if entry.rescaled:
+        problems["rescaled"] = rescale(system, noise, control)
+    tables, rows = [table_of({}, COLUMNS)], []
+    for equation, problem in problems.items():
+        seed = job.spec["seed"] + len(rows)
+        result = simulate_system(
+            *problem, paths=entry.paths, seed=seed, threads=job.threads, progress=True
+        )
+        label = {"name": entry.name, "equation": equation}
+        if not result.stationary:
+            rows.append(label | {"status": "not_stationary"})
+            continue
+        # The rescaled potential has other basins, so its risk would mean something else.
+        for quantity, value, error in _quantities(result, equation == "delay"):
+            rows.append(
+                label
+                | {"status": "ok", "quantity": quantity, "value": value, "value_stderr": error}
+            )
+        columns = {
+            "equation": [equation] * result.pdf.size,
+            "variable": np.repeat(result.variables, result.pdf.shape[1]),
+            "x": ((result.edges[:, 1:] + result.edges[:, :-1]) / 2).ravel(),
+            "pdf": result.pdf.ravel(),
+            "pdf_stderr": result.stderr.ravel(),
+        }
+        tables.append(table_of(columns, COLUMNS))
+    targets = dict(zip(system.variables, system.target, strict=True))
+    job.write(
+        "system", pa.concat_tables(tables), {"rows": rows, "title": entry.name, "targets": targets}
+    )

@@ -1,0 +1,45 @@
+"""The parameters that the paper states for its figures, joined with our choices."""
+
+from typing import Any
+
+from delaywell.workflow.config.schema import Choices
+
+# What draws each figure: a module of `views`, and its namesake in `plots`.
+VIEWS = {
+    1: "schematic",
+    2: "densities",
+    3: "peak_drift",
+    4: "densities",
+    5: "densities",
+    6: "thresholds",
+    7: "potential",
+    8: "densities",
+    9: "densities",
+}
+# For figures of densities: what tells the curves of a panel apart, and the methods that are drawn.
+LAYOUTS: dict[int, dict[str, Any]] = {
+    2: {"series": "method", "methods": ["m0", "m2"]},
+    4: {"series": "shift", "methods": ["m2"]},
+    5: {"series": "gain", "methods": ["m2"]},
+    8: {"series": "method", "methods": ["m0", "m2"]},
+    9: {"series": "gain", "methods": ["m2"]},
+}
+FIGURE_6_SIGMA = 1.0
+UNCONTROLLED = {"gain": [0], "delay": [0]}
+
+
+def axes(choices: Choices) -> dict[int, list[dict[str, Any]]]:
+    """Each figure's grids."""
+    fig2 = {"model": "bistable", "sigma": [1.2], "s_cor": [0.25]}
+    fig3 = {"model": "bistable", "sigma": choices.fig3_sigma, "s_cor": choices.fig3_s_cor}
+    fig4 = {"model": "bistable", "s_cor": [0.2], "delay": [0.1]}
+    laser = {"model": "laser", "sigma": [2], "s_cor": [0.02]}
+    controlled = {"gain": [1], "delay": [0.1, 0.2, 0.4]}
+    return {
+        2: [fig2 | UNCONTROLLED, fig2 | controlled],
+        3: [fig3 | UNCONTROLLED, fig3 | controlled],
+        4: [fig4 | {"sigma": [0.8, 1.4], "gain": [1], "shift": ["target", "cancel"]}],
+        5: [fig4 | {"sigma": [1.4], "gain": choices.fig5_gain, "shift": ["cancel"]}],
+        8: [laser | UNCONTROLLED, laser | {"gain": [4], "delay": [0.02, 0.05, 0.08]}],
+        9: [laser | {"gain": choices.fig9_gain, "delay": [0.05]}],
+    }

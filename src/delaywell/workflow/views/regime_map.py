@@ -1,0 +1,31 @@
+"""A study's regimes and risks over its grid, and where simulation agrees."""
+
+from typing import Any
+
+import numpy as np
+
+from delaywell.workflow.job import Job
+from delaywell.workflow.points import AXES
+from delaywell.workflow.storage import table_of
+from delaywell.workflow.tables import grid_rows
+
+
+def view(job: Job) -> tuple[Any, dict[str, Any]]:
+    (grid,) = job.grids
+    rows = grid_rows(job, grid).to_pandas()
+    method = next(m for m in ("m2", "joint", *grid.methods) if m in grid.methods)
+    table = rows[rows.method == method].reset_index(drop=True)
+    table = table[
+        ["point", *AXES[:-1], "shift_mode", "shift", "method", "status", "regime", "risk"]
+    ]
+    if grid.simulated:
+        simulated = rows[rows.method == "mc"].reset_index(drop=True)
+        for name in ("status", "regime", "risk", "risk_stderr"):
+            table[f"simulated_{name}"] = simulated[name]
+        decided = (
+            table.regime.notna() & simulated.regime.notna() & (simulated.regime != "undecided")
+        )
+        agreement = np.where(table.regime == simulated.regime, "agrees", "differs")
+        table["agreement"] = np.where(decided, agreement, "undecided")
+    axes = {axis: getattr(grid, axis) for axis in AXES}
+    return table_of(table), {"title": job.spec["title"], "axes": axes, "method": method}
