@@ -8,14 +8,14 @@ rule solve:
     """One point's stationary densities, by each method."""
     output:
         SOLVE.output,
-    params:
-        **SOLVE.params,
     log:
         SOLVE.log,
     benchmark:
         SOLVE.benchmark
     resources:
         **SOLVE.resources(1000, 2),
+    params:
+        **SOLVE.params,
     shell:
         run("solve")
 
@@ -24,14 +24,14 @@ rule sweep:
     """Regimes over a chunk of a grid."""
     output:
         SWEEP.output,
-    params:
-        **SWEEP.params,
     log:
         SWEEP.log,
     benchmark:
         SWEEP.benchmark
     resources:
         **SWEEP.resources(1000, 10, minutes_each=1e-4),
+    params:
+        **SWEEP.params,
     shell:
         run("sweep")
 
@@ -40,14 +40,14 @@ rule thresholds:
     """The gains that part the regimes, over a chunk of figure 6."""
     output:
         THRESHOLDS.output,
-    params:
-        **THRESHOLDS.params,
     log:
         THRESHOLDS.log,
     benchmark:
         THRESHOLDS.benchmark
     resources:
         **THRESHOLDS.resources(500, 5),
+    params:
+        **THRESHOLDS.params,
     shell:
         run("thresholds")
 
@@ -56,8 +56,6 @@ rule evolve:
     """A transient, beside simulated snapshots."""
     output:
         EVOLVE.output,
-    params:
-        **EVOLVE.params,
     log:
         EVOLVE.log,
     benchmark:
@@ -65,5 +63,7 @@ rule evolve:
     threads: EVOLVE.threads
     resources:
         **EVOLVE.resources(600, 10, minutes_each=2e-6),
+    params:
+        **EVOLVE.params,
     shell:
         run("evolve")

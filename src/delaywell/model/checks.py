@@ -14,7 +14,8 @@ def finite(name: str, value: Any) -> float:
     """`value` as a float, with -0.0 made 0.0 so that equal values print alike."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} is {value!r}. Give a number.")
-    if not abs(value) < 1e300:
+    number: Any = value
+    if not abs(number) < 1e300:
         raise InputError(f"{name} is {value}. Give a finite number.")
     return float(value) + 0.0
 

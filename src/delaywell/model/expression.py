@@ -57,7 +57,7 @@ def canonical(text: Any, names: Collection[str], what: str = "expression") -> st
     spelled = ast.unparse(tree)
     for candidate in (spelled, spelled.replace(" ", "")):
         if len(candidate) <= MAX_LENGTH:
-            return candidate
+            return str(candidate)
     return str(text)
 
 

@@ -105,7 +105,7 @@ def _probes(target: float, domain: tuple[float, float]) -> Array:
     reach = (abs(target) or 1.0) * 1e-10 * np.cumprod(np.full(8800, 1.005))
     x = np.concatenate([target - reach, target + reach, -reach, reach, [0.0, target], domain])
     x = np.sort(x[np.isfinite(x) & (x >= domain[0]) & (x <= domain[1])])
-    return x[np.append(True, np.diff(x) > 0)]
+    return np.asarray(x[np.append(True, np.diff(x) > 0)])
 
 
 def _switch(holds: Callable[[Array], NDArray[np.bool_]], true: Array, false: Array) -> Array:
@@ -130,7 +130,9 @@ def _end(terms: Evaluator, path: Array, bound: float) -> End:
     sign = np.sign(values[COUPLING, 0])
 
     def sound(at: Array) -> NDArray[np.bool_]:
-        return np.isfinite(at[DRIFT]) & np.isfinite(at[COUPLING]) & (at[COUPLING] * sign > 0)
+        return np.asarray(
+            np.isfinite(at[[DRIFT, COUPLING]]).all(axis=0) & (at[COUPLING] * sign > 0)
+        )
 
     stops = []
     if len(broken := np.flatnonzero(~sound(values))):

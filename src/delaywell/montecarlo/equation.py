@@ -1,4 +1,4 @@
-"""The controlled delay equation with its noise filter, in the one form that the integrator takes."""
+"""The controlled delay equation with its noise filter, in the form that the integrator takes."""
 
 import math
 from collections.abc import Callable

@@ -19,6 +19,7 @@ from delaywell.montecarlo.runner import Runner
 from delaywell.montecarlo.tally import Schedule
 
 BINS = 120
+BULK_BINS = 6  # at least, between the quartiles
 MAX_BINS = 10_000
 MAX_DELAY_STEPS = 100_000
 MAX_STEPS = 10**8
@@ -151,16 +152,44 @@ def _tidy(values: Array, widths: Array) -> Array:
 
 
 def _mixing_samples(states: Array, starts: Array) -> int:
-    """How many samples pass until paths from different starts have the same mean for good."""
+    """How many samples pass until paths from different starts have the same mean rank for good.
+
+    Ranks, because a heavy tail would drown the difference between plain means.
+    """
+    scales = np.sort(states[:, -1])
+
+    def ranks(values: Array) -> Array:
+        found = [np.searchsorted(*pair) for pair in zip(scales, values, strict=True)]
+        return np.array(found) / states.shape[2]
+
+    ranked, origins = ranks(states), ranks(starts.T).T
     label = np.arange(states.shape[2]) % LANES % len(starts)
-    means = np.array([states[:, :, label == k].mean(axis=2) for k in range(len(starts))])
-    gap = np.sqrt((np.ptp(means, axis=0) ** 2).sum(axis=0))
-    apart = np.sqrt(((starts[:, None] - starts[None]) ** 2).sum(axis=2))
-    nearest = apart[apart > 0].min(initial=math.inf)
-    within = max(states[:, -1, label == k].var(axis=1).sum() for k in range(len(starts)))
+    by_start = [ranked[:, :, label == k] for k in range(len(starts))]
+    gap = np.sqrt((np.ptp([r.mean(axis=2) for r in by_start], axis=0) ** 2).sum(axis=0))
+    apart = np.sqrt(((origins[:, None] - origins[None]) ** 2).sum(axis=2))
+    nearest = apart[apart > 0].min(initial=1.0)
+    within = max(r[:, -1].var(axis=1).sum() for r in by_start)
     noise = math.sqrt(2 * within * len(starts) / states.shape[2])
     remembered = np.flatnonzero(gap > max(0.1 * nearest, 5 * noise))
     return int(remembered.max(initial=-1)) + 2
+
+
+def _edges(states: Array, support: tuple[float, float]) -> Array:
+    """Even bins over all that the pilot saw. If they would miss the bulk, they widen outwards."""
+    low, high = _quantiles(states, 5e-4)
+    widths = np.where(high > low, high - low, 1.0)
+    low, high = np.clip(
+        _tidy(np.array([low - 0.15 * widths, high + 0.15 * widths]), widths), *support
+    )
+    edges = np.linspace(low, high, BINS + 1).T
+    for row, (first, third) in zip(edges, _quantiles(states, 0.25).T, strict=True):
+        if 0 < (bulk := third - first) < BULK_BINS * (row[1] - row[0]):
+            middle = (first + third) / 2
+            stretched = np.linspace(*np.arcsinh((row[[0, -1]] - middle) / (bulk / 2)), BINS + 1)
+            row[1:-1] = _tidy(
+                middle + bulk / 2 * np.sinh(stretched)[1:-1, None], np.array([bulk / 10])
+            )[:, 0]
+    return edges
 
 
 def _local_time(equation: Equation) -> float:
@@ -197,10 +226,7 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
     rates = Rates.at(equation, _late(samples))
     if not fixed:
         dt = step_on_grid(rates.step(), equation.delay)
-    low, high = _quantiles(_late(samples)[: equation.size], 5e-4)
-    widths = np.where(high > low, high - low, 1.0)
-    low, high = _tidy(np.array([low - 0.15 * widths, high + 0.15 * widths]), widths)
-    low, high = np.clip([low, high], *equation.support)
+    edges = _edges(_late(samples)[: equation.size], equation.support)
     steps, scalar = steps_in(burn_in, dt), equation.landscape is not None
     stride = STRIDE if scalar else STRIDE_WITH_DESCENT
     return Schedule(
@@ -209,9 +235,9 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
         stride=stride,
         samples=1 + math.ceil(SAMPLING_BURN_INS * steps / stride),
         starts=starts,
-        edges=np.linspace(low, high, BINS + 1).T,
-        centre=(low + high) / 2,
-        scale=(high - low) / 8,
+        edges=edges,
+        centre=edges[:, BINS // 2],
+        scale=(edges[:, 3 * BINS // 4] - edges[:, BINS // 4]) / 4,
         descent_step=0.0 if scalar else checks.rounded(0.5 / rates.extreme, 1),
     )
 

@@ -32,7 +32,7 @@ def _kernel(name: str, arguments: str, *structure: Any) -> Kernel:
     def build() -> Callable[..., Any]:
         from delaywell.montecarlo.kernel import driver, stepper
 
-        return getattr(stepper, name)(*structure) if structure else driver.run_paths  # type: ignore[no-any-return]
+        return getattr(stepper, name)(*structure) if structure else driver.run_paths
 
     sources = source_digest("montecarlo/kernel/*.py", "model/expression.py", "model/symbolic.py")
     return load_kernel((name, structure, sources), arguments, build)

@@ -41,12 +41,12 @@ def _only_changes_unclear(runs: str) -> bool:
 
 
 def regime(tally: Tally, deviation: float) -> str:
-    """ "bimodal", "inflated_tail", "unimodal" or "undecided"."""
+    """One of bimodal, inflated_tail, unimodal and undecided."""
     centres, heights = _by_group(tally)
     below = tally.counts[0].sum(axis=0).cumsum() / tally.group_samples.sum()
     examined = (below[1:-1] > UNEXAMINED_TAIL) & (below[:-2] < 1 - UNEXAMINED_TAIL)
     covered = below[0] < UNEXAMINED_TAIL and below[-2] > 1 - UNEXAMINED_TAIL
-    spacing = float(np.diff(tally.schedule.edges[0]).max())
+    spacing = float(np.diff(tally.schedule.edges[0]).mean())
     two_peaks = one_peak = inflated = clean = False
     for width in range(
         1, min(max(1, int(WIDEST_WINDOW * deviation / spacing)), len(centres) // 4) + 1

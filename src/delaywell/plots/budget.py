@@ -18,7 +18,7 @@ def _label(row: Any) -> str:
     parts = [f"Fig. {row.study[3:]}:", control if row.gain else "no control"]
     if row.study == "fig4":
         parts[1] = style.setting("sigma", row.sigma)
-    return " ".join(parts) + ", cancelled" * (row.shift_mode == "cancel")
+    return " ".join(parts) + (", cancelled" if row.shift_mode == "cancel" else "")
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:

@@ -38,8 +38,12 @@ def _look(rows: Any, index: int, count: int, series: str) -> dict[str, Any]:
         label = rf"$\hat x = {first['shift']:.3g}$" + ", cancelled" * (first.shift_mode == "cancel")
         return style.SHIFTS[first.shift_mode] | {"label": label}
     color = mpl.colormaps["viridis"](0.78 * (1 - index / max(count - 1, 1)))
-    dashes = style.DASHES[(count - 1 - index) % len(style.DASHES)]
-    return {"color": color, "linestyle": dashes, "label": style.setting("gain", first.gain)}
+    return {
+        "color": color,
+        "linestyle": "-",
+        "linewidth": 1.0,
+        "label": style.setting("gain", first.gain),
+    }
 
 
 def _panel(axes: Any, rows: Any, series: str) -> list[Line2D]:
@@ -60,7 +64,9 @@ def _panel(axes: Any, rows: Any, series: str) -> list[Line2D]:
                 )
                 continue
             axes.plot(data.x, data.pdf, **look)
-            marked = {} if series == "method" else style.SIMULATED | {"marker": marker}
+            marked: dict[str, Any] = (
+                {} if series == "method" else style.SIMULATED | {"marker": marker}
+            )
             handles.append(Line2D([], [], **(marked | look)))
     failed = rows[rows.status != "ok"].groupby("status").method.agg(", ".join)
     if len(failed):
@@ -70,7 +76,9 @@ def _panel(axes: Any, rows: Any, series: str) -> list[Line2D]:
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:
     series, count = notes["series"], table.panel.nunique()
-    figure, panels = style.panels(count, notes["title"], sharex=True, sharey=count <= 4)
+    figure, panels = style.panels(count, notes["title"], sharex=True)
+    if count == 1:
+        figure.set_size_inches(style.COLUMN_AND_HALF, 3.3)
     shared: dict[Any, Any] = {}
     for index, (axes, (_, rows)) in enumerate(zip(panels, table.groupby("panel"), strict=True)):
         handles = _panel(axes, rows, series)
@@ -90,22 +98,24 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
     left, right = (drawn.min(), drawn.max()) if len(drawn) else panels[0].get_xlim()
     lower, upper = notes["basin"]
     outside = [(a, b) for a, b in ((left, lower), (upper, right)) if None not in (a, b) and a < b]
-    for axes in panels:
+    # Panels of like height share a scale, so that they can be compared.
+    heights = table.groupby("panel").pdf.max().fillna(1.0)
+    for axes, height in zip(panels, heights, strict=True):
         for span in outside:
             axes.axvspan(*span, color=style.PALE, linewidth=0, zorder=0)
         axes.set_xlim(left, right)
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.06 * heights[heights.between(height / 1.5, height * 1.5)].max())
 
-    handles = list(shared.values()) or [Line2D([], [], color=style.INK, label="$M = 2$")] * (
-        series != "method"
-    )
+    key: list[Any] = list(shared.values())
+    if series != "method":
+        key.append(Line2D([], [], color=style.INK, label="$M = 2$"))
     if (table[table.status == "ok"].method == "mc").any():
-        handles.append(
+        key.append(
             Line2D([], [], marker="o", color=style.INK, label="Monte Carlo", **style.SIMULATED)
         )
-    handles.append(Line2D([], [], label="Target", **style.TARGET_LINE))
+    key.append(Line2D([], [], label="Target", **style.TARGET_LINE))
     if outside:
-        handles.append(Patch(color=style.PALE, label="Outside its basin"))
-    columns = 2 if count == 1 else min(len(handles), 5)
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+        key.append(Patch(color=style.PALE, label="Outside its basin"))
+    columns = min(len(key), 3 if count == 1 and len(key) > 4 else 5)
+    figure.legend(handles=key, loc="outside lower center", ncols=columns)
     return figure

@@ -20,7 +20,8 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
     for axes, column in ((risk, "risk"), (drift, "peak_drift")):
         for mode, rows in theory.groupby("shift_mode", sort=False):
             look, clean = style.SHIFTS[mode], rows.regime == "unimodal"
-            axes.plot(rows.gain, rows[column], linewidth=0.7, **look)
+            unclean = ~clean | ~clean.shift(1, fill_value=True)
+            axes.plot(rows.gain, rows[column].where(unclean), linewidth=0.7, **look)
             axes.plot(
                 rows.gain, rows[column].where(clean), linewidth=1.9, label=LABELS[mode], **look
             )

@@ -13,7 +13,7 @@ MOST_LABELS = 8
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:
     figure, (axes,) = style.panels(1, notes["title"], height=2.6)
-    figure.set_figwidth(5.2)
+    figure.set_figwidth(style.COLUMN_AND_HALF)
     times = table.groupby("time")
     every = -(-len(times) // MOST_LABELS)
     for index, (time, rows) in enumerate(times):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -14,17 +15,16 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
     levels = MaxNLocator(12).tick_values(table.peak.min(), table.peak.max())
     for index, (axes, ((gain, delay), rows)) in enumerate(zip(panels, cases, strict=True)):
         grid = rows.pivot(index="s_cor", columns="sigma", values="peak")
-        filled = axes.contourf(grid.columns, grid.index, grid, levels, cmap="YlGnBu", alpha=0.8)
-        lines = axes.contour(
-            grid.columns, grid.index, grid, levels, colors=style.INK, linewidths=0.4
-        )
+        filled = axes.contourf(grid.columns, grid.index, grid, levels, cmap="YlGnBu")
+        axes.contour(grid.columns, grid.index, grid, levels, colors=style.INK, linewidths=0.4)
         # Along one row, so that no label is cut by the frame.
         row = grid.iloc[len(grid) // 2]
-        inner = row.iloc[2:-2]
-        shown = [level for level in levels[1::2] if inner.min() < level < inner.max()]
-        places = [((inner - level).abs().idxmin(), row.name) for level in shown]
-        if places:
-            axes.clabel(lines, shown, manual=places, fontsize=8, fmt="%.2f")
+        inner = row.iloc[3:-3]
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
+        for level in levels[1::2]:
+            if inner.min() < level < inner.max():
+                place = np.interp(level, inner, inner.index), row.name
+                axes.text(*place, f"{level:.2f}", ha="center", va="center", fontsize=8, bbox=box)
         settings = f"{style.setting('gain', gain)},  {style.setting('delay', delay)}"
         axes.set_title(style.lettered(index, settings if gain else "No control (absolute value)"))
         axes.set(xlabel=style.AXIS_LABELS["sigma"], ylabel=style.AXIS_LABELS["s_cor"])

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from delaywell.plots import style
 
 MARKS = {
-    "target": ("Target\n$x_a", "o", style.BLUE, 22),
+    "target": ("Target\n$x_a", "o", style.BLUE, -32),
     "well": ("Bad well\n$x_b", "s", style.RED, -32),
     "barrier": ("Barrier\n$x_0", "^", style.INK, 8),
 }
@@ -30,5 +30,8 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
             color=color,
         )
     axes.margins(x=0)
+    axes.set_ylim(
+        bottom=curve.potential.min() - 0.32 * (curve.potential.max() - curve.potential.min())
+    )
     axes.set(xlabel="Light intensity $x$", ylabel="Potential $V(x)$")
     return figure

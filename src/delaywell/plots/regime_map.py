@@ -12,12 +12,12 @@ from matplotlib.patches import Patch
 from delaywell.plots import style
 
 REGIMES = {
-    "bimodal": ("#8C4A9E", "Bimodal"),
+    "bimodal": ("#A66BB8", "Bimodal"),
     "inflated_tail": ("#F0B45A", "Inflated tail"),
     "unimodal": ("#CDEBE0", "Unimodal"),
 }
 AGREEMENT = {"agrees": "o", "differs": "X", "undecided": "$?$"}
-MOST_ROWS, MOST_TICKS, MOST_MARKED = 6, 10, 400
+MOST_ROWS, MOST_TICKS, MOST_MARKED, MOST_NUMBERED = 6, 10, 400, 5
 LOWEST_RISK = 1e-8
 
 
@@ -85,6 +85,13 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
         figure.colorbar(
             mesh, ax=right, label="Risk", extend="min" if low == LOWEST_RISK else "neither"
         )
+        if max(chosen.shape) <= MOST_NUMBERED:
+            for place, risk in zip(
+                zip(x.flat, y.flat, strict=True), table.risk.to_numpy()[chosen].flat, strict=True
+            ):
+                color = "white" if risk > scale.inverse(0.5) else style.INK
+                text = "" if np.isnan(risk) else f"{risk:.2g}"
+                right.text(*place, text, ha="center", va="center", color=color, fontsize=8)
         if "agreement" in table:
             _mark(left, table.iloc[chosen.ravel()], x.ravel(), y.ravel())
     figure.legend(
@@ -120,7 +127,7 @@ def _legend(table: Any) -> list[Any]:
     if table.regime.isna().any():
         handles.append(Patch(facecolor="white", edgecolor=style.GREY, label="No theory"))
     if "agreement" in table:
-        look = style.SIMULATED | {"color": style.INK, "markersize": 7}
+        look: dict[str, Any] = style.SIMULATED | {"color": style.INK, "markersize": 7}
         for word, marker in AGREEMENT.items():
             label = (
                 f"{'Simulation ' * (word == 'agrees')}{word} ({(table.agreement == word).sum()})"

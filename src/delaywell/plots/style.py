@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from delaywell.errors import InputError
 from delaywell.files import replacing
 
-COLUMN, PAGE = 3.4, 7.0  # inches
+COLUMN, COLUMN_AND_HALF, PAGE = 3.4, 5.2, 7.0  # inches
 
 # Okabe and Ito's palette. Lines also differ in their dashes, for grey print.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
@@ -74,6 +74,8 @@ mpl.rcParams.update(
         "xtick.major.width": 0.6,
         "ytick.major.width": 0.6,
         "lines.linewidth": 1.3,
+        "grid.color": "#DDDDDD",
+        "grid.linewidth": 0.5,
         "legend.fontsize": 9,
         "legend.frameon": False,
         "pdf.fonttype": 42,

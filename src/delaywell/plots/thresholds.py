@@ -17,11 +17,11 @@ SURFACES = {
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:
-    figure = Figure(figsize=(style.PAGE, 3.5))
+    figure = Figure(figsize=(style.PAGE, 3.3))
     top = np.nanmax([*table.gain_clean, *table.gain_unimodal, 1.0])
     for index, (mode, rows) in enumerate(table.groupby("shift_mode", sort=False)):
         axes: Any = figure.add_axes(
-            (0.035 + 0.5 * index, 0.13, 0.45, 0.86), projection="3d", computed_zorder=False
+            (0.035 + 0.5 * index, 0.12, 0.45, 0.92), projection="3d", computed_zorder=False
         )
         for column, (face, edge, _) in SURFACES.items():
             grid = rows.pivot(index="delay", columns="s_cor", values=column)
@@ -44,7 +44,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
         axes.set_ylim(rows.delay.min(), rows.delay.max())
         axes.set_zlim(0, top)
         for axis, name in ((axes.xaxis, "s_cor"), (axes.yaxis, "delay"), (axes.zaxis, "gain")):
-            axis.set_major_locator(MaxNLocator(4))
+            axis.set_major_locator(MaxNLocator(4, prune="lower" if name == "s_cor" else None))
             axis.set_pane_color("white")
             axis.set_label_text(style.AXIS_LABELS[name])
             axis.labelpad = -3

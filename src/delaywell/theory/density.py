@@ -43,7 +43,7 @@ def probability_between(x: Array, pdf: Array, edges: ArrayLike) -> Array:
     edges = np.clip(edges, x[0], x[-1])
     before = np.clip(np.searchsorted(x, edges) - 1, 0, None)
     rest = (edges - x[before]) * (pdf[before] + np.interp(edges, x, pdf)) / 2
-    return np.diff(cumulative(x, pdf)[before] + rest)
+    return np.asarray(np.diff(cumulative(x, pdf)[before] + rest))
 
 
 def quantiles(x: Array, pdf: Array, tail: float) -> tuple[float, float]:

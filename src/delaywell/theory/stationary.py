@@ -93,7 +93,7 @@ def stationary_density(
         inflections=workspace.roots[1, : int(solved["inflection_count"][0])].copy(),
         regime=solved.regime[0],
         **{
-            name: float(solved[name][0])  # type: ignore[arg-type]
+            name: float(solved[name][0])
             for name in ("moment", "shift", "peak", "risk", "mean", "variance")
         },
     )
@@ -106,7 +106,7 @@ def _on_grid(edges: Array, log_density: Array, peaks: Array) -> tuple[Array, Arr
     def density(x: Array) -> Array:
         panel = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
         local = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
-        return np.exp(legendre.legval(local, coefficients[:, panel], tensor=False))
+        return np.asarray(np.exp(legendre.legval(local, coefficients[:, panel], tensor=False)))
 
     fine = np.append(np.linspace(edges[:-1], edges[1:], 48, endpoint=False).T, edges[-1])
     values = density(fine)

@@ -61,7 +61,8 @@ def sweep(
     cancels = np.isnan(shift)
     if method == "m0" and cancels.any():
         # M=0 has no peak drift of its own to cancel. It describes the controller that M=2 chose.
-        chosen = sweep(model, *(c[cancels] for c in (sigma, s_cor, gain, delay, shift)), "m2", tol)
+        noise = sigma[cancels], s_cor[cancels]
+        chosen = sweep(model, *noise, gain[cancels], delay[cancels], CANCEL, "m2", tol)
         shift[cancels], status[cancels] = chosen["shift"], chosen.status
     status[cancels & (gain == 0)] = "cancel_needs_gain"
     status[gain * delay >= 1] = "gain_delay_too_large"

@@ -54,7 +54,7 @@ class _WithoutPandas:
 def run(work: Callable[[Job], None], uses_pandas: bool = True) -> None:
     if not uses_pandas:
         sys.meta_path.insert(0, _WithoutPandas())
-    warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)  # type: ignore[assignment]
+    warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
     given = json.load(sys.stdin)
     job = Job(Path(sys.argv[1]), given["output"], given["spec"], int(sys.argv[2]))
     try:

@@ -10,11 +10,12 @@ from delaywell.errors import InputError
 from delaywell.files import PACKAGE
 from delaywell.model.validity import too_slow
 from delaywell.workflow import paper
+from delaywell.workflow.audit.verify import MANIFEST
 from delaywell.workflow.code import code_digest
 from delaywell.workflow.config.schema import Config
 from delaywell.workflow.points import AXES, FEW_POINTS, Grid, Point, derived_seed, digest, slug
 
-MANIFEST, REPORT, CLAIMS = "audit/manifest.json", "audit/report.html", "audit/claims.parquet"
+REPORT, CLAIMS = "audit/report.html", "audit/claims.parquet"
 FIGURE_FORMATS = ("parquet", "csv", "pdf", "png")
 MAX_SHARDS = 20_000
 
@@ -127,7 +128,7 @@ class Plan:
     def _grid(
         self, study: str, axes: dict[str, Any], methods: Sequence[str], simulated: bool
     ) -> Grid:
-        values = {
+        values: dict[str, Any] = {
             axis: tuple(v if isinstance(v, str) else float(v) for v in axes.get(axis, ["target"]))
             for axis in AXES
         }
@@ -139,7 +140,7 @@ class Plan:
             **values,
             methods=tuple(methods),
             simulated=simulated,
-        )  # type: ignore[arg-type]
+        )
 
     def _paper_grid(self, number: int, axes: dict[str, Any]) -> Grid:
         simulated = number in paper.LAYOUTS
@@ -162,7 +163,7 @@ class Plan:
                 need.paths = max(need.paths, paths)
 
     def _plan_point(self, point: Point, need: Need) -> None:
-        spec = {
+        spec: dict[str, Any] = {
             "definition": need.definition,
             "point": {k: getattr(point, k) for k in ("model", "model_digest", *AXES)},
         }

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 
 from delaywell.errors import InputError
 from delaywell.files import replacing
+from delaywell.workflow.version import FORMAT_VERSION, check_format
 
-FORMAT_VERSION = 1
 STAMP = b"delaywell"
 REBUILD = "Delete it and run the workflow again."
 
@@ -132,11 +132,3 @@ def read(path: Path, kind: str | None = None) -> Stored:
     if kind not in (None, stored.kind):
         raise InputError(f"{path} holds a {stored.kind!r} result, not a {kind!r} one. {REBUILD}")
     return stored
-
-
-def check_format(path: Path, version: int) -> None:
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, which is newer than this delaywell's "
-            f"{FORMAT_VERSION}. Upgrade delaywell to read it."
-        )

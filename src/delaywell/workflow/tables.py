@@ -73,9 +73,9 @@ class Solved:
     def masses(self, method: str) -> Array:
         return probability_between(*self.density(method), self.histogram()[0])
 
-    def errors(self, method: str) -> dict[str, float | None]:
+    def errors(self, method: str) -> dict[str, Any]:
         """A method's errors against simulation."""
-        found: dict[str, float | None] = {**l1_distance(self.masses(method), *self.histogram())}
+        found: dict[str, Any] = {**l1_distance(self.masses(method), *self.histogram())}
         for name in ("peak", "risk"):
             predicted, simulated = self.rows[method][name], self.rows["mc"][name]
             found[f"{name}_error"] = (
@@ -119,7 +119,7 @@ def accuracy(job: Job) -> None:
 
 
 def budget(job: Job) -> None:
-    """M=2 against simulation, parted at the joint solution, which lacks only the closure's error."""
+    """M=2 against simulation, parted at the joint solution, which has no closure."""
     rows = []
     for grid, solved in _simulated(job):
         if not solved.has("m2", "joint"):

@@ -27,7 +27,7 @@ def _probe(mesh: Mesh, closure: Closure, left: float, right: float) -> Pointer:
 @kernel
 def _root(mesh: Mesh, closure: Closure, row: int, left: float, right: float, sign: float) -> float:
     """The zero between `left`, where the row has this sign, and `right`, where it has the other."""
-    root = right
+    root: float = right
     for attempt in range(14):
         fields = _probe(mesh, closure, left, right)
         k = 1
@@ -36,7 +36,8 @@ def _root(mesh: Mesh, closure: Closure, row: int, left: float, right: float, sig
         before, after = fields[row * at.NODES + k - 1], fields[row * at.NODES + k]
         left, right = fields[k - 1], fields[k]
         if before * after >= 0:
-            return right
+            root = right
+            break
         previous, root = root, left + (right - left) * before / (before - after)
         # Each round cuts the secant's error 200-fold.
         if abs(root - previous) < 1e-3 * (right - left) and attempt > 1:

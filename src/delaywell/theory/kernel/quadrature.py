@@ -162,7 +162,8 @@ def _remainder(mesh: Mesh, upper: bool, with_zeta: bool, power: int) -> float:
     exponent = math.log(abs(outer / inner)) / stretch + 1.0
     if not exponent * math.copysign(1.0, stretch) < -1e-4:
         return math.inf
-    return outer * reach * math.exp(exponent * math.log(edge / reach)) / abs(exponent)
+    beyond: float = outer * reach * math.exp(exponent * math.log(edge / reach)) / abs(exponent)
+    return beyond
 
 
 @kernel

@@ -36,7 +36,7 @@ def _verdict(kind: str, published: float, tolerance: float, measured: Measured) 
 
 
 def _judge(claim: dict[str, Any], tables: Tables, built: Collection[str]) -> dict[str, Any]:
-    row = {"kind": "value", "published": 1.0, "tolerance": 0.0} | claim
+    row: dict[str, Any] = {"kind": "value", "published": 1.0, "tolerance": 0.0} | claim
     if missing := [name for name in claim["needs"] if name not in built]:
         return row | {"verdict": "not_run", "note": f"Needs {', '.join(missing)}."}
     measure = getattr(measures, claim["measure"], None) or getattr(trends, claim["measure"])

@@ -287,8 +287,8 @@
   needs: [fig4]
   published: 1
   tolerance: 0.005
-  measure: cell
-  with: {table: regimes, column: peak, study: fig4, method: mc, shift_mode: cancel, sigma: 0.8}
+  measure: cancelled_simulated_peak
+  with: {sigma: 0.8}
 
 - claim: fig4b_cancelled_peak_in_simulation
   source: Section V A 2
@@ -296,8 +296,8 @@
   needs: [fig4]
   published: 1
   tolerance: 0.005
-  measure: cell
-  with: {table: regimes, column: peak, study: fig4, method: mc, shift_mode: cancel, sigma: 1.4}
+  measure: cancelled_simulated_peak
+  with: {sigma: 1.4}
 
 - claim: bistable_tail_in_simulation
   source: Section V A 3
@@ -320,8 +320,8 @@
   statement: M=0 misses that tail.
   needs: [fig2]
   kind: share
-  measure: has_regime
-  with: {study: fig2, method: m0, regimes: [unimodal], gain: 1}
+  measure: m0_misses_tail
+  with: {study: fig2, gain: 1}
 
 - claim: fig4b_tail
   source: Section V A 3
@@ -462,8 +462,8 @@
   statement: M=0 misses that tail entirely.
   needs: [fig8]
   kind: share
-  measure: has_regime
-  with: {study: fig8, method: m0, regimes: [unimodal], gain: 4}
+  measure: m0_misses_tail
+  with: {study: fig8, gain: 4}
 
 - claim: fig8d_second_peak
   source: Section V B

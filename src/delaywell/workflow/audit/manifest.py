@@ -10,7 +10,8 @@ from delaywell.workflow.audit.provenance import provenance
 from delaywell.workflow.config.load import validated
 from delaywell.workflow.job import Job
 from delaywell.workflow.plan import REPORT, Plan
-from delaywell.workflow.storage import FORMAT_VERSION, plain
+from delaywell.workflow.storage import plain
+from delaywell.workflow.version import FORMAT_VERSION
 
 
 def write_manifest(job: Job) -> None:

@@ -106,3 +106,18 @@ def second_peak(tables: Tables, study: str, delay: float) -> Measured:
         return Measured(np.nan, spacing, note, undecided=regimes["mc"] == "undecided")
     outside = bins[bins.x < tables[study].attrs["basin"][0]]
     return Measured(outside.x[outside.pdf.idxmax()], spacing / np.sqrt(12), note)
+
+
+def cancelled_simulated_peak(tables: Tables, sigma: float) -> Measured:
+    where = {"study": "fig4", "method": "mc", "sigma": sigma}
+    before = cell(tables, "regimes", "peak", shift_mode="target", **where).value
+    after = cell(tables, "regimes", "peak", shift_mode="cancel", **where)
+    return after._replace(note=f"Before cancelling it is at {before:.4f}.")
+
+
+def m0_misses_tail(tables: Tables, **where: Any) -> Measured:
+    risks = select(tables["regimes"], **where).pivot(index="point", columns="method", values="risk")
+    ratio = risks.m0 / risks.mc
+    measured = has_regime(tables, ["unimodal"], method="m0", **where)
+    note = f" M=0 has {ratio.min():.0%} to {ratio.max():.0%} of the simulated risk."
+    return measured._replace(note=measured.note + note, stderr=1 / len(risks))

@@ -58,11 +58,9 @@ def worst_s_cor_falls_with(tables: Tables, axis: str) -> Measured:
 
 def regimes_in_order(tables: Tables) -> Measured:
     rows = select(tables["thresholds"])
-    return share(
-        (rows.gain_unimodal > 0) & (rows.gain_clean > rows.gain_unimodal), "grid points"
-    )._replace(
-        note=f"No gain below 1/τ is clean at {rows.gain_clean.isna().sum()} of {len(rows)} grid points."
-    )
+    measured = share((rows.gain_unimodal > 0) & (rows.gain_clean > rows.gain_unimodal), "points")
+    never = rows.gain_clean.isna().sum()
+    return measured._replace(note=f"{measured.note} At {never}, no gain below 1/τ is clean.")
 
 
 def threshold_grows_with_delay(tables: Tables, column: str) -> Measured:

@@ -85,7 +85,7 @@ def whole(least: int, most: int) -> Callable[[Any], int]:
         parsed = _decimal(value)
         if not least <= parsed <= most or parsed != parsed.to_integral_value():
             raise ValueError(
-                f"{value} is out of range. Give a whole number from {least} to the limit of {most:,}."
+                f"{value} is past a limit. Give a whole number from {least} to {most:,}."
             )
         return int(parsed)
 

@@ -70,7 +70,8 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
     if key == "evolutions" and entry.autocorrelation:
         canonical(entry.autocorrelation, ["lag", "s_cor"], "autocorrelation")
     if key == "systems":
-        system_equation(*entry.build(), Control())
+        system, noise = entry.build()
+        system_equation(system, noise, Control())
         return entry
     return entry.model_copy(update={"model": model_name(config, entry.model)})
 
@@ -82,5 +83,6 @@ def _message(error: Mapping[str, Any]) -> str:
         return f"{place}: {error['ctx']['error']}"
     if error["type"] == "missing":
         return f"{place} is missing. Add it."
-    wanted = error["msg"].replace("Input should be", "Give").replace("valid tuple", "list")
-    return f"{place}: {str(error['input'])[:60]!r} does not fit. {wanted.replace('valid dictionary', 'mapping')}."
+    wanted = error["msg"].replace("Input should be", "Give")
+    wanted = wanted.replace("valid tuple", "list").replace("valid dictionary", "mapping")
+    return f"{place}: {str(error['input'])[:60]!r} does not fit. {wanted}."

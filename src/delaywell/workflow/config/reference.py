@@ -1,10 +1,13 @@
 """The JSON schema and the reference tables, generated from the config's types."""
 
 import json
+from pathlib import Path
 
+from delaywell.files import write_text
 from delaywell.workflow.config import schema
+from delaywell.workflow.config.fields import Section
 
-SECTIONS = {
+SECTIONS: dict[str, type[Section]] = {
     "Top level": schema.Config,
     "monte_carlo": schema.MonteCarlo,
     "choices": schema.Choices,
@@ -27,7 +30,14 @@ def markdown() -> str:
         lines += ["", f"## {title}", "", str(section.__doc__), ""]
         lines += ["| Key | Default | Meaning |", "|---|---|---|"]
         for key, field in section.model_fields.items():
-            default = "" if field.default in (None, {}, []) else f"`{json.dumps(field.default)}`"
-            default = "required" if field.is_required() else default.replace('"', "")
+            default = "required" if field.is_required() else ""
+            if not default and field.default not in (None, {}, []):
+                default = f"`{json.dumps(field.default)}`".replace('"', "")
             lines.append(f"| `{key}` | {default} | {field.description} |")
     return "\n".join(lines) + "\n"
+
+
+def write_both() -> None:
+    """From the top of a checkout."""
+    write_text(Path("config.schema.json"), json_schema())
+    write_text(Path("docs/config-keys.md"), markdown())

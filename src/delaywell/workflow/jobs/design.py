@@ -28,7 +28,7 @@ def tradeoff_table(result: Design, target: float) -> Any:
     """The theory's curves, and the simulated point at the chosen gain."""
     curves = result.tradeoff | {"method": np.full(len(result.tradeoff["gain"]), "m2")}
     simulated = result.simulated
-    point = {"method": "mc", "shift_mode": result.control.shift_mode}
+    point: dict[str, Any] = {"method": "mc", "shift_mode": result.control.shift_mode}
     point |= {"gain": result.control.gain, "gain_stderr": gain_error(result)}
     if simulated.stationary:
         point |= {name: getattr(simulated, name) for name in ("regime", "risk", "risk_stderr")}

@@ -34,7 +34,7 @@ def _write(job: Job, spec: dict[str, Any], outcome: tuple[Tally, float] | str) -
     target = spec["definition"]["target"]
     row = point_row(Point(**spec["point"]), target) | {"method": "mc"}
     if isinstance(outcome, str):
-        results = {"rows": [row | {"status": outcome}]}
+        results: dict[str, Any] = {"rows": [row | {"status": outcome}]}
         storage.write(job.path, "mc", storage.table_of({}, BIN_COLUMNS), spec, results)
         return
     tally, shift = outcome

@@ -51,9 +51,8 @@ def solve_chunk(job: Job) -> None:
     model, points = Model(**grid.definition), list(grid.points(*job.spec["range"]))
     columns: dict[str, Any] = point_columns(points)
     columns["warning"] = [too_slow(model, p.s_cor, p.gain, p.delay) for p in points]
-    shifts = np.array(
-        [{"target": model.target, "cancel": CANCEL}.get(p.shift, p.shift) for p in points]
-    )  # type: ignore[arg-type]
+    words: dict[Any, Any] = {"target": model.target, "cancel": CANCEL}
+    shifts = np.array([words.get(point.shift, point.shift) for point in points])
     tables = []
     for method in grid.methods:
         if method == "joint":

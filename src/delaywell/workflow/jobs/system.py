@@ -36,7 +36,8 @@ def simulate_marginals(job: Job) -> None:
     problems: dict[str, Any] = {"delay": (system, noise, control)}
     if entry.rescaled:
         problems["rescaled"] = rescale(system, noise, control)
-    tables, rows = [table_of({}, COLUMNS)], []
+    tables = [table_of({}, COLUMNS)]
+    rows: list[dict[str, Any]] = []
     for equation, problem in problems.items():
         seed = job.spec["seed"] + len(rows)
         result = simulate_system(

@@ -21,8 +21,8 @@ COLUMNS = (
     | dict.fromkeys(("x", "pdf", "pdf_stderr"), "double")
 )
 CURVE_POINTS = 401
-HIDDEN_TAIL = 2e-4
-MOST_BINS = 60  # drawn in one panel; more would overlap
+VISIBLE = 1e-3  # of a density's height
+DRAWN_BINS = 40  # of a histogram, about; more would overlap
 
 
 def _series(label: dict[str, Any], **columns: Array) -> Any:
@@ -39,17 +39,30 @@ def curve(label: dict[str, Any], x: Array, pdf: Array, span: tuple[float, float]
     return _series(label, x=at, pdf=np.interp(at, x, pdf, left=0.0, right=0.0))
 
 
-def dots(label: dict[str, Any], edges: Array, pdf: Array, stderr: Array) -> Any:
-    every = slice(0, None, -(-len(pdf) // MOST_BINS))
+def dots(
+    label: dict[str, Any], edges: Array, pdf: Array, stderr: Array, span: tuple[float, float]
+) -> Any:
     centres = (edges[1:] + edges[:-1]) / 2
-    return _series(label, x=centres[every], pdf=pdf[every], pdf_stderr=stderr[every])
+    shown = np.flatnonzero((centres >= span[0]) & (centres <= span[1]))
+    shown = shown[:: max(1, round(len(shown) / DRAWN_BINS))]
+    return _series(label, x=centres[shown], pdf=pdf[shown], pdf_stderr=stderr[shown])
 
 
 def span_of(densities: list[tuple[Array, Array]], edges: list[Array]) -> tuple[float, float]:
-    """The bins, where there are any. The closure's tails can be far longer than the truth's."""
-    ends = [end for bins in edges for end in bins[[0, -1]]]
-    ends = ends or [end for x, pdf in densities for end in quantiles(x, pdf, HIDDEN_TAIL)]
-    return min(ends, default=0.0), max(ends, default=1.0)
+    """Where some density is high enough to see. The closure's tails outlast the bins, if any."""
+    ends = []
+    for x, pdf in densities:
+        # The very ends are left out, since a density may be infinite there.
+        bulk = quantiles(x, pdf, 0.05)
+        height = np.interp(np.clip(x, *bulk), x, pdf).max()
+        visible = x[pdf > VISIBLE * height]
+        margin = 0.05 * (visible[-1] - visible[0])
+        ends += [max(visible[0] - margin, x[0]), min(visible[-1] + margin, x[-1])]
+    binned = [end for bins in edges for end in bins[[0, -1]]]
+    ends, binned = ends or binned or [0.0, 1.0], binned or ends or [0.0, 1.0]
+    lower, upper = max(min(ends), min(binned)), min(max(ends), max(binned))
+    digits = 2 - int(np.floor(np.log10(abs(upper - lower))))
+    return round(float(lower), digits), round(float(upper), digits)
 
 
 def notes(model: Model, series: str, title: str | None) -> dict[str, Any]:
@@ -81,7 +94,7 @@ def view(job: Job) -> tuple[Any, dict[str, Any]]:
                 if not solved.has(method):
                     tables.append(_series(label))
                 elif method == "mc":
-                    tables.append(dots(label, *solved.histogram()))
+                    tables.append(dots(label, *solved.histogram(), span))
                 else:
                     tables.append(curve(label, *solved.density(method), span))
     model = Model(**job.grids[0].definition)

@@ -1,0 +1,23 @@
+"""Print what `verify` finds."""
+
+from collections import Counter
+from pathlib import Path
+
+from delaywell.workflow.audit.compare import compare
+from delaywell.workflow.audit.verify import Run
+
+
+def verify_folders(folder: Path, other: Path | None, strict: bool) -> bool:
+    runs = [Run.open(path) for path in (folder, other) if path]
+    findings = [finding for run in runs for finding in run.check()]
+    damaged = [finding for finding in findings if finding.verdict != "intact"]
+    if other and not damaged:
+        findings = compare(runs[0], runs[1], sampling=not strict)
+    for name, verdict, detail in sorted(findings, key=lambda f: f.verdict == "different"):
+        if verdict != "intact":
+            print(f"{verdict:10} {name}{detail and ': ' + detail}")
+    counts = Counter(finding.verdict for finding in findings)
+    print(", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))
+    if damaged:
+        print("Delete the damaged files, and run the workflow again.")
+    return not damaged and not counts["different"]
