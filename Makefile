@@ -28,7 +28,7 @@ lint: $(READY)
 
 # Needs root and SLURM's packages: see docs/cluster.md.
 test-slurm: $(READY)
-	$(BIN)/python -m pytest -m slurm tests/test_slurm.py
+	timeout --signal=INT --kill-after=60 600 $(BIN)/python -m pytest -m slurm tests/test_slurm.py
 
 # Only when results are meant to change.
 reference: paper

@@ -1,8 +1,7 @@
-"""Reproduce and audit Mamis and Farazmand (2021), and apply its method to your own system.
-
-config.yaml -> points -+-> solve    -+-> tables, figures -> claims -> report -> manifest
-                       +-> simulate -+
-"""
+# Reproduce and audit Mamis and Farazmand (2021), and apply its method to your own system.
+#
+# config.yaml -> points -+-> solve    -+-> tables, figures -> claims -> report -> manifest
+#                        +-> simulate -+
 
 
 include: "rules/common.smk"
@@ -10,31 +9,30 @@ include: "rules/common.smk"
 
 rule all:
     """The paper, the config's studies and designs, and the audit."""
-    default_target: True
-    localrule: True
     input:
         results(MANIFEST),
+    localrule: True
 
 
 rule figures:
     """Every figure. fig1 to fig9 are targets too."""
-    localrule: True
     input:
         [results(f"figures/{name}.pdf") for name in plan.figures],
+    localrule: True
 
 
 rule tables:
     """Every table."""
-    localrule: True
     input:
         map(results, plan.tables),
+    localrule: True
 
 
 rule audit:
     """The claims, the report and the manifest."""
-    localrule: True
     input:
         map(results, [CLAIMS, REPORT, MANIFEST]),
+    localrule: True
 
 
 include: "rules/theory.smk"

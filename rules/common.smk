@@ -1,4 +1,4 @@
-"""Check the config, make the plan, and let each rule look its jobs up in it."""
+# Check the config, make the plan, and let each rule look its jobs up in it.
 
 import math
 import re

@@ -12,57 +12,57 @@ ruleorder: merge > simulate
 
 rule simulate:
     """One point's histogram. Memory does not grow with the paths."""
-    priority: 1
     output:
         SIMULATE.output,
-    params:
-        **SIMULATE.params,
     log:
         SIMULATE.log,
     benchmark:
         SIMULATE.benchmark
+    priority: 1
     threads: SIMULATE.threads
     resources:
         **SIMULATE.resources(600, 5, minutes_each=5e-6),
+    params:
+        **SIMULATE.params,
     shell:
         run("simulate")
 
 
 rule shard:
     """A range of one point's paths."""
-    priority: 1
     output:
         SHARD.output,
-    params:
-        **SHARD.params,
     log:
         SHARD.log,
     benchmark:
         SHARD.benchmark
+    priority: 1
     threads: SHARD.threads
     resources:
         **SHARD.resources(600, 5, minutes_each=5e-6),
+    params:
+        **SHARD.params,
     shell:
         run("simulate")
 
 
 rule merge:
     """Add up a point's shards."""
-    localrule: True
-    wildcard_constraints:
-        name=IS_SHARDED,
     input:
         SIMULATE.inputs,
     output:
         SIMULATE.output,
-    params:
-        **SIMULATE.params,
     log:
         SIMULATE.log,
     benchmark:
         SIMULATE.benchmark
+    wildcard_constraints:
+        name=IS_SHARDED,
+    localrule: True
     resources:
         **SIMULATE.resources(500, 5, minutes_each=1e-3),
+    params:
+        **SIMULATE.params,
     shell:
         run("merge")
 
@@ -71,8 +71,6 @@ rule design:
     """A controller from the theory, confirmed by simulation."""
     output:
         DESIGN.output,
-    params:
-        **DESIGN.params,
     log:
         DESIGN.log,
     benchmark:
@@ -80,6 +78,8 @@ rule design:
     threads: DESIGN.threads
     resources:
         **DESIGN.resources(600, 10, minutes_each=3e-5),
+    params:
+        **DESIGN.params,
     shell:
         run("design")
 
@@ -88,8 +88,6 @@ rule system:
     """Marginals, moments and risk in several dimensions."""
     output:
         SYSTEM.output,
-    params:
-        **SYSTEM.params,
     log:
         SYSTEM.log,
     benchmark:
@@ -97,5 +95,7 @@ rule system:
     threads: SYSTEM.threads
     resources:
         **SYSTEM.resources(600, 10, minutes_each=5e-5),
+    params:
+        **SYSTEM.params,
     shell:
         run("system")

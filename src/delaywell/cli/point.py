@@ -136,7 +136,7 @@ def simulate(request: Request) -> bool:
     times = {name: request.number(name) for name in ("dt", "burn_in", "duration")}
     h = dw.simulate(request.model, request.noise, request.control, **request.sampling(), **times)
     request.show(_scalars(h))
-    span = densities.span_of([], [h.edges])
+    span = densities.span_of([((h.edges[1:] + h.edges[:-1]) / 2, h.pdf)], [])
     table = densities.dots(request.label("mc", h.shift), h.edges, h.pdf, h.stderr, span)
     request.draw("densities", lambda: table, densities.notes(request.model, "method", None))
     return h.stationary

@@ -57,7 +57,7 @@ def canonical(text: Any, names: Collection[str], what: str = "expression") -> st
     spelled = ast.unparse(tree)
     for candidate in (spelled, spelled.replace(" ", "")):
         if len(candidate) <= MAX_LENGTH:
-            return str(candidate)
+            return candidate
     return str(text)
 
 
@@ -79,7 +79,7 @@ def check_name(name: Any, taken: Collection[str], what: str) -> str:
     name = unicodedata.normalize("NFKC", name)
     if name in taken or name in FUNCTIONS:
         raise InputError(f"{what} {name!r} is already a variable or a function. Rename it.")
-    return name
+    return str(name)
 
 
 def fold(

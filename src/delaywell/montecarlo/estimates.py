@@ -61,7 +61,16 @@ def escape_rate(tally: Tally) -> tuple[float, float, float]:
 
 
 def is_stationary(tally: Tally) -> bool:
-    """Whether paths from different starts have come to the same distribution."""
+    return _forgot_their_starts(tally) and not _still_spreading(tally)
+
+
+def _still_spreading(tally: Tally) -> bool:
+    """All starts can agree on a density that keeps widening, as under an unstable feedback."""
+    growth, error = map(float, ratio(tally.sums[at.GROWTH] * at.GROWTH_UNIT, tally.group_paths))
+    return abs(growth) > max(STATIONARITY_ERRORS * error, 4 * STATIONARITY_FRACTION)
+
+
+def _forgot_their_starts(tally: Tally) -> bool:
     label, sizes = tally.schedule.start_of_group, tally.group_samples
     below = tally.counts.cumsum(axis=2).swapaxes(1, 2).reshape(-1, at.LANES)
     shares = np.vstack([below, tally.sums[at.SAMPLES_OUTSIDE]]) / sizes

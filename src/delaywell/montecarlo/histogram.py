@@ -14,8 +14,8 @@ class Histogram:
     """A simulated density of one variable.
 
     Each path is sampled `samples` times over `duration`. `counts`, `below` and `above` together
-    hold every sample. `stderr` is the error of `pdf`. Where `stationary` is false, paths from
-    different starts still differ, and no estimate is the stationary one.
+    hold every sample. `stderr` is the error of `pdf`. Where `stationary` is false, the paths still
+    remember their starts or still spread, and no estimate is the stationary one.
 
     `escape_rate` counts arrivals at a neighbouring well, per unit of time for which the target's
     well was the last one visited. `escape_rate_bound` is its upper bound at 95% confidence.

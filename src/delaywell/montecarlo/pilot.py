@@ -15,11 +15,11 @@ from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.equation import Equation
 from delaywell.montecarlo.kernel.layout import LANES
-from delaywell.montecarlo.runner import Runner
+from delaywell.montecarlo.runner import Runner, divergence
 from delaywell.montecarlo.tally import Schedule
 
 BINS = 120
-BULK_BINS = 6  # at least, between the quartiles
+BULK_BINS = 3  # at least, across the densest quarter of the mass
 MAX_BINS = 10_000
 MAX_DELAY_STEPS = 100_000
 MAX_STEPS = 10**8
@@ -28,6 +28,7 @@ PILOT_PATHS, PILOT_SAMPLES, PILOT_SEED = 4096, 64, -1
 PILOT_STEP_LIMIT = 2**16
 # The step times the typical rate, and times the highest rate that a pilot path met.
 TYPICAL_STEP, EXTREME_STEP = 0.06, 0.4
+FIRST_ORDER_STEP = 0.0125  # in place of the typical one, for about the same error
 # Paths forget nine tenths of their start in one mixing time, and all but 1e-5 in five.
 MIXING_TIMES = 5
 SAMPLING_BURN_INS = 3  # so that the burn-in is a quarter of the cost
@@ -87,7 +88,8 @@ class Rates:
 
     typical: float
     extreme: float
-    spreading: float  # by white noise that multiplies the state
+    spreading: float  # by noise that multiplies the state
+    first_order: bool  # the scheme is, where that noise is white
     filter_slow: float = math.inf
     filter_fast: float = 0.0
 
@@ -104,7 +106,8 @@ class Rates:
         rate = rate.max(axis=0)
         slow, fast, filter_spreading = of_filter
         typical = math.sqrt((rate**2).mean())
-        return cls(typical, float(rate.max()), spreading + filter_spreading, slow, fast)
+        white = filter_spreading if equation.filter else spreading
+        return cls(typical, float(rate.max()), spreading + filter_spreading, white > 0, slow, fast)
 
     def step(self) -> float:
         # A fast filter matters only as far as the state can follow it.
@@ -114,7 +117,8 @@ class Rates:
             self.extreme / EXTREME_STEP,
             self.filter_fast * 4,
             self.filter_fast**2 / self.filter_slow * 4 if self.filter_slow > 0 else 0.0,
-            self.spreading * 100,  # here the scheme is of first order
+            self.spreading * 100,
+            typical / FIRST_ORDER_STEP * self.first_order,
         )
         longest = 1 / (limit or 1.0)
         decade = math.floor(math.log10(longest))
@@ -160,7 +164,7 @@ def _mixing_samples(states: Array, starts: Array) -> int:
 
     def ranks(values: Array) -> Array:
         found = [np.searchsorted(*pair) for pair in zip(scales, values, strict=True)]
-        return np.array(found) / states.shape[2]
+        return np.asarray(np.array(found) / states.shape[2])
 
     ranked, origins = ranks(states), ranks(starts.T).T
     label = np.arange(states.shape[2]) % LANES % len(starts)
@@ -174,6 +178,12 @@ def _mixing_samples(states: Array, starts: Array) -> int:
     return int(remembered.max(initial=-1)) + 2
 
 
+def _explodes(states: Array) -> bool:
+    """Whether the paths' spread grew a hundredfold in the later half, without yet overflowing."""
+    spread = np.ptp(states, axis=2)
+    return bool((spread[:, -1] > 100 * spread[:, : PILOT_SAMPLES // 2].max(axis=1)).any())
+
+
 def _edges(states: Array, support: tuple[float, float]) -> Array:
     """Even bins over all that the pilot saw. If they would miss the bulk, they widen outwards."""
     low, high = _quantiles(states, 5e-4)
@@ -182,14 +192,15 @@ def _edges(states: Array, support: tuple[float, float]) -> Array:
         _tidy(np.array([low - 0.15 * widths, high + 0.15 * widths]), widths), *support
     )
     edges = np.linspace(low, high, BINS + 1).T
-    for row, (first, third) in zip(edges, _quantiles(states, 0.25).T, strict=True):
-        if 0 < (bulk := third - first) < BULK_BINS * (row[1] - row[0]):
-            middle = (first + third) / 2
-            stretched = np.linspace(*np.arcsinh((row[[0, -1]] - middle) / (bulk / 2)), BINS + 1)
-            row[1:-1] = _tidy(
-                middle + bulk / 2 * np.sinh(stretched)[1:-1, None], np.array([bulk / 10])
-            )[:, 0]
-    return edges
+    quarter = states.shape[1] // 4
+    for row, ordered in zip(edges, np.sort(states), strict=True):
+        first = (ordered[quarter:] - ordered[:-quarter]).argmin()
+        middle, reach = ordered[first + quarter // 2], ordered[first + quarter] - ordered[first]
+        if 0 < reach < BULK_BINS * (row[1] - row[0]):
+            start, stop = np.arcsinh((row[[0, -1]] - middle) / reach)
+            inner = middle + reach * np.sinh(np.linspace(start, stop, BINS + 1)[1:-1, None])
+            row[1:-1] = _tidy(inner, np.array([reach / 10]))[:, 0]
+    return np.asarray(edges)
 
 
 def _local_time(equation: Equation) -> float:
@@ -220,6 +231,8 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
         if mixes or (horizon > 100 * local_time and 4 * horizon > PILOT_STEP_LIMIT * dt):
             break
         horizon *= 4
+    if not mixes and _explodes(samples[: equation.size]):
+        raise divergence(equation, dt, "unbounded")
     # Where the wells do not mix, no affordable burn-in helps. Settle within each, and say so.
     burn_in = max(MIXING_TIMES * needed * spacing, 8 * local_time) if mixes else 20 * local_time
 
@@ -253,9 +266,9 @@ def plan(equation: Equation, request: Request) -> Schedule:
         dt = found
         try:
             found = _explore(equation, dt, request.dt is not None, local_time)
-        except SolverError:
+        except SolverError as error:
             failures += 1
-            if request.dt or failures > 3:
+            if request.dt or failures > 3 or error.cause == "unbounded":
                 raise
             found = step_on_grid(dt / 4, equation.delay)
 

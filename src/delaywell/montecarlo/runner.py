@@ -38,14 +38,14 @@ def _kernel(name: str, arguments: str, *structure: Any) -> Kernel:
     return load_kernel((name, structure, sources), arguments, build)
 
 
-def divergence(equation: Equation, dt: float) -> SolverError:
+def divergence(equation: Equation, dt: float, cause: str = "diverged") -> SolverError:
     advice = f"Try a smaller step, such as dt={dt / 4:.3g}."
     if equation.gain * equation.delay > math.pi / 2:
         advice += " With gain × delay above π/2, the feedback itself may be unstable."
     return SolverError(
         f"A path diverged, or left the range of the model's formulas, with the step dt={dt:g}. "
         f"{advice} If that fails too, the drift does not confine the state.",
-        "diverged",
+        cause,
     )
 
 

@@ -66,8 +66,8 @@ class Sampling:
 def warn_unless(stationary: bool) -> None:
     if not stationary:
         warnings.warn(
-            "Paths from different starts still differ, so this is not the stationary density. "
-            "Give a longer burn_in; if transitions are very rare, use the theory.",
+            "The paths still remember their starts, or still spread, so this is not the stationary "
+            "density. Give a longer burn_in; if transitions are very rare, use the theory.",
             ValidityWarning,
             stacklevel=3,
         )

@@ -22,7 +22,8 @@ def gauss_rule() -> tuple[Array, Array, Array]:
 
     Built without BLAS or LAPACK, whose last bits depend on the CPU.
     """
-    nodes: Array = np.round(-np.cos(np.pi * (np.arange(at.NODES) + 0.75) / (at.NODES + 0.5)), 6)
+    angles = (math.pi * (k + 0.75) / (at.NODES + 0.5) for k in range(at.NODES))
+    nodes = np.array([round(-math.cos(angle), 6) for angle in angles])
     highest = np.eye(at.NODES + 1)[-1]
     for _ in range(5):
         slopes = legendre.legval(nodes, legendre.legder(highest))

@@ -16,6 +16,7 @@ from delaywell.native.lanes import (
     maximum,
     minimum,
     offset,
+    reinterpret,
     store,
     where,
 )
@@ -118,6 +119,16 @@ def _sample(
 
 
 @kernel
+def _log_distance(block: Block, well: Pointer) -> Lanes:
+    """The leading bits of a double are nearly its logarithm, and they are a whole number."""
+    square = splat(0.0)
+    for i in range(block.settings[at.STATES]):
+        away = load(block.reals, at.STATE + i) - well[i]
+        square = fma(away, away, square)
+    return convert(reinterpret(square, np.int64) >> 40, np.float64)
+
+
+@kernel
 def _finish(block: Block, first_lane: int, last_lane: int, sums: Pointer) -> None:
     """Add each path's sums to its group's, as integers."""
     states = block.settings[at.STATES]
@@ -170,10 +181,12 @@ def run_paths(
             call(settings[at.STEPPER], arguments)
             if not sample:
                 store(reals, at.ESCAPES, splat(0.0))
+                store(path_sums, at.GROWTH, -_log_distance(block, frame))
             if settings[at.RECORDING]:
                 for i in range(size):
                     store(record, recorded, load(reals, at.STATE + i))
                     recorded += 1
             else:
                 _sample(block, first_lane, last_lane, frame, edges, counts)
+        _add(path_sums, at.GROWTH, _log_distance(block, frame))
         _finish(block, first_lane, last_lane, sums)

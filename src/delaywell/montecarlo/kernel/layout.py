@@ -21,6 +21,8 @@ BINS, EVEN_BINS, RECORDING, STEPPER, DESCENT = range(7, 12)
 SETTINGS = 12
 
 # Rows of the sums, which have a column for each group. First and second moments follow.
-DIVERGED, PATHS, SAMPLES_OUTSIDE, SAMPLES_AT_HOME, ESCAPE_COUNT, MOMENTS = range(6)
+DIVERGED, PATHS, SAMPLES_OUTSIDE, SAMPLES_AT_HOME, ESCAPE_COUNT, GROWTH, MOMENTS = range(7)
+# GROWTH is the change in log₂(distance² from the target's well) over the samples, in this unit.
+GROWTH_UNIT = 2.0**-12
 # A path's moments are rounded to this fraction before they are added, so that order is immaterial.
 MOMENT_UNIT = 2.0**-24

@@ -1,0 +1,21 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # Kernels are named by their source, so the cache can outlive a run.
+    os.environ["DELAYWELL_CACHE"] = str(config.rootpath / ".pytest_cache" / "kernels")
+    os.environ["PATH"] = f"{config.rootpath / 'tests' / 'no-cluster'}:{os.environ['PATH']}"
+    config.addinivalue_line("filterwarnings", "ignore:.*Lyapunov time:delaywell.ValidityWarning")
+
+
+@pytest.fixture(scope="session")
+def linear():
+    import delaywell as dw
+
+    return dw.Model(drift="-k*x", parameters={"k": 1}, target=0)
