@@ -8,7 +8,7 @@ default-resources:
   tmpdir: system_tmpdir
 
 jobs: 100  # in the queue at once
-cores: 8  # the most that one job asks for; it pends for ever if no node has them
+cores: 2  # the most that one job asks for; a job pends for ever if no node has them
 local-cores: 2
 retries: 2  # each doubles the memory and the run time
 latency-wait: 60  # for a shared disk to show a new file

@@ -1,0 +1,60 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from running import command
+
+from delaywell.files import PACKAGE
+
+SCRIPT = """
+import sys, delaywell as dw
+print(dw.Model(drift="4*x - x**3", target=2).landscape.wells, "numba" in sys.modules)
+"""
+COMPILED, CACHED = "(-2.0, 2.0) True\n", "(-2.0, 2.0) False\n"
+
+
+def run(cache, **env):
+    return command(sys.executable, "-c", SCRIPT, env={"DELAYWELL_CACHE": str(cache)} | env).stdout
+
+
+@pytest.fixture(scope="module")
+def raced(tmp_path_factory):
+    cache = tmp_path_factory.mktemp("cache")
+    env = os.environ | {"DELAYWELL_CACHE": str(cache)}
+    jobs = [
+        subprocess.Popen([sys.executable, "-c", SCRIPT], env=env, stdout=subprocess.PIPE, text=True)
+        for _ in range(6)
+    ]
+    return cache, [job.communicate()[0] for job in jobs]
+
+
+@pytest.fixture
+def cache(raced, tmp_path):
+    return shutil.copytree(raced[0], tmp_path / "cache")
+
+
+def test_jobs_that_start_at_once_leave_one_sound_entry(raced, cache):
+    assert set(raced[1]) <= {COMPILED, CACHED}
+    assert len(list(cache.iterdir())) == 1
+    assert run(cache) == CACHED
+
+
+def test_a_damaged_entry_is_compiled_again(cache):
+    (entry,) = cache.iterdir()
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert [run(cache), run(cache)] == [COMPILED, CACHED]
+
+
+def test_each_cpu_has_entries_of_its_own(cache):
+    assert [run(cache, NUMBA_CPU_NAME="generic"), run(cache)] == [COMPILED, CACHED]
+
+
+def test_no_writable_folder_is_needed(tmp_path):
+    """Permissions do not stop root, so the cache lies under a file, and the package is watched."""
+    package = shutil.copytree(PACKAGE, tmp_path / "site" / "delaywell")
+    before = sorted(package.rglob("*"))
+    env = {"PYTHONPATH": str(package.parent), "PYTHONDONTWRITEBYTECODE": "1"}
+    assert run(package / "errors.py" / "cache", **env) == COMPILED
+    assert sorted(package.rglob("*")) == before

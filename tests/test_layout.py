@@ -1,0 +1,46 @@
+import ast
+import re
+
+import pytest
+from running import ROOT
+
+import delaywell as dw
+from delaywell.files import PACKAGE
+
+LAYERS = [
+    {"errors", "files"},
+    {"native"},
+    {"model"},
+    {"theory", "montecarlo"},
+    {"design"},
+    {"workflow"},
+    {"plots"},
+    {"cli"},
+]
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("delaywell."):
+            yield node.module.split(".")[1]
+
+
+@pytest.mark.parametrize("part", sorted(set().union(*LAYERS[1:])))
+def test_imports_run_one_way(part):
+    level = next(index for index, layer in enumerate(LAYERS) if part in layer)
+    used = {name for path in (PACKAGE / part).rglob("*.py") for name in imported_parts(path)}
+    assert used
+    assert used <= set().union({part}, *LAYERS[:level])
+
+
+def test_every_public_name_exists_and_is_in_the_reference():
+    reference = (ROOT / "docs/api.md").read_text()
+    for name in dw.__all__:
+        assert getattr(dw, name)
+        assert re.search(rf"`(dw\.)?{name}\b", reference), name
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for link in re.findall(r"\]\((?!https:|#)([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"

@@ -1,0 +1,137 @@
+"""Small runs of the whole workflow: what they make, and what they make again."""
+
+import shutil
+
+import pytest
+from running import SMALL, STUDY, Workflow, contents, small
+
+from delaywell.files import PACKAGE
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    workflow = Workflow(tmp_path_factory.mktemp("finished"))
+    workflow.run()
+    return workflow
+
+
+@pytest.fixture
+def workflow(finished, tmp_path):
+    """In the same place for each test, since a job's command names its folder."""
+    shutil.copytree(finished.folder, tmp_path / "kept")
+    yield finished
+    shutil.rmtree(finished.folder)
+    shutil.copytree(tmp_path / "kept", finished.folder)
+
+
+def test_a_study_gets_its_rows_and_its_plot(workflow):
+    rows = workflow.table("tables/regimes")
+    assert list(zip(rows.gain, rows.method, strict=True)) == [
+        (gain, method) for gain in (1, 2) for method in ("m0", "m2", "mc")
+    ]
+    assert (rows.status == "ok").all()
+    assert rows.risk[2] == pytest.approx(rows.risk[1], rel=0.06)
+    assert set(workflow.table("figures/study-small").method) == {"m0", "m2", "mc"}
+    assert set(workflow.table("audit/claims").verdict) == {"not_run"}
+
+
+def test_every_job_has_a_log_and_a_benchmark_file(workflow):
+    made = {name.rpartition(".")[0] for name in contents(workflow.results)}
+    for folder in (workflow.results / "logs", workflow.results / "benchmarks"):
+        assert {str(p.relative_to(folder).with_suffix("")) for p in folder.rglob("*.*")} == made
+
+
+def test_a_second_run_does_nothing(workflow):
+    assert "Nothing to be done" in workflow.run().output
+
+
+def test_bytes_do_not_depend_on_cores_order_or_folder(workflow):
+    last = sorted(path.name for path in (workflow.results / "mc").iterdir())[-1]
+    options = "--cores", "1", "--config", "results=else where"
+    workflow.run(*options, "--", f"else where/mc/{last}")
+    workflow.run(*options)
+    assert contents(workflow.folder / "else where") == contents(workflow.results)
+
+
+def test_a_new_seed_or_more_paths_solve_nothing_again(workflow):
+    for config in (SMALL | {"seed": 1}, small(paths=4000)):
+        pending = workflow.configure(config).pending()
+        assert (pending["simulate"], pending.get("solve")) == (2, None)
+
+
+def test_a_changed_axis_keeps_finished_points_and_leaks_no_old_ones(workflow):
+    pending = workflow.configure(small(gain=["2e0", 3])).pending()
+    assert (pending["simulate"], pending["solve"]) == (1, 1)
+    workflow.run()
+    assert set(workflow.table("tables/regimes").gain) == {2, 3}
+    workflow.configure(SMALL).run()
+    assert set(workflow.table("tables/regimes").gain) == {1, 2}
+
+
+@pytest.mark.parametrize(
+    ("module", "reruns"),
+    [
+        ("montecarlo/kernel/random.py", {"simulate", "table", "figure"}),
+        ("theory/kernel/closure.py", {"solve", "table", "figure"}),
+        ("plots/densities.py", {"figure"}),
+        ("plots/potential.py", set()),
+        ("cli/app.py", set()),
+    ],
+)
+def test_an_edited_module_reruns_what_depends_on_it(workflow, tmp_path, module, reruns):
+    package = shutil.copytree(PACKAGE, tmp_path / "site" / "delaywell")
+    with (package / module).open("a") as file:
+        file.write("# edited\n")
+    pending = workflow.pending(env={"PYTHONPATH": str(package.parent)})
+    assert pending.keys() & {"simulate", "solve", "table", "figure"} == reruns
+
+
+def test_shards_merge_to_the_unsplit_bytes_and_are_reused(workflow):
+    whole = {path.name: path.read_bytes() for path in (workflow.results / "mc").iterdir()}
+    sharded = {"monte_carlo": {"paths_per_job": 1000}, "results": "split"}
+    workflow.configure(small(paths=2000) | sharded).run("tables")
+    pending = workflow.configure(SMALL | sharded).pending("tables")
+    assert (pending["shard"], pending["merge"]) == (2, 2)
+    workflow.run("tables")
+    assert {p.name: p.read_bytes() for p in (workflow.folder / "split/mc").iterdir()} == whole
+
+
+def test_a_point_outside_the_theory_says_why_and_the_rest_go_on(tmp_path):
+    axes = {"gain": [0, 2], "delay": 0.6, "shift": ["target", "cancel"], "methods": "m2"}
+    swept = STUDY | axes | {"name": "swept", "sigma": [1, 1.1, 1.2]}
+    workflow = Workflow(tmp_path, SMALL | {"studies": [STUDY | axes | {"paths": 1000}, swept]})
+    assert "Lyapunov time" in workflow.run().output
+    rows = workflow.table("tables/regimes")
+    assert set(rows[["gain", "shift_mode", "method", "status"]].itertuples(index=False)) == {
+        (0, "target", "m2", "ok"),
+        (0, "target", "mc", "ok"),
+        (0, "cancel", "m2", "cancel_needs_gain"),
+        (0, "cancel", "mc", "cancel_needs_gain"),
+        (2, "target", "m2", "gain_delay_too_large"),
+        (2, "target", "mc", "ok"),
+        (2, "cancel", "m2", "gain_delay_too_large"),
+        (2, "cancel", "mc", "gain_delay_too_large"),
+    }
+    assert rows.risk.isna().equals(rows.status != "ok")
+
+
+def test_a_users_name_stays_text(tmp_path):
+    name = "=1 <b>$x^$ {a} `touch ran` $(touch ran) 'q\""
+    models = {name: {"drift": "-x", "target": 0}}
+    workflow = Workflow(tmp_path, small(name=name, model=name, paths=0) | {"models": models})
+    workflow.run()
+    workflow.run("--report", "report.html")
+    page = (workflow.results / "audit/report.html").read_text()
+    assert "=1 &lt;b&gt;$x^$" in page
+    assert "<b>$" not in page + (tmp_path / "report.html").read_text()
+    assert set(workflow.table("tables/regimes").study) == {name}
+    assert "\n\"'=1 <b>" in (workflow.results / "tables/regimes.csv").read_text()
+    assert not list(tmp_path.rglob("ran"))
+
+
+def test_a_bad_config_stops_before_any_job_without_a_traceback(tmp_path):
+    done = Workflow(tmp_path).run("--config", "monte_carlo={path: 1e3}", check=False)
+    assert done.returncode
+    assert "Did you mean 'paths'" in done.output
+    assert "Traceback" not in done.output
+    assert not (tmp_path / "results").exists()
