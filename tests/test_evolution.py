@@ -13,7 +13,9 @@ START = {"mean": 1.0, "std": 0.1}
 
 def linear_law(t, rate, sigma, correlation, rest=0.0):
     """Of x' = -rate (x - rest) + sigma ξ, from START."""
-    forced, _ = dblquad(lambda u, v: np.exp(-rate * (u + v)) * correlation(v - u), 0, t, 0, lambda v: v)
+    forced, _ = dblquad(
+        lambda u, v: np.exp(-rate * (u + v)) * correlation(v - u), 0, t, 0, lambda v: v
+    )
     variance = START["std"] ** 2 * np.exp(-2 * rate * t) + 2 * sigma**2 * forced
     return stats.norm(rest + (START["mean"] - rest) * np.exp(-rate * t), variance**0.5)
 
@@ -115,7 +117,11 @@ def test_snapshots_of_a_linear_model_are_exact(linear):
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"times": [-1]}, "negative"), ({"mean": 0.1}, "support"), ({"autocorrelation": "lag"}, "lag 0")],
+    [
+        ({"times": [-1]}, "negative"),
+        ({"mean": 0.1}, "support"),
+        ({"autocorrelation": "lag"}, "lag 0"),
+    ],
 )
 def test_a_bad_transient_gets_its_cause(options, words):
     with pytest.raises(dw.InputError, match=words):

@@ -50,7 +50,8 @@ def test_systems_agree_with_their_rescaled_forms(example):
 def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
     script = "".join(
-        {"sh": text, "python": f"python - <<'END'\n{text}END\n"}.get(kind, "") for kind, text in blocks
+        {"sh": text, "python": f"python - <<'END'\n{text}END\n"}.get(kind, "")
+        for kind, text in blocks
     )
     printed = command("bash", "-ec", f'PATH="{BIN}:$PATH"\n{script}', cwd=tmp_path).stdout
     shown = [line for kind, text in blocks if kind == "text" for line in text.splitlines()]

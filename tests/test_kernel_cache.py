@@ -37,12 +37,12 @@ def cache(raced, tmp_path):
 
 def test_jobs_that_start_at_once_leave_one_sound_entry(raced, cache):
     assert set(raced[1]) <= {COMPILED, CACHED}
-    assert len(list(cache.iterdir())) == 1
+    assert len(list(cache.glob("*.o"))) == 1
     assert run(cache) == CACHED
 
 
 def test_a_damaged_entry_is_compiled_again(cache):
-    (entry,) = cache.iterdir()
+    (entry,) = cache.glob("*.o")
     entry.write_bytes(entry.read_bytes()[:-100])
     assert [run(cache), run(cache)] == [COMPILED, CACHED]
 

@@ -82,7 +82,11 @@ def test_theorem_1_captures_the_first_order_of_the_delay(wells, noise):
     delayed, rescaled, undelayed = (
         dw.simulate_system(*problem, paths=50_000, seed=seed).covariance.trace()
         for seed, problem in enumerate(
-            [(wells, noise, control), dw.rescale(wells, noise, control), (wells, noise, dw.Control(2))]
+            [
+                (wells, noise, control),
+                dw.rescale(wells, noise, control),
+                (wells, noise, dw.Control(2)),
+            ]
         )
     )
     assert abs(rescaled - delayed) < abs(undelayed - delayed) / 3

@@ -1,5 +1,6 @@
 """Turn Numba functions into self-contained machine code."""
 
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -39,7 +40,11 @@ def lower(function: Callable[..., Any], arguments: str, symbol: str) -> Any:
     """An LLVM module that exports `function` as `symbol`, with C's calling convention."""
     signature = numba.void(*(ARGUMENTS[word] for word in arguments.split()))
     compiled = numba.cfunc(signature, **OPTIONS)(function)
-    module = llvm.parse_assembly(compiled.inspect_llvm())
+    # Otherwise luck decides whether spilled vectors straddle cache lines.
+    aligned = re.sub(
+        r"(?m)^(define .*) (#\d+) \{$", r"\1 alignstack(64) \2 {", compiled.inspect_llvm()
+    )
+    module = llvm.parse_assembly(aligned)
     # Numba's wrapper keeps a path for exceptions, which kernels never raise. It calls helpers that
     # are absent when the code is loaded without Numba, so they are defined here, as traps.
     helpers = [f.name for f in module.functions if f.is_declaration and f.name.startswith("numba_")]

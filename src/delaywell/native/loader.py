@@ -8,10 +8,12 @@ unwritable cache costs only a compilation.
 
 import contextlib
 import ctypes
+import fcntl
 import hashlib
 import os
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -27,6 +29,7 @@ from delaywell.files import replacing, source_digest
 SYMBOL = "delaywell_kernel"
 DTYPES = {"int*": np.dtype(np.int64), "real*": np.dtype(np.float64)}
 CHECKSUM_BYTES = 32
+LONGEST_WAIT = 30  # seconds
 
 _loaded: dict[str, "Kernel"] = {}
 _lock = threading.RLock()
@@ -91,9 +94,26 @@ def load_kernel(recipe: object, arguments: str, build: Callable[[], Callable[...
     with _lock:
         if key not in _loaded:
             path = cache_folder() / f"{key}.o"
-            code = _read(path) or _compile(build(), arguments, path)
+            if not (code := _read(path)):
+                with _taking_turns(path):
+                    code = _read(path) or _compile(build(), arguments, path)
             _loaded[key] = _link(code, tuple(arguments.split()))
         return _loaded[key]
+
+
+@contextlib.contextmanager
+def _taking_turns(path: Path) -> Iterator[None]:
+    """Wait a while for a job that is compiling the same kernel. Nothing rests on the lock."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock = held.enter_context(path.with_suffix(".lock").open("w"))
+            for _ in range(LONGEST_WAIT * 10):
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.1)
+        yield
 
 
 def _read(path: Path) -> bytes | None:

@@ -31,7 +31,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
         )
     axes.margins(x=0)
     axes.set_ylim(
-        bottom=curve.potential.min() - 0.32 * (curve.potential.max() - curve.potential.min())
+        bottom=curve.potential.min() - 0.38 * (curve.potential.max() - curve.potential.min())
     )
     axes.set(xlabel="Light intensity $x$", ylabel="Potential $V(x)$")
     return figure

@@ -1,5 +1,6 @@
 """How a script receives its job: `script.py RESULTS THREADS`, with the job as JSON on its input."""
 
+import gc
 import json
 import sys
 import warnings
@@ -64,3 +65,4 @@ def run(work: Callable[[Job], None], uses_pandas: bool = True) -> None:
     except OSError as error:
         sys.exit(f"Error: could not make {job.path}: {error}. Check the disk, then run again.")
     print(f"Wrote {job.path}", file=sys.stderr)
+    gc.freeze()  # or Python collects every module's garbage at exit

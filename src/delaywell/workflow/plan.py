@@ -36,7 +36,8 @@ class Planned:
         """All that the job depends on besides its inputs. When this changes, the job runs again."""
         entries = (scripts / f"{self.script}.py", *(PACKAGE / module for module in self.modules))
         code = code_digest(entries, self.unused)
-        return json.dumps({"output": self.outputs[0], "spec": self.spec, "code": code})
+        text = json.dumps({"output": self.outputs[0], "spec": self.spec, "code": code})
+        return text.replace("<", r"\u003c")  # Snakemake's report puts it in a script element
 
 
 @dataclass

@@ -46,25 +46,24 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _array(values: Any, kind: str | None = None) -> Any:
+    array = pa.array(values, from_pandas=True)
+    wanted = kind or ("string" if array.type == pa.large_string() else str(array.type))
+    # Casting imports a large module, which most jobs can do without.
+    return array if str(array.type) == wanted else array.cast(wanted)
+
+
 def table_of(columns: Any, types: Mapping[str, str] | None = None) -> Any:
     """An Arrow table from a data frame or a mapping of columns, with NaN as null.
 
     `types` fixes the columns, their order and their types, even where all values are missing.
     """
     if types is None:
-        arrays = {name: pa.array(columns[name], from_pandas=True) for name in columns}
-        return pa.table(
-            {
-                n: a.cast(pa.string()) if a.type == pa.large_string() else a
-                for n, a in arrays.items()
-            }
-        )
+        return pa.table({name: _array(columns[name]) for name in columns})
     length = max((len(columns[name]) for name in columns), default=0)
     return pa.table(
         {
-            name: pa.array(columns[name], from_pandas=True).cast(kind)
-            if name in columns
-            else pa.nulls(length, kind)
+            name: _array(columns[name], kind) if name in columns else pa.nulls(length, kind)
             for name, kind in types.items()
         }
     )

@@ -85,7 +85,7 @@ class Writer:
             terms += [self.push[i]] if self.structure.delayed else undelayed
         return terms + [g * kick for g, kick in zip(self.noise[i], kicks, strict=True)]
 
-    def corrector(self, i: int) -> sympy.Expr:
+    def corrector(self, i: int) -> str:
         linear = i >= self.size and all(
             sympy.diff(entry, *pair) == 0
             for k in range(self.size, len(self.y))
@@ -95,9 +95,11 @@ class Writer:
         if linear:
             # Both stages of a linear filter collapse into one short update.
             stage = {self.y[k]: sympy.Add(*self.euler(k)) for k in range(self.size, len(self.y))}
-            return sympy.expand((self.y[i] + sympy.Add(*self.euler(i)).xreplace(stage)) / 2)
+            return self.show(
+                sympy.expand((self.y[i] + sympy.Add(*self.euler(i)).xreplace(stage)) / 2)
+            )
         stage = dict(zip(self.y, self.predicted, strict=True))
-        return sympy.Add(self.y[i] / 2, *(term.xreplace(stage) / 2 for term in self.euler(i)))
+        return f"0.5 * {self.show(self.y[i] + sympy.Add(*self.euler(i)).xreplace(stage))}"
 
     def read_history(self) -> list[str]:
         return [f"{u} = load(history, slot * {self.size} + {i})" for i, u in enumerate(self.push)]
@@ -111,7 +113,7 @@ class Writer:
                 push = f"fma({x}, -gain * dt, gain * dt * {shift})"
                 lines.append(f"store(history, slot * {self.size} + {i}, {push})")
             lines += ["slot = 0 if slot + 1 == delay_steps else slot + 1", *self.read_history()]
-        return [*lines, _assign(self.y, (self.show(self.corrector(i)) for i in count))]
+        return [*lines, _assign(self.y, map(self.corrector, count))]
 
     def preamble(self) -> list[str]:
         named = {self.dt: at.DT, self.root_dt: at.ROOT_DT, self.sigma: at.SIGMA, self.gain: at.GAIN}

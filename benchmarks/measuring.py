@@ -1,0 +1,39 @@
+"""Clocks, cores and tables."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+
+def use_one_core() -> None:
+    """Call it before any library starts its threads."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+
+def fastest(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The least wall time of several runs, after one to warm up, and the last result."""
+    result, times = work(), []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def header(title: str, *columns: str) -> None:
+    print(f"\n## {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells: Any) -> None:
+    print("|", " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells), "|")
+    sys.stdout.flush()
+
+
+def require(holds: Any, failure: str) -> None:
+    if not holds:
+        sys.exit(f"Not a fair comparison: {failure}")

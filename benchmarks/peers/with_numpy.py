@@ -1,0 +1,32 @@
+"""Over blocks of paths that fit the cache."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from benchmarks.peers.binning import bin_counts
+from benchmarks.peers.heun import heun_step
+from benchmarks.problem import Problem, Simulator
+from delaywell.montecarlo.tally import Schedule
+
+BLOCK = 4096
+
+
+def simulator(problem: Problem, schedule: Schedule) -> Simulator:
+    step, lag = heun_step(problem), round(problem.control.delay / schedule.dt)
+
+    def run(paths: int, seed: int) -> Any:
+        generator, counts = np.random.Generator(np.random.SFC64(seed)), 0
+        for first in range(0, paths, BLOCK):
+            x = np.resize(schedule.starts[:, 0], min(BLOCK, paths - first))
+            xi = generator.standard_normal(len(x)) / (2 * problem.noise.s_cor) ** 0.5
+            history = deque([x] * (lag + 1), lag + 1)
+            for sample in range(schedule.samples):
+                for _ in range(schedule.stride if sample else schedule.burn_in_steps):
+                    x, xi = step(x, xi, history[0], history[1], generator.standard_normal(len(x)))
+                    history.append(x)
+                counts += bin_counts(x, schedule)
+        return counts
+
+    return run

@@ -1,0 +1,31 @@
+"""How far halving the chosen step moves each simulated point of the paper."""
+
+import sys
+
+import numpy as np
+
+import delaywell as dw
+from benchmarks.measuring import header, row
+from delaywell.workflow.config.load import validated
+from delaywell.workflow.plan import Plan
+
+L1_LIMIT, RISK_LIMIT = 0.003, 0.01
+
+if __name__ == "__main__":
+    plan = Plan(validated({}))
+    points = dict.fromkeys(p for grid in plan.grids if grid.simulated for p in grid.points())
+    header("Halving the step", "Point", "dt", "L1", "Sampling alone", "Risk, %", "Its error, %")
+    within = True
+    for point in points:
+        problem = plan.models[point.model], point.noise, point.control
+        whole = dw.simulate(*problem, seed=1)
+        same = {name: getattr(whole, name) for name in ("burn_in", "duration", "edges")}
+        half = dw.simulate(*problem, seed=2, dt=whole.dt / 2, **same)
+        widths = np.diff(whole.edges)
+        l1 = float(np.abs(whole.pdf - half.pdf) @ widths)
+        noise = float(np.sqrt(2 / np.pi) * np.hypot(whole.stderr, half.stderr) @ widths)
+        change = half.risk / whole.risk - 1
+        error = float(np.hypot(whole.risk_stderr, half.risk_stderr) / whole.risk)
+        row(point.name.rpartition("-")[0], whole.dt, l1, noise, 100 * change, 100 * error)
+        within &= l1 < L1_LIMIT + noise and abs(change) < RISK_LIMIT + 3 * error
+    sys.exit(0 if within else "The step is too long.")

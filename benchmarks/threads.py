@@ -1,0 +1,30 @@
+"""Two threads beside one, and beside two processes, which show what the machine allows."""
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from benchmarks.measuring import fastest, header, require, row
+from benchmarks.problem import panels
+
+PANELS, STEPS, ROUNDS = panels(), 10**9, 7
+
+
+def run(panel: int, threads: int = 1, share: float = 1) -> list[int]:
+    problem = PANELS[panel]
+    return problem.ours(int(share * STEPS / problem.schedule.steps), 0, threads).tolist()
+
+
+if __name__ == "__main__":
+    header("Threads", "Panel", "Seconds on one", "Two threads", "Two processes")
+    with ProcessPoolExecutor(2) as pool:
+        for panel, problem in enumerate(PANELS):
+            require(run(panel) == run(panel, 2), "the counts depend on the threads")
+            ways = (
+                partial(run, panel),
+                partial(run, panel, 2),
+                lambda panel=panel: list(pool.map(run, [panel] * 2, [1] * 2, [0.5] * 2)),
+            )
+            # In turn, so that a slow spell of the machine falls on all three.
+            rounds = [[fastest(way, 1)[0] for way in ways] for _ in range(ROUNDS)]
+            one, two, apart = map(min, zip(*rounds, strict=True))
+            row(problem.name, one, f"{one / two:.2f}×", f"{one / apart:.2f}×")
