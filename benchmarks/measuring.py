@@ -23,6 +23,12 @@ def fastest(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return min(times), result
 
 
+def in_turn(*ways: Callable[[], Any], rounds: int = 7) -> list[tuple[float, Any]]:
+    """As `fastest` for each way, taking turns so that a slow spell of the machine falls on all."""
+    timed = [[fastest(way, 1) for way in ways] for _ in range(rounds)]
+    return [min(runs, key=lambda run: run[0]) for runs in zip(*timed, strict=True)]
+
+
 def header(title: str, *columns: str) -> None:
     print(f"\n## {title}\n")
     row(*columns)

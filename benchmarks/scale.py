@@ -5,6 +5,7 @@ from pathlib import Path
 
 import yaml
 
+import delaywell as dw
 from benchmarks.measuring import header, row
 from benchmarks.workflow import snakemake
 from delaywell.workflow.template import write_workflow
@@ -14,6 +15,7 @@ STUDIES = (((10, 10, 100), 0), ((100, 10, 100), 0), ((2, 10, 10), 1000), ((20, 1
 RANGES = {"sigma": (0.5, 1.5), "s_cor": (0.1, 0.5), "gain": (0, 4)}
 
 if __name__ == "__main__":
+    dw.solve(dw.BISTABLE, dw.Noise(1, 0.1))  # so that no size pays for compiling
     header("Scale", "Points", "Plan, s", "Plan, MB", "Run, s", "Largest job, MB")
     for counts, paths in STUDIES:
         study = {"name": "large", "model": "bistable", "delay": 0.1, "paths": paths}

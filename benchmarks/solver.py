@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import delaywell as dw
-from benchmarks.measuring import fastest, header, require, row, use_one_core
-from benchmarks.peers.algorithm_1 import Solver
+from benchmarks.measuring import header, in_turn, require, row, use_one_core
+from benchmarks.peers.algorithm_1 import TOLERANCE, Solver
 from delaywell.theory.sweep import sweep
 from delaywell.workflow.config.schema import Choices
 from delaywell.workflow.paper import axes
@@ -43,8 +43,11 @@ if __name__ == "__main__":
     use_one_core()
     truth, true_regimes = plain(Solver(16_001, 1e5), GRID)
     solver = smallest_grid(truth)
-    theirs, (moments, regimes) = fastest(lambda: plain(solver, GRID))
-    ours, solved = fastest(lambda: (s := sweep(dw.BISTABLE, *GRID.T, 1.0), s.regime))
+    ways = (
+        lambda: plain(solver, GRID),
+        lambda: (s := sweep(dw.BISTABLE, *GRID.T, 1.0, tol=TOLERANCE), s.regime),
+    )
+    (theirs, (moments, regimes)), (ours, solved) = in_turn(*ways)
     header("Solver", "By", "Solves a second", "Largest error in R", "Regimes wrong", "Ratio")
     for name, seconds, found, classes in (
         (f"NumPy, {len(solver.x)} points", theirs, moments, regimes),

@@ -3,10 +3,10 @@
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from benchmarks.measuring import fastest, header, require, row
+from benchmarks.measuring import header, in_turn, require, row
 from benchmarks.problem import panels
 
-PANELS, STEPS, ROUNDS = panels(), 10**9, 7
+PANELS, STEPS = panels(), 10**9
 
 
 def run(panel: int, threads: int = 1, share: float = 1) -> list[int]:
@@ -24,7 +24,5 @@ if __name__ == "__main__":
                 partial(run, panel, 2),
                 lambda panel=panel: list(pool.map(run, [panel] * 2, [1] * 2, [0.5] * 2)),
             )
-            # In turn, so that a slow spell of the machine falls on all three.
-            rounds = [[fastest(way, 1)[0] for way in ways] for _ in range(ROUNDS)]
-            one, two, apart = map(min, zip(*rounds, strict=True))
+            one, two, apart = (seconds for seconds, _ in in_turn(*ways))
             row(problem.name, one, f"{one / two:.2f}×", f"{one / apart:.2f}×")

@@ -14,6 +14,7 @@ from delaywell.files import file_digest
 from delaywell.workflow.template import write_workflow
 
 ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "results/reference"
 BIN = Path(sys.executable).parent
 STUDY = {"name": "small", "model": "bistable", "sigma": 1.2, "s_cor": 0.25, "delay": 0.1}
 SMALL = {"figures": [], "designs": [], "studies": [STUDY | {"gain": [1, 2], "paths": 3000}]}

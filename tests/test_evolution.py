@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from cases import l1_to_function, l1_to_histogram
@@ -65,7 +67,7 @@ def levels():
 def test_the_scheme_is_of_second_order(levels):
     gaps = [
         np.abs(fine[:, ::2] + fine[:, 1::2] - coarse).sum(axis=1)
-        for coarse, fine in zip(levels[1:], levels[2:], strict=False)
+        for coarse, fine in pairwise(levels[1:])
     ]
     assert np.log2(gaps[0] / gaps[1]) == pytest.approx(2, abs=0.25)
 

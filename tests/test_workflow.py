@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from running import SMALL, STUDY, Workflow, contents, small
+from running import SMALL, STUDY, Workflow, contents, delaywell, small
 
 from delaywell.files import PACKAGE
 
@@ -51,6 +51,23 @@ def test_bytes_do_not_depend_on_cores_order_or_folder(workflow):
     workflow.run(*options, "--", f"else where/mc/{last}")
     workflow.run(*options)
     assert contents(workflow.folder / "else where") == contents(workflow.results)
+
+
+def test_a_run_with_another_seed_verifies_as_equal_within_sampling_error(workflow):
+    workflow.run("--config", "seed=1", "results=other")
+    folders = workflow.results, workflow.folder / "other"
+    assert "(sampling)" in delaywell("verify", *folders).stdout
+    assert delaywell("verify", *folders, "--strict", check=False).returncode == 1
+
+
+def test_the_manifest_says_where_each_output_came_from(workflow):
+    files = contents(workflow.results)
+    manifest = files.pop("audit/manifest.json")
+    assert {name: entry["sha256"] for name, entry in manifest["outputs"].items()} == files
+    points = {name for name in files if name.startswith(("fpe/", "mc/"))}
+    assert set(manifest["outputs"]["figures/study-small.pdf"]["inputs"]) == points
+    assert manifest["seeds"].keys() == {name for name in points if name.startswith("mc/")}
+    assert manifest["config"]["studies"][0]["paths"] == 3000
 
 
 def test_a_new_seed_or_more_paths_solve_nothing_again(workflow):
@@ -113,6 +130,18 @@ def test_a_point_outside_the_theory_says_why_and_the_rest_go_on(tmp_path):
         (2, "cancel", "mc", "gain_delay_too_large"),
     }
     assert rows.risk.isna().equals(rows.status != "ok")
+
+
+def test_a_design_that_cannot_be_simulated_says_why(tmp_path):
+    model = {"drift": "x*(1 - x/10)/2 - x^2/(1 + x^2)", "coupling": "x", "target": 0.68}
+    design = {"name": "d", "model": "m", "sigma": 0.3, "s_cor": 0.5, "delay": 1, "max_risk": 0.005}
+    workflow = Workflow(
+        tmp_path, SMALL | {"studies": [], "models": {"m": model}, "designs": design}
+    )
+    workflow.run()
+    (row,) = workflow.table("tables/designs").itertuples()
+    assert (row.status, row.met) == ("diverged", False)
+    assert "push paths past x = 0" in row.message
 
 
 def test_a_users_name_stays_text(tmp_path):

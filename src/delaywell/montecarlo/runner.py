@@ -42,9 +42,12 @@ def divergence(equation: Equation, dt: float, cause: str = "diverged") -> Solver
     advice = f"Try a smaller step, such as dt={dt / 4:.3g}."
     if equation.gain * equation.delay > math.pi / 2:
         advice += " With gain × delay above π/2, the feedback itself may be unstable."
+    otherwise = "the drift does not confine the state"
+    if equation.delay and (ends := [end for end in equation.support if math.isfinite(end)]):
+        otherwise = f"the late feedback may push paths past x = {ends[0]:g}: shorten the delay"
     return SolverError(
         f"A path diverged, or left the range of the model's formulas, with the step dt={dt:g}. "
-        f"{advice} If that fails too, the drift does not confine the state.",
+        f"{advice} If that fails too, {otherwise}.",
         cause,
     )
 

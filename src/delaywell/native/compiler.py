@@ -11,7 +11,8 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No exceptions and no allocation, so that the code needs nothing of Numba when it runs.
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
+CALLEE = OPTIONS | {"no_cfunc_wrapper": True}  # one thing less to compile
 ARGUMENTS = {
     "int": numba.int64,
     "int*": numba.types.CPointer(numba.int64),
@@ -21,12 +22,12 @@ ARGUMENTS = {
 
 def kernel(function: Function) -> Function:
     """Make a function callable from compiled code."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    return cast(Function, register_jitable(**CALLEE)(function))
 
 
 def inlined(function: Function) -> Function:
     """As `kernel`, for a small function of vectors, which must stay in registers."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **CALLEE)(function))
 
 
 def define(source: str, name: str, namespace: dict[str, Any]) -> Callable[..., Any]:

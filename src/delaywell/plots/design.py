@@ -14,7 +14,9 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
     (summary,) = notes["rows"]
     figure, (risk, drift) = style.panels(2, notes["title"], height=2.5)
     if summary["status"] != "ok":
-        style.say(risk, f"No design: {summary['status'].replace('_', ' ')}")
+        drift.remove()
+        risk.set_axis_off()
+        style.say(risk, f"No design. {summary['message']}")
         return figure
     theory, simulated = table[table.method == "m2"], table[table.method == "mc"]
     for axes, column in ((risk, "risk"), (drift, "peak_drift")):

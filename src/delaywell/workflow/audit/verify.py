@@ -96,5 +96,5 @@ def keep_reference(source: Path, reference: Path) -> None:
         (reference / folder).mkdir(parents=True)
     for name in kept:
         shutil.copyfile(source / name, reference / name)
-    run.manifest["volatile"].pop("host", None)
+    run.manifest["volatile"] = {key: run.manifest["volatile"][key] for key in ("finished", "cpu")}
     write_text(reference / MANIFEST, json.dumps(run.manifest | {"kept": kept}, indent=1) + "\n")

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from delaywell.design.search import Design, design
 from delaywell.errors import DelaywellError
-from delaywell.model.forcing import Noise
+from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
 from delaywell.workflow.job import Job
 from delaywell.workflow.storage import table_of, table_of_rows
@@ -65,6 +65,7 @@ def design_controller(job: Job) -> None:
         table, row = tradeoff_table(result, model.target), {"status": "ok"} | summary(result)
     except DelaywellError as error:
         table = table_of({}, TRADEOFF_COLUMNS)
-        row = {"status": error.cause, "met": False, "message": str(error)}
+        row = {"status": error.cause, "met": False, "message": str(error), "shift": None}
+        row["shift_mode"] = Control(shift=entry["shift"]).shift_mode
     print(row["message"], file=sys.stderr)
     job.write("design", table, {"rows": [entry | row], "title": entry["name"]})
