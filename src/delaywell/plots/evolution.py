@@ -21,7 +21,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
         theory, simulated = rows[rows.method != "mc"], rows[rows.method == "mc"]
         label = f"$t$ = {time:.4g}" if index % every == 0 else None
         axes.plot(theory.x, theory.pdf, color=color, label=label, linestyle=style.DASHES[index % 4])
-        axes.plot(simulated.x, simulated.pdf, marker="o", color=color, **style.SIMULATED)
+        axes.plot(simulated.x, simulated.pdf, marker="o", color=color, **style.CROWDED)
     theory = table[table.method != "mc"]
     axes.set(xlabel="State $x$", ylabel="Density $p(x, t)$", xlim=(theory.x.min(), theory.x.max()))
     axes.set_ylim(bottom=0)

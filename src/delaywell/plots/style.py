@@ -44,6 +44,7 @@ SIMULATED: dict[str, Any] = {
     "markerfacecolor": "none",
     "markeredgewidth": 0.7,
 }
+CROWDED = SIMULATED | {"markersize": 2, "markeredgewidth": 0.5}  # where every bin is drawn
 TARGET_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "linestyle": ":", "zorder": 1}
 SYMBOLS = {"sigma": r"\sigma", "s_cor": "s", "gain": "a", "delay": r"\tau", "shift": r"\hat x"}
 AXIS_LABELS = {

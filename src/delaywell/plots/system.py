@@ -22,7 +22,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
             marker="o",
             color=style.INK,
             label="Delay equation",
-            **style.SIMULATED,
+            **style.CROWDED,
         )
         axes.axvline(target, label="Target", **style.TARGET_LINE)
         axes.set(xlabel=style.literal(name), ylabel="Simulated density")

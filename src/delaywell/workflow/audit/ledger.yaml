@@ -240,7 +240,7 @@
 
 - claim: worst_s_cor_falls_with_sigma
   source: Section V A 1
-  statement: That correlation time falls as σ grows.
+  statement: The correlation time of the largest drift falls as σ grows.
   needs: [fig3]
   kind: share
   measure: worst_s_cor_falls_with
@@ -248,7 +248,7 @@
 
 - claim: worst_s_cor_falls_with_delay
   source: Section V A 1
-  statement: That correlation time falls as τ grows.
+  statement: The correlation time of the largest drift falls as τ grows.
   needs: [fig3]
   kind: share
   measure: worst_s_cor_falls_with
@@ -309,7 +309,7 @@
 
 - claim: m2_captures_bistable_tail
   source: Section V A 3
-  statement: M=2 shows that tail.
+  statement: M=2 shows the inflated tail of figure 2.
   needs: [fig2]
   kind: share
   measure: has_regime
@@ -317,7 +317,7 @@
 
 - claim: m0_misses_bistable_tail
   source: Section V A 3
-  statement: M=0 misses that tail.
+  statement: M=0 misses the inflated tail of figure 2.
   needs: [fig2]
   kind: share
   measure: m0_misses_tail
@@ -364,7 +364,7 @@
 
 - claim: thresholds_not_monotone_in_s_cor
   source: Section V A 3
-  statement: The thresholds are not monotone in the correlation time.
+  statement: The gain thresholds of figure 6 are not monotone in the correlation time.
   needs: [fig6]
   kind: share
   measure: threshold_not_monotone
@@ -459,7 +459,7 @@
 
 - claim: m0_misses_laser_tail
   source: Section V B
-  statement: M=0 misses that tail entirely.
+  statement: M=0 entirely misses the inflated tail of the controlled laser.
   needs: [fig8]
   kind: share
   measure: m0_misses_tail
@@ -467,7 +467,7 @@
 
 - claim: fig8d_second_peak
   source: Section V B
-  statement: At τ = 0.08 a second peak appears near here (one digit is printed).
+  statement: The position of the laser's second peak at τ = 0.08 (one digit is printed).
   needs: [fig8]
   published: 10
   tolerance: 5
