@@ -11,12 +11,14 @@ from snakemake.exceptions import WorkflowError
 from delaywell import InputError
 from delaywell.workflow.audit.captions import caption_of
 from delaywell.workflow.config.load import load_config
+from delaywell.workflow.config.reading import check_arguments
 from delaywell.workflow.plan import CLAIMS, MANIFEST, REPORT, Plan
 
 ROOT = Path(workflow.basedir)
 # We read the files ourselves: `configfile:` would pass a duplicate key and fail on UTF-16.
 FILES = [ROOT / "config.yaml", *(workflow.config_settings.configfiles or [])]
 try:
+    check_arguments(workflow.config_settings.config_args or [])
     plan = Plan(load_config(FILES, workflow.config_settings.config))
 except InputError as error:
     sys.exit(f"Error in the config: {error}")

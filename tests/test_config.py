@@ -92,6 +92,12 @@ def test_overrides_are_read_alike(load):
         ("[0.5]", "{from: 1, to: 2, count: 1e9}", "limit"),
         ("[0.5]", "{from: 1, to: 2, count: 1e4}\n    paths: 100", "30,000 points.*limit"),
         ("1000000", "0.5", "monte_carlo.paths.*whole number"),
+        ("  well: {drift", "  laser: {potential: x^2}\n  well: {drift", "laser.*inherited.*null"),
+        (
+            "figures: [2]",
+            "evolutions: {name: e, model: laser, sigma: 1, times: 1, mean: 1, std: 1}",
+            r"evolutions\[0\].*spills out",
+        ),
         ("[2]", "[10]", "figures.*1 to 9"),
         ("    model", "\tmodel", "line 7.*spaces"),
         ("figures: [2]", "results: results/reference", "make reference"),

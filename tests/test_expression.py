@@ -1,6 +1,7 @@
 import ast
 import math
 
+import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -99,6 +100,14 @@ def test_compiled_values_and_slopes_match_the_formula(text):
         difference = (value(text, x + 1e-6) - value(text, x - 1e-6)) / 2e-6
         assert computed == pytest.approx(value(text, x), rel=1e-12, abs=1e-13)
         assert slope == pytest.approx(difference, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ["sin", "cos", "tanh", "exp", "log"])
+def test_our_elementary_functions_are_good_to_the_last_digits(name):
+    x = np.geomspace(1e-9, 700 if name == "exp" else 1e12, 20_000)
+    x = x if name == "log" else np.concatenate([x, -x, [0]])
+    (computed,) = evaluator([Formula.of(f"{name}(x)", ["x"], {})], ["x"], {})(x)
+    assert computed == pytest.approx(getattr(np, name)(x), rel=1e-14, abs=0)
 
 
 @settings(max_examples=1500)

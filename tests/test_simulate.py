@@ -98,8 +98,9 @@ import delaywell as dw
 from delaywell.native.loader import cpu
 print(cpu()[0])
 lake = dw.Model(drift="0.5 - x + x**8/(1 + x**8)", coupling="x", target=0.5)
-for model, noise in ((dw.BISTABLE, dw.Noise(1.4, 0.2)), (lake, dw.Noise(0.35, 0.2))):
-    h = dw.simulate(model, noise, dw.Control(1, 0.1, "cancel"), paths=2000)
+wavy = dw.Model(drift="sin(x) - tanh(x/9) - x", coupling="exp(cos(x)/9)", target=0)
+for model, sigma in ((dw.BISTABLE, 1.4), (lake, 0.35), (wavy, 1)):
+    h = dw.simulate(model, dw.Noise(sigma, 0.2), dw.Control(1, 0.1, "cancel"), paths=2000)
     print(h.shift, h.dt, h.edges.tolist(), h.counts.tolist(), h.mean)
 """
     native, generic = (

@@ -132,6 +132,14 @@ def test_a_point_outside_the_theory_says_why_and_the_rest_go_on(tmp_path):
     assert rows.risk.isna().equals(rows.status != "ok")
 
 
+def test_a_study_may_give_its_step_and_burn_in(workflow):
+    workflow.configure(small(dt=0.05, burn_in=0)).run("tables")
+    assert set(workflow.table("tables/regimes").query("method == 'mc'").status) == {
+        "not_stationary"
+    }
+    assert all("steps of 0.05" in log.read_text() for log in workflow.results.glob("logs/mc/*"))
+
+
 def test_a_design_that_cannot_be_simulated_says_why(tmp_path):
     model = {"drift": "x*(1 - x/10)/2 - x^2/(1 + x^2)", "coupling": "x", "target": 0.68}
     design = {"name": "d", "model": "m", "sigma": 0.3, "s_cor": 0.5, "delay": 1, "max_risk": 0.005}
@@ -158,9 +166,12 @@ def test_a_users_name_stays_text(tmp_path):
     assert not list(tmp_path.rglob("ran"))
 
 
-def test_a_bad_config_stops_before_any_job_without_a_traceback(tmp_path):
-    done = Workflow(tmp_path).run("--config", "monte_carlo={path: 1e3}", check=False)
+@pytest.mark.parametrize(
+    ("setting", "words"), [("{path: 1e3}", "mean 'paths'"), ("{paths: 99, paths: 98}", "duplicate")]
+)
+def test_a_bad_config_stops_before_any_job_without_a_traceback(tmp_path, setting, words):
+    done = Workflow(tmp_path).run("--config", f"monte_carlo={setting}", check=False)
     assert done.returncode
-    assert "Did you mean 'paths'" in done.output
+    assert words in done.output
     assert "Traceback" not in done.output
     assert not (tmp_path / "results").exists()

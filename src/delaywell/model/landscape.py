@@ -16,14 +16,18 @@ from delaywell.model.formulas import Array, Evaluator
 DRIFT, COUPLING, TERMS = 0, 4, 8
 # A drift such as sin(x) has no last well. Only those nearest to the target are kept.
 MAX_EQUILIBRIA = 100
+Terms = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
 class End:
-    """An end of the support. At a `zero` of the coupling, `drift` says whether paths cross."""
+    """An end of the support. At a `zero` of the coupling, `drift` says whether paths cross.
+
+    A `wall` is an end of the domain or of a formula. A `horizon` is the last well surveyed.
+    """
 
     position: float
-    kind: Literal["open", "zero", "wall"]
+    kind: Literal["open", "zero", "wall", "horizon"]
     drift: float = math.nan
 
 
@@ -67,6 +71,14 @@ def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Land
                 )
         roots, stable = _equilibria(terms, x[(x > lower.position) & (x < upper.position)], target)
 
+    if len(roots) == MAX_EQUILIBRIA:
+        first, last = roots[stable][[0, -1]].tolist()
+        if (roots < target).sum() > MAX_EQUILIBRIA // 4:
+            lower = End(first, "horizon")
+        if (roots > target).sum() > MAX_EQUILIBRIA // 4:
+            upper = End(last, "horizon")
+        within = (roots > lower.position) & (roots < upper.position)
+        roots, stable = roots[within], stable[within]
     wells, barriers = roots[stable], roots[~stable]
     nearest = np.abs(roots - target).argmin() if len(roots) else None
     if len(wells) == 0:
@@ -100,6 +112,20 @@ def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Land
     )
 
 
+def controlled_wells(terms: Terms, landscape: Landscape, gain: float, shift: float) -> Array:
+    """The wells under feedback, which can dig one where the drift had none."""
+
+    def controlled(x: Array) -> Array:
+        values = terms(x)
+        return np.array([values[DRIFT] - gain * (x - shift), values[DRIFT + 1] - gain])
+
+    ends = landscape.lower.position, landscape.upper.position
+    with np.errstate(all="ignore"):
+        x = _probes(landscape.well, ends)
+        roots, stable = _equilibria(controlled, x[(x > ends[0]) & (x < ends[1])], landscape.well)
+    return roots[stable]
+
+
 def _probes(target: float, domain: tuple[float, float]) -> Array:
     """Points 0.5% apart in their distance from the target, and from zero, over 19 decades."""
     reach = (abs(target) or 1.0) * 1e-10 * np.cumprod(np.full(8800, 1.005))
@@ -119,7 +145,7 @@ def _switch(holds: Callable[[Array], NDArray[np.bool_]], true: Array, false: Arr
     return np.array(tidy)
 
 
-def _sign_change(terms: Evaluator, row: int, before: Array, after: Array) -> Array:
+def _sign_change(terms: Terms, row: int, before: Array, after: Array) -> Array:
     sign = np.sign(terms(before)[row])
     return _switch(lambda x: np.sign(terms(x)[row]) == sign, before, after)
 
@@ -162,7 +188,7 @@ def _end(terms: Evaluator, path: Array, bound: float) -> End:
     return End(position, "zero", 0.0 if vanishes_too else float(nearer[DRIFT]))
 
 
-def _equilibria(terms: Evaluator, x: Array, target: float) -> tuple[Array, NDArray[np.bool_]]:
+def _equilibria(terms: Terms, x: Array, target: float) -> tuple[Array, NDArray[np.bool_]]:
     """The drift's sign changes in rising order, and which of them are stable."""
     drift, slope = terms(x)[DRIFT : DRIFT + 2]
 

@@ -13,6 +13,7 @@ from delaywell.model.expression import canonical, check_name
 from delaywell.model.formulas import Array, Formula, Parameters, evaluator
 
 MAX_DIMENSION = 8
+NEWTON_STEPS = 60
 
 
 def formula_matrix(
@@ -91,27 +92,55 @@ class System:
 
     @cached_property
     def wells(self) -> Array:
-        """Minima of the potential, the target's first, by Newton's method from many starts."""
-        target = np.array(self.target)
-        scale = float(np.abs(target).max()) or 1.0
-        radii = scale * np.append(0.0, np.geomspace(1e-3, 1e2, 1500))
-        directions = np.random.default_rng(0).uniform(-1, 1, (len(target), len(radii)))
-        states = target[:, None] + radii * directions
-        with np.errstate(all="ignore"):
-            for _ in range(60):
-                drift, jacobian, _ = self.linearise(states)
-                hessians = np.nan_to_num(-np.moveaxis(jacobian, -1, 0), posinf=0, neginf=0)
-                step = np.einsum("pij,jp->ip", np.linalg.pinv(hessians, hermitian=True), drift)
-                states = states + step
-        minimum = (np.abs(step).max(axis=0) < 1e-9 * scale) & (
-            np.linalg.eigvalsh(hessians)[:, 0] > 0
-        )
-        if not minimum[0]:
+        """Minima of the potential, a row each, by their distance from the target's."""
+        home = self._minima(self._downhill_of_target()[:, None])
+        if not len(home):
             raise InputError(
-                f"The target {self.target} is not in a well: it is on or next to a barrier, or "
-                "the potential is flat there. Put it at a minimum."
+                f"The target {self.target} is not in a well: it is on a barrier or an endless "
+                "slope, or the well's bottom has no curvature. Put it at a curved minimum."
             )
-        digits = 7 - int(np.floor(np.log10(scale)))
-        found = np.round(states[:, minimum].T, digits) + 0.0
-        wells = np.unique(found, axis=0)
-        return np.asarray(wells[np.argsort(((wells - found[0]) ** 2).sum(axis=1), kind="stable")])
+        wells = np.unique(np.vstack([home, self.controlled_wells(0.0, self.target)]), axis=0)
+        return np.asarray(wells[np.argsort(((wells - home) ** 2).sum(axis=1), kind="stable")])
+
+    def controlled_wells(self, gain: float, shift: Sequence[float]) -> Array:
+        """From many starts over nine decades of distance. A narrow well can still be missed."""
+        radii = self._scale * np.geomspace(1e-3, 1e6, 1500)
+        directions = np.random.default_rng(0).uniform(-1, 1, (len(self.target), len(radii)))
+        starts = np.array(self.target)[:, None] + radii * directions
+        return self._minima(starts, gain, np.array(shift)[:, None])
+
+    @property
+    def _scale(self) -> float:
+        return float(np.abs(self.target).max()) or 1.0
+
+    def _downhill_of_target(self) -> Array:
+        """By the gradient flow, since Newton's method can leap out of the basin."""
+        from scipy.integrate import solve_ivp
+
+        def drift(_: float, state: Array) -> Array:
+            return np.nan_to_num(self.linearise(state[:, None])[0][:, 0])
+
+        def runs_away(_: float, state: Array) -> float:
+            return float(np.abs(state).max() - 1e6 * self._scale)
+
+        runs_away.terminal = True  # type: ignore[attr-defined]
+        target = np.array(self.target)
+        rate = np.abs(np.nan_to_num(self.linearise(target[:, None])[1])).max() or 1.0
+        with np.errstate(all="ignore"):
+            flow = solve_ivp(drift, (0, 100 / rate), target, "BDF", events=runs_away)
+        return np.asarray(flow.y[:, -1])
+
+    def _minima(self, states: Array, gain: float = 0.0, shift: Array | float = 0.0) -> Array:
+        """The distinct minima that Newton's method reaches from these states."""
+        spring = gain * np.eye(len(states))
+        with np.errstate(all="ignore"):
+            for _ in range(NEWTON_STEPS):
+                drift, jacobian, _ = self.linearise(states)
+                hessians = spring - np.nan_to_num(np.moveaxis(jacobian, -1, 0), posinf=0, neginf=0)
+                force = drift - gain * (states - shift)
+                step = np.einsum("pij,jp->ip", np.linalg.pinv(hessians, hermitian=True), force)
+                states = states + step
+        settled = np.abs(step).max(axis=0) < 1e-9 * self._scale
+        minima = states[:, settled & (np.linalg.eigvalsh(hessians)[:, 0] > 0)].T
+        digits = 7 - int(np.floor(np.log10(self._scale)))
+        return np.unique(np.round(minima, digits) + 0.0, axis=0)

@@ -1,8 +1,8 @@
-"""When the theory's assumptions about time scales are strained."""
+"""When a problem strains the theory's assumptions."""
 
 import warnings
 
-from delaywell.errors import ValidityWarning
+from delaywell.errors import InputError, ValidityWarning
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
 
@@ -15,6 +15,15 @@ def too_slow(model: Model, s_cor: float, gain: float, delay: float) -> str | Non
     if not long:
         return None
     return f"{' and '.join(long)} exceed{'s' * (len(long) == 1)} the Lyapunov time {limit:.3g}"
+
+
+def check_start(model: Model, mean: float, std: float) -> None:
+    lower, upper = model.landscape.lower.position, model.landscape.upper.position
+    if not lower < mean - 4.5 * std < mean + 4.5 * std < upper:
+        raise InputError(
+            f"The start, with mean {mean:g} and std {std:g}, spills out of the support "
+            f"({lower:g}, {upper:g}). Move it or narrow it."
+        )
 
 
 def warn_if_slow(model: Model, noise: Noise, control: Control) -> None:

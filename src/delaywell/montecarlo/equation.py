@@ -11,7 +11,7 @@ from delaywell.errors import InputError
 from delaywell.model.filter import Filter, shift_of
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.formulas import Array, Formula
-from delaywell.model.landscape import COUPLING, DRIFT, Landscape
+from delaywell.model.landscape import COUPLING, DRIFT, End, Landscape, controlled_wells
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 
@@ -43,8 +43,10 @@ class Equation:
     delay: float
     shift: tuple[float, ...]
     wells: Array  # a row each, by distance from the target's
+    starts: Array  # the states that paths might never leave
     slopes: Callable[[Array], tuple[Array, Array]]  # of the drift and of the coupling
     landscape: Landscape | None  # of a scalar model
+    walls: tuple[float, float] = (-math.inf, math.inf)  # the model means nothing beyond them
 
     @property
     def size(self) -> int:
@@ -63,7 +65,24 @@ class Equation:
     def support(self) -> tuple[float, float]:
         if self.landscape is None:
             return -math.inf, math.inf
-        return self.landscape.lower.position, self.landscape.upper.position
+        lower, upper = self.landscape.lower, self.landscape.upper
+        return (
+            -math.inf if lower.kind == "horizon" else lower.position,
+            math.inf if upper.kind == "horizon" else upper.position,
+        )
+
+
+def _starts(wells: Array, controlled: Array) -> Array:
+    """The controlled wells if there are several. Otherwise those that control should empty."""
+    starts = controlled if len(controlled) > 1 else wells
+    return np.asarray(starts[np.argsort(((starts - wells[0]) ** 2).sum(axis=1), kind="stable")])
+
+
+def _wall(model: Model, end: End) -> float:
+    outwards = end.position - model.target
+    if end.kind == "zero" and not np.isfinite(model.terms(end.position + outwards / 1e6)[COUPLING]):
+        return end.position
+    return end.position if end.kind == "wall" else math.copysign(math.inf, outwards)
 
 
 def scalar_equation(model: Model, noise: Noise, control: Control) -> Equation:
@@ -75,7 +94,9 @@ def scalar_equation(model: Model, noise: Noise, control: Control) -> Equation:
         return terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
 
     parameters, landscape = model.parameters or {}, model.landscape
-    wells = sorted(landscape.wells, key=lambda well: abs(well - landscape.well))
+    wells = np.array(sorted(landscape.wells, key=lambda well: abs(well - landscape.well)))[:, None]
+    shift = control.position(model.target)
+    controlled = controlled_wells(model.terms, landscape, control.gain, shift)
     return Equation(
         Part(("x",), tuple(parameters), (model.drift_formula,), ((model.coupling_formula,),)),
         tuple(parameters.values()),
@@ -83,10 +104,12 @@ def scalar_equation(model: Model, noise: Noise, control: Control) -> Equation:
         Filter.ornstein_uhlenbeck([noise.s_cor]) if noise.s_cor else None,
         control.gain,
         control.delay if control.gain else 0.0,
-        (control.position(model.target),),
-        np.array(wells)[:, None],
+        (shift,),
+        wells,
+        _starts(wells, controlled[:, None]),
         slopes,
         landscape,
+        (_wall(model, landscape.lower), _wall(model, landscape.upper)),
     )
 
 
@@ -103,6 +126,8 @@ def system_equation(system: System, noise: Noise | Filter, control: Control) -> 
             "components. Give a column for each, with zeros for those that do not act."
         )
     parameters = system.parameters or {}
+    shift = shift_of(system, control)
+    controlled = system.controlled_wells(control.gain, shift) if control.gain else system.wells
     formulas = system.drift_formulas, system.coupling_formulas
     return Equation(
         Part(tuple(system.variables), tuple(parameters), *formulas),
@@ -111,8 +136,9 @@ def system_equation(system: System, noise: Noise | Filter, control: Control) -> 
         shaping,
         control.gain,
         control.delay if control.gain else 0.0,
-        shift_of(system, control),
+        shift,
         system.wells,
+        _starts(system.wells, controlled),
         lambda states: system.linearise(states)[1:],
         None,
     )

@@ -33,6 +33,8 @@ FIRST_ORDER_STEP = 0.0125  # in place of the typical one, for about the same err
 MIXING_TIMES = 5
 SAMPLING_BURN_INS = 3  # so that the burn-in is a quarter of the cost
 STRIDE, STRIDE_WITH_DESCENT = 32, 128
+LEAST_DESCENT = 1e-3  # of the way to the well, in one step along the slowest direction
+MOST_BEYOND_WALL = 1e-3
 STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
 
 
@@ -184,6 +186,24 @@ def _explodes(states: Array) -> bool:
     return bool((spread[:, -1] > 100 * spread[:, : PILOT_SAMPLES // 2].max(axis=1)).any())
 
 
+def _check_walls(equation: Equation, x: Array) -> None:
+    for wall, beyond in zip(equation.walls, (np.less, np.greater), strict=True):
+        if (share := beyond(x, wall).mean()) > MOST_BEYOND_WALL:
+            raise InputError(
+                f"Paths spend {share:.1%} of their time beyond x = {wall:g}, where the model ends. "
+                "A domain does not reflect them: widen it, or lower sigma.",
+                "domain_cuts_density",
+            )
+
+
+def _descent_step(equation: Equation, rates: Rates) -> float:
+    """Zero where no descent is needed, or where it would be too stiff to finish."""
+    if equation.landscape is not None or len(equation.wells) == 1:
+        return 0.0
+    step = checks.rounded(0.5 / rates.extreme, 1)
+    return step if step * _slowest_rate(equation) > LEAST_DESCENT else 0.0
+
+
 def _edges(states: Array, support: tuple[float, float]) -> Array:
     """Even bins over all that the pilot saw. If they would miss the bulk, they widen outwards."""
     low, high = _quantiles(states, 5e-4)
@@ -203,16 +223,20 @@ def _edges(states: Array, support: tuple[float, float]) -> Array:
     return np.asarray(edges)
 
 
-def _local_time(equation: Equation) -> float:
-    """The slowest time scale near the target."""
+def _slowest_rate(equation: Equation) -> float:
+    """In the target's well, without control."""
     jacobian = np.nan_to_num(equation.slopes(equation.wells[:1].T)[0][:, :, 0])
-    rate = float(np.linalg.eigvalsh(-jacobian)[0]) + equation.gain
+    return float(np.linalg.eigvalsh(-jacobian)[0])
+
+
+def _local_time(equation: Equation) -> float:
+    rate = _slowest_rate(equation) + equation.gain
     return checks.rounded(max(1 / rate if rate > 1e-300 else 1.0, equation.delay), 3)
 
 
 def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> Schedule | float:
     """A schedule, or a shorter step to try again with."""
-    starts = equation.wells[:MAX_STARTS]
+    starts = equation.starts[:MAX_STARTS]
     samples, _ = _record(equation, dt, starts, 8 * local_time, PILOT_PATHS // 8)
     rates = Rates.at(equation, _late(samples))
     if not fixed and (better := step_on_grid(rates.step(), equation.delay)) < dt / 2:
@@ -236,12 +260,14 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
     # Where the wells do not mix, no affordable burn-in helps. Settle within each, and say so.
     burn_in = max(MIXING_TIMES * needed * spacing, 8 * local_time) if mixes else 20 * local_time
 
+    _check_walls(equation, _late(samples)[0])
     rates = Rates.at(equation, _late(samples))
     if not fixed:
         dt = step_on_grid(rates.step(), equation.delay)
     edges = _edges(_late(samples)[: equation.size], equation.support)
-    steps, scalar = steps_in(burn_in, dt), equation.landscape is not None
-    stride = STRIDE if scalar else STRIDE_WITH_DESCENT
+    steps, descent_step = steps_in(burn_in, dt), _descent_step(equation, rates)
+    stride = STRIDE_WITH_DESCENT if descent_step else STRIDE
+    centre, width = edges[:, BINS // 2], edges[:, 3 * BINS // 4] - edges[:, BINS // 4]
     return Schedule(
         dt=dt,
         burn_in_steps=steps,
@@ -249,9 +275,10 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
         samples=1 + math.ceil(SAMPLING_BURN_INS * steps / stride),
         starts=starts,
         edges=edges,
-        centre=edges[:, BINS // 2],
-        scale=(edges[:, 3 * BINS // 4] - edges[:, BINS // 4]) / 4,
-        descent_step=0.0 if scalar else checks.rounded(0.5 / rates.extreme, 1),
+        centre=centre,
+        # If the pilots collapsed onto a point, a path still at its start is no runaway.
+        scale=np.maximum(width / 4, np.abs(starts - centre).max(axis=0) / 1000),
+        descent_step=descent_step,
     )
 
 

@@ -100,6 +100,14 @@ def simulate_system(
     tally = sampling.tally(equation, plan(equation, Request(dt, burn_in, duration)))
     marginals = Marginals.of(tally, tuple(system.variables))
     warn_unless(marginals.stationary)
+    if len(equation.wells) > 1 and not tally.schedule.descent_step:
+        warnings.warn(
+            "The potential's curvatures differ too much to follow its gradient flow, so the risk "
+            "is unknown. Choose units in which the variables are of like size.",
+            ValidityWarning,
+            stacklevel=2,
+        )
+        return replace(marginals, risk=math.nan, risk_stderr=math.nan)
     return marginals
 
 

@@ -1,4 +1,4 @@
-"""exp, log and tanh of double-precision lanes, from arithmetic alone.
+"""exp, log, tanh, sin and cos of double-precision lanes, from arithmetic alone.
 
 The system's versions take one number at a time and differ between machines in the last bit.
 """
@@ -21,6 +21,9 @@ SMALLEST = 2.2250738585072014e-308
 
 EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 ATANH_SERIES = tuple(2 / k for k in range(21, 0, -2))
+SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
+COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+HALF_PI, HALF_PI_REST = math.pi / 2, 6.123233995736766e-17
 
 
 @inlined
@@ -60,3 +63,25 @@ def tanh(x: Lanes) -> Lanes:
     square = x * x
     near_zero = x * polynomial(square, (62 / 2835, -17 / 315, 2 / 15, -1 / 3, 1.0))
     return where(square < 1e-3, near_zero, 1.0 - 2.0 / (exp(x + x) + 1.0))
+
+
+@inlined
+def _turned_sine(x: Lanes, quarter_turns: int) -> Lanes:
+    """Past 1e15, where doubles no longer resolve a period, it is merely bounded."""
+    rounded = fma(x, 1 / HALF_PI, ROUNDER)
+    turns = rounded - ROUNDER
+    rest = minimum(1.0, maximum(-1.0, fma(turns, -HALF_PI_REST, fma(turns, -HALF_PI, x))))
+    quadrant, square = reinterpret(rounded, np.int64) + quarter_turns, rest * rest
+    sine, cosine = rest * polynomial(square, SINE_SERIES), polynomial(square, COSINE_SERIES)
+    value = where((quadrant & 1) > 0, cosine, sine)
+    return where((quadrant & 2) > 0, -value, value)
+
+
+@inlined
+def sin(x: Lanes) -> Lanes:
+    return _turned_sine(x, 0)
+
+
+@inlined
+def cos(x: Lanes) -> Lanes:
+    return _turned_sine(x, 1)

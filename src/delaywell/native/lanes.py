@@ -159,8 +159,6 @@ def _elementwise(emit: Callable[..., Any], arity: int) -> Any:
 
 fma = _elementwise(_llvm("fma"), 3)
 sqrt = _elementwise(_llvm("sqrt"), 1)
-sin = _elementwise(_llvm("sin"), 1)  # the system's: its last bit may depend on the machine
-cos = _elementwise(_llvm("cos"), 1)
 minimum = _elementwise(_pick("<"), 2)  # the second argument wins where either is NaN
 maximum = _elementwise(_pick(">"), 2)
 

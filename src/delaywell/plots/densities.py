@@ -100,6 +100,9 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
     outside = [(a, b) for a, b in ((left, lower), (upper, right)) if None not in (a, b) and a < b]
     # Panels of like height share a scale, so that they can be compared.
     heights = table.groupby("panel").pdf.max().fillna(1.0)
+    margin = (right - left) / 100
+    inner = table.pdf.where(table.x.between(left + margin, right - margin)).groupby(table.panel)
+    heights = heights.mask(heights > 20 * inner.max(), 2 * inner.max())  # infinite at an end
     for axes, height in zip(panels, heights, strict=True):
         for span in outside:
             axes.axvspan(*span, color=style.PALE, linewidth=0, zorder=0)

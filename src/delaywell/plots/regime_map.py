@@ -16,7 +16,7 @@ REGIMES = {
     "inflated_tail": ("#F0B45A", "Inflated tail"),
     "unimodal": ("#CDEBE0", "Unimodal"),
 }
-AGREEMENT = {"agrees": "o", "differs": "X", "undecided": "$?$"}
+AGREEMENT = {"agrees": "o", "differs": "X", "undecided": "$?$", "no result": "$-$"}
 MOST_ROWS, MOST_TICKS, MOST_MARKED, MOST_NUMBERED = 6, 10, 400, 5
 LOWEST_RISK = 1e-8
 
@@ -66,6 +66,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
 
     risks = table.risk.clip(lower=LOWEST_RISK).fillna(np.nan)
     low, high = (risks.min(), risks.max()) if risks.notna().any() else (LOWEST_RISK, 1.0)
+    high = max(high, 100 * LOWEST_RISK)
     scale = LogNorm(min(low, high / 10), high)
     codes = (
         table.regime.map({name: code for code, name in enumerate(REGIMES)}).astype(float).to_numpy()
@@ -94,10 +95,11 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
                 right.text(*place, text, ha="center", va="center", color=color, fontsize=8)
         if "agreement" in table:
             _mark(left, table.iloc[chosen.ravel()], x.ravel(), y.ravel())
+    handles = _legend(table)
     figure.legend(
-        handles=_legend(table),
+        handles=handles,
         loc="outside lower center",
-        ncols=6,
+        ncols=6 if len(handles) <= 6 else 4,
         columnspacing=1,
         handletextpad=0.4,
     )
@@ -129,6 +131,8 @@ def _legend(table: Any) -> list[Any]:
     if "agreement" in table:
         look: dict[str, Any] = style.SIMULATED | {"color": style.INK, "markersize": 7}
         for word, marker in AGREEMENT.items():
+            if word == "no result" and not (table.agreement == word).any():
+                continue
             label = (
                 f"{'Simulation ' * (word == 'agrees')}{word} ({(table.agreement == word).sum()})"
             )

@@ -20,7 +20,7 @@ from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise, time_factor
 from delaywell.model.formulas import Array
 from delaywell.model.scalar import Model
-from delaywell.model.validity import warn_if_slow
+from delaywell.model.validity import check_start, warn_if_slow
 from delaywell.theory.density import quantiles
 from delaywell.theory.grid import controlled_terms, grid_map
 from delaywell.theory.memory import ExponentialMemory, HistoryMemory, Memory, white_memory
@@ -149,15 +149,15 @@ def pose(
     if control.shift == "cancel":
         shift = stationary_density(model, noise, control).shift
     fixed = Control(control.gain, control.delay, shift)
-    white = stationary_density(model, Noise(strength, 0.0), fixed)
-    closed = stationary_density(model, Noise(strength, noise.s_cor), fixed, method)
+    check_start(model, mean, std)
+    try:
+        white = stationary_density(model, Noise(strength, 0.0), fixed)
+        closed = stationary_density(model, Noise(strength, noise.s_cor), fixed, method)
+    except SolverError as error:
+        reason = "A transient's grid is sized from the stationary density; snapshots need none."
+        raise SolverError(f"{error} {reason}", error.cause) from None
 
     lower, upper = landscape.lower.position, landscape.upper.position
-    if not lower < mean - 4.5 * std < mean + 4.5 * std < upper:
-        raise InputError(
-            f"The start, with mean {mean:g} and std {std:g}, spills out of the support "
-            f"({lower:g}, {upper:g}). Move it or narrow it."
-        )
     start = max(mean - 6 * std, lower + 1e-3 * std), min(mean + 6 * std, upper - 1e-3 * std)
     core = min(start[0], (ends := quantiles(white.x, white.pdf, 1e-5))[0]), max(start[1], ends[1])
     tails = [x for p in (white, closed) for x in quantiles(p.x, p.pdf, NEGLECTED_TAIL)]

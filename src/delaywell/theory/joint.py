@@ -8,6 +8,7 @@ normalised Hermite polynomials, P(x, η) = φ(η) Σ c_n(x) h_n(η), so that c_0
 Even modes live on cells and odd modes on faces, which is of second order in the cell size.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
 
-from delaywell.errors import SolverError
+from delaywell.errors import SolverError, ValidityWarning
 from delaywell.model.forcing import Control, Noise, effective_noise
 from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING
@@ -30,6 +31,7 @@ TOLERANCE = 2e-4  # in L1
 FIRST_CELLS, FIRST_MODES = 100, 16
 MAX_BAND_ENTRIES = 5e7
 NEGLECTED_TAIL = 1e-9
+LEAST_RISK = 100 * NEGLECTED_TAIL
 FEATURE_FLOOR = 1e-4  # of the highest density; below it, derivatives are not resolved
 
 
@@ -143,6 +145,11 @@ def joint_density(model: Model, noise: Noise, control: Control, tol: float) -> D
     peaks = turns[before > 0] if (before > 0).any() else x[[pdf.argmax()]]
     inflections, _ = _sign_changes(fine, coarse, 2, x)
     lower, upper = np.clip(model.landscape.basin, *span)
+    risk = max(0.0, float(fine.integrate(span[0], lower) + fine.integrate(upper, span[1])))
+    if risk < LEAST_RISK and np.isfinite(model.landscape.basin).any():
+        message = f"The joint solver does not resolve a risk under {LEAST_RISK:g}. Use 'm2' for it."
+        warnings.warn(message, ValidityWarning, stacklevel=3)
+        risk = np.nan
     mean = float(np.trapezoid(x * pdf, x))
     return Density(
         method="joint",
@@ -156,7 +163,7 @@ def joint_density(model: Model, noise: Noise, control: Control, tol: float) -> D
         peak=float(peaks[np.abs(peaks - model.target).argmin()]),
         inflections=inflections,
         regime=classify(len(peaks), len(inflections)).item(),
-        risk=max(0.0, float(fine.integrate(span[0], lower) + fine.integrate(upper, span[1]))),
+        risk=risk,
         mean=mean,
         variance=float(np.trapezoid((x - mean) ** 2 * pdf, x)),
     )

@@ -10,12 +10,11 @@ from delaywell.model.forcing import Control, Noise, time_factor
 from delaywell.model.formulas import Array
 from delaywell.model.scalar import Model
 from delaywell.theory.density import Density, cumulative
-from delaywell.theory.sweep import CANCEL, DEFAULT_TOLERANCE, sweep
+from delaywell.theory.sweep import CANCEL, CUT_WARNING, DEFAULT_TOLERANCE, sweep
 from delaywell.theory.workspace import Workspace, gauss_rule
 
 GRID_POINTS = 4001
 TRIMMED_MASS = 1e-10
-CUT_WARNING = 1e-6
 
 FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
     "cancel_needs_gain": (

@@ -15,7 +15,7 @@ CLOSURES = ("m2", "m0", "white", "white_ito")
 CANCEL = np.nan  # in an array of shifts
 DEFAULT_TOLERANCE = 1e-8
 # The density at a wall, times the standard deviation: about the mass that the wall cuts off.
-CUT_ERROR = 1e-3
+CUT_ERROR, CUT_WARNING = 1e-3, 1e-6
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,8 @@ def sweep(
     for end, column in ((landscape.lower, at.LOWER_DENSITY), (landscape.upper, at.UPPER_DENSITY)):
         if end.kind == "wall":
             cut += values[:, column] * spread
+        elif end.kind == "horizon":
+            status[values[:, column] * spread > CUT_WARNING] = "not_normalisable"
     status[cut > CUT_ERROR] = "domain_cuts_density"
     # The shift makes p' vanish at the target, but that can be a valley.
     off_target = np.abs(values[:, at.PEAK] - model.target) > 1e-6 * landscape.length

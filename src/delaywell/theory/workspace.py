@@ -59,6 +59,17 @@ def _tail_marks(model: Model, start: float, end: End) -> list[float]:
     return marks[: max(1, int(np.append(usable, False).argmin()))]
 
 
+def _core_end(marks: Array, end: End, equilibrium: float, well: float) -> float:
+    """How far down the mesh must reach, however small the density on the way.
+
+    Behind an outermost barrier the density rises again. At an open end that is a runaway, which
+    is ignored unless the density in front of it matters.
+    """
+    if equilibrium < well and end.kind in ("wall", "horizon"):
+        return float(marks[0])
+    return float(marks[marks < (well if end.kind == "open" else equilibrium)][-1])
+
+
 @lru_cache(maxsize=64)
 def _geometry(model: Model) -> Array:
     landscape = model.landscape
@@ -71,8 +82,11 @@ def _geometry(model: Model) -> Array:
             *_tail_marks(model, equilibria[-1], landscape.upper),
         ]
     )
-    core = marks[marks < landscape.wells[0]][-1], marks[marks > landscape.wells[-1]][0]
     ends = landscape.lower, landscape.upper
+    core = (
+        _core_end(marks, landscape.lower, equilibria[0], landscape.wells[0]),
+        -_core_end(-marks[::-1], landscape.upper, -equilibria[-1], -landscape.wells[-1]),
+    )
     header = [model.target, landscape.well, *landscape.basin, *(end.position for end in ends)]
     return np.array([*header, *(end.drift for end in ends), *core, len(marks), *marks])
 

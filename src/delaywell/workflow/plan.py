@@ -47,6 +47,7 @@ class Need:
     definition: dict[str, Any]
     methods: set[str] = field(default_factory=set)
     paths: int = 0
+    request: dict[str, float] = field(default_factory=dict)  # the step and the burn-in, if given
 
 
 class Plan:
@@ -69,6 +70,10 @@ class Plan:
             self._ask(grid, config.monte_carlo.paths)
         for grid, study in zip(studies, config.studies, strict=True):
             self._ask(grid, study.paths)
+            for key, strictest in (("dt", min), ("burn_in", max)):
+                if study.paths and (value := getattr(study, key)) is not None:
+                    for request in (self._needs[point].request for point in grid.points()):
+                        request[key] = strictest(value, request.get(key, value))
         # A figure that the config leaves out can still be named as a target.
         for grids in self.paper_grids.values():
             for grid in grids:
@@ -174,7 +179,7 @@ class Plan:
         )
         if not need.paths:
             return
-        spec |= {"seed": derived_seed(self.config.seed, point.digest)}
+        spec |= {"seed": derived_seed(self.config.seed, point.digest), "request": need.request}
         unused = _unused([]) if point.shift == "cancel" else ("theory",)
 
         def simulate(name: str, first: int, paths: int) -> str:

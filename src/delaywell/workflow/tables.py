@@ -122,7 +122,7 @@ def budget(job: Job) -> None:
     """M=2 against simulation, parted at the joint solution, which has no closure."""
     rows = []
     for grid, solved in _simulated(job):
-        if not solved.has("m2", "joint"):
+        if not solved.has("m2", "joint") or solved.rows["joint"]["risk"] is None:
             continue
         total, risk = solved.errors("m2"), solved.rows["mc"]["risk"] or np.nan
         closure = {

@@ -44,6 +44,14 @@ def relabel(reals: Pointer, constants: Pointer, x: Lanes) -> None:
     store(reals, at.WATCH_UPPER, where(down | up, new_upper, upper))
 
 
+def _mirrored(coupling: sympy.Expr) -> sympy.Expr:
+    """A step can overshoot the zero of a root such as √x, which the true path never crosses."""
+    return coupling.replace(
+        lambda e: e.is_Pow and e.exp.is_positive and e.exp % 1 != 0 and not e.base.is_number,
+        lambda e: sympy.Function("abs")(e.base) ** e.exp,
+    )
+
+
 class Writer:
     """The symbols of an equation, and the lines of source that they make."""
 
@@ -71,6 +79,7 @@ class Writer:
                 names = dict(zip(labels, variables + constants, strict=True))
                 self.drift += [expanded(entry, names, variables) for entry in part.drift]
                 self.noise += [[expanded(e, names, variables) for e in row] for row in part.noise]
+        self.noise[: self.size] = [list(map(_mirrored, row)) for row in self.noise[: self.size]]
 
     def euler(self, i: int) -> list[sympy.Expr]:
         """The terms of one Euler step of component i."""

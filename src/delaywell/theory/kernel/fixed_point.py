@@ -8,7 +8,7 @@ from delaywell.theory.kernel import layout as at
 from delaywell.theory.kernel.closure import cancelling_shift, close
 from delaywell.theory.kernel.features import find_features
 from delaywell.theory.kernel.layout import Closure, Mesh
-from delaywell.theory.kernel.mesh import exhausted, panel, reset
+from delaywell.theory.kernel.mesh import panel, reset
 from delaywell.theory.kernel.quadrature import Sums, integrate_adaptively
 
 # Iteration is abandoned when two steps together shrink the update by less than this.
@@ -140,8 +140,8 @@ def _describe(mesh: Mesh, closure: Closure, sums: Sums, result: Pointer, roots: 
     )
     result[at.LOG_MASS] = sums.top + math.log(mass)
     first, last = panel(mesh, 0)[0], panel(mesh, mesh.state[at.COUNT] - 1)[0]
-    result[at.LOWER_DENSITY] = exhausted(mesh, False) * first[at.DENSITY * at.NODES] / mass
-    result[at.UPPER_DENSITY] = exhausted(mesh, True) * last[(at.DENSITY + 1) * at.NODES - 1] / mass
+    result[at.LOWER_DENSITY] = first[at.DENSITY * at.NODES] / mass
+    result[at.UPPER_DENSITY] = last[(at.DENSITY + 1) * at.NODES - 1] / mass
     peaks, inflections = find_features(mesh, closure, roots, offset(roots, at.MAX_ROOTS))
     result[at.PEAK_COUNT], result[at.INFLECTION_COUNT] = peaks, inflections
     nearest = math.inf

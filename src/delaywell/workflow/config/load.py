@@ -1,5 +1,6 @@
 """From files and overrides to a checked config, or one short message."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,6 +12,7 @@ from delaywell.errors import InputError
 from delaywell.model.expression import canonical, suggest
 from delaywell.model.forcing import Control, time_factor
 from delaywell.model.paper import DEFINITIONS
+from delaywell.model.validity import check_start
 from delaywell.montecarlo.equation import system_equation
 from delaywell.workflow.config.reading import merged, normalised, read_file
 from delaywell.workflow.config.schema import Config, ModelEntry
@@ -30,7 +32,8 @@ def validated(given: Mapping[str, Any]) -> Config:
     except ValidationError as error:
         raise InputError(_message(error.errors()[0])) from None
     missing = {k: ModelEntry(**v) for k, v in DEFINITIONS.items() if k not in config.models}
-    config = config.model_copy(update={"models": config.models | missing})
+    folder = os.path.expanduser(config.results)
+    config = config.model_copy(update={"models": config.models | missing, "results": folder})
     if not config.results or re.search("[{}]", config.results):
         raise InputError(
             f"results: {config.results!r} is no usable folder. Give one without braces."
@@ -67,8 +70,14 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
     taken.add(entry.name.casefold())
     if key == "evolutions" or (key == "systems" and entry.rescaled):
         time_factor(Control(entry.gain, entry.delay))
-    if key == "evolutions" and entry.autocorrelation:
-        canonical(entry.autocorrelation, ["lag", "s_cor"], "autocorrelation")
+    if key == "evolutions":
+        check_start(config.models[model_name(config, entry.model)].build(), entry.mean, entry.std)
+        if entry.autocorrelation:
+            canonical(entry.autocorrelation, ["lag", "s_cor"], "autocorrelation")
+        if entry.shift == "cancel" and (entry.autocorrelation or not entry.gain):
+            raise InputError(
+                "the shift cancel needs a gain, and no autocorrelation. Give a number."
+            )
     if key == "systems":
         system, noise = entry.build()
         system_equation(system, noise, Control())

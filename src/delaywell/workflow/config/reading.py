@@ -1,8 +1,9 @@
 """Read YAML as people save it, and merge it as Snakemake does."""
 
 import codecs
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -88,6 +89,16 @@ def read_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not readable YAML. Save it as UTF-8 text.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def check_arguments(arguments: Iterable[str]) -> None:
+    """Of `--config KEY=VALUE` as typed, since Snakemake's parser hides duplicates and commas."""
+    for key, _, value in (argument.partition("=") for argument in arguments):
+        try:
+            with contextlib.suppress(yaml.YAMLError):  # then Snakemake took it as plain text
+                yaml.load(value, _Loader)
+        except InputError as error:
+            raise InputError(f"--config {key}: {error}") from None
 
 
 def normalised(

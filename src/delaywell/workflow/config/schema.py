@@ -50,6 +50,8 @@ class ModelEntry(Section):
 
     @model_validator(mode="after")
     def _builds(self) -> Self:
+        if self.drift and self.potential:
+            raise ValueError("it has a drift and a potential. Drop an inherited one with `null`.")
         self.build()
         return self
 
@@ -66,6 +68,8 @@ class Study(Section):
     shift: f.ShiftAxis = about(SHIFT, "target")
     methods: f.Methods = about("Of `m0`, `m2`, `white`, `white_ito`, `joint`.", ["m0", "m2"])
     paths: f.PathsOrNone = about("Paths to simulate at each point; 0 is theory alone.", 0)
+    dt: f.Positive | None = about("The simulations' step; chosen if left out.", None)
+    burn_in: f.NonNegative | None = about("Their burn-in; chosen if left out.", None)
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -72,7 +72,7 @@ def simulate_point(job: Job) -> None:
     sampling = Sampling(spec["paths"], spec["seed"], job.threads, True, spec["first"])
     try:
         equation = equation_of(Model(**spec["definition"]), point.noise, point.control)
-        schedule = plan(equation, Request())
+        schedule = plan(equation, Request(**spec["request"]))
         print(
             f"{sampling.paths:,} paths of {schedule.steps:,} steps of {schedule.dt:.4g}",
             file=sys.stderr,

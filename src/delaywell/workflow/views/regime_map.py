@@ -22,10 +22,14 @@ def view(job: Job) -> tuple[Any, dict[str, Any]]:
         simulated = rows[rows.method == "mc"].reset_index(drop=True)
         for name in ("status", "regime", "risk", "risk_stderr"):
             table[f"simulated_{name}"] = simulated[name]
-        decided = (
-            table.regime.notna() & simulated.regime.notna() & (simulated.regime != "undecided")
+        table["agreement"] = np.select(
+            [
+                table.regime.isna() | simulated.regime.isna(),
+                simulated.regime == "undecided",
+                table.regime == simulated.regime,
+            ],
+            ["no result", "undecided", "agrees"],
+            "differs",
         )
-        agreement = np.where(table.regime == simulated.regime, "agrees", "differs")
-        table["agreement"] = np.where(decided, agreement, "undecided")
     axes = {axis: getattr(grid, axis) for axis in AXES}
     return table_of(table), {"title": job.spec["title"], "axes": axes, "method": method}
