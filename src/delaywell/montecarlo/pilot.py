@@ -13,29 +13,23 @@ import numpy as np
 from delaywell.errors import InputError, SolverError
 from delaywell.model import checks
 from delaywell.model.formulas import Array
+from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
 from delaywell.montecarlo.equation import Equation
 from delaywell.montecarlo.kernel.layout import LANES
 from delaywell.montecarlo.runner import Runner, divergence
+from delaywell.montecarlo.steps import Rates, step_on_grid, steps_in
 from delaywell.montecarlo.tally import Schedule
 
-BINS = 120
-BULK_BINS = 3  # at least, across the densest quarter of the mass
 MAX_BINS = 10_000
-MAX_DELAY_STEPS = 100_000
-MAX_STEPS = 10**8
 MAX_STARTS = 8
 PILOT_PATHS, PILOT_SAMPLES, PILOT_SEED = 4096, 64, -1
 PILOT_STEP_LIMIT = 2**16
-# The step times the typical rate, and times the highest rate that a pilot path met.
-TYPICAL_STEP, EXTREME_STEP = 0.06, 0.4
-FIRST_ORDER_STEP = 0.0125  # in place of the typical one, for about the same error
 # Paths forget nine tenths of their start in one mixing time, and all but 1e-5 in five.
 MIXING_TIMES = 5
 SAMPLING_BURN_INS = 3  # so that the burn-in is a quarter of the cost
 STRIDE, STRIDE_WITH_DESCENT = 32, 128
 LEAST_DESCENT = 1e-3  # of the way to the well, in one step along the slowest direction
 MOST_BEYOND_WALL = 1e-3
-STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
 
 
 @dataclass(frozen=True)
@@ -60,74 +54,6 @@ class Request:
             object.__setattr__(self, "edges", tuple(edges))
 
 
-def step_on_grid(dt: float, delay: float) -> float:
-    """The largest step up to `dt` that divides the delay."""
-    if not delay:
-        return dt
-    steps = math.ceil(min(delay / dt, 1e18) * (1 - 1e-9))
-    if steps > MAX_DELAY_STEPS:
-        raise InputError(
-            f"The delay {delay:g} is {steps:,} steps of dt={dt:g}, and the limit is "
-            f"{MAX_DELAY_STEPS:,}. Give a larger dt or a shorter delay.",
-            "delay_too_long",
-        )
-    return delay / steps
-
-
-def steps_in(time: float, dt: float) -> int:
-    if time / dt > MAX_STEPS:
-        raise InputError(
-            f"A path needs {time / dt:.3g} steps of dt={dt:g}, and the limit is {MAX_STEPS:.0e}. "
-            "Give a larger dt or a shorter time, or make a tiny delay or s_cor zero.",
-            "too_many_steps",
-        )
-    return math.ceil(time / dt * (1 - 1e-9))
-
-
-@dataclass(frozen=True)
-class Rates:
-    """How fast things happen at a set of states."""
-
-    typical: float
-    extreme: float
-    spreading: float  # by noise that multiplies the state
-    first_order: bool  # the scheme is, where that noise is white
-    filter_slow: float = math.inf
-    filter_fast: float = 0.0
-
-    @classmethod
-    def at(cls, equation: Equation, points: Array) -> "Rates":
-        states, noise = np.split(points, [equation.size])
-        jacobian, coupling = (np.abs(np.nan_to_num(s)) for s in equation.slopes(states))
-        coupling = equation.sigma * coupling.sum(axis=2)
-        rate = jacobian.sum(axis=1) + equation.gain
-        spreading, of_filter = float((coupling**2).sum(axis=(0, 1)).mean()), (math.inf, 0.0, 0.0)
-        if equation.filter:
-            rate = rate + (coupling * np.abs(noise)).sum(axis=1)
-            of_filter = equation.filter.rates(noise[:, :: max(1, noise.shape[1] // 512)])
-        rate = rate.max(axis=0)
-        slow, fast, filter_spreading = of_filter
-        typical = math.sqrt((rate**2).mean())
-        white = filter_spreading if equation.filter else spreading
-        return cls(typical, float(rate.max()), spreading + filter_spreading, white > 0, slow, fast)
-
-    def step(self) -> float:
-        # A fast filter matters only as far as the state can follow it.
-        typical = max(self.typical, math.sqrt(self.typical * self.filter_fast))
-        limit = max(
-            typical / TYPICAL_STEP,
-            self.extreme / EXTREME_STEP,
-            self.filter_fast * 4,
-            self.filter_fast**2 / self.filter_slow * 4 if self.filter_slow > 0 else 0.0,
-            self.spreading * 100,
-            typical / FIRST_ORDER_STEP * self.first_order,
-        )
-        longest = 1 / (limit or 1.0)
-        decade = math.floor(math.log10(longest))
-        rungs = (float(f"{rung}e{power}") for rung in STEP_LADDER for power in (decade - 1, decade))
-        return max(rung for rung in rungs if rung <= longest * (1 + 1e-6))
-
-
 def _record(
     equation: Equation, dt: float, starts: Array, horizon: float, paths: int
 ) -> tuple[Array, float]:
@@ -142,19 +68,6 @@ def _record(
 def _late(samples: Array) -> Array:
     """The later half of the samples, thinned, by variable."""
     return samples[:, PILOT_SAMPLES // 2 :: 4].reshape(len(samples), -1)
-
-
-def _quantiles(values: Array, tail: float) -> Array:
-    ordered, skip = np.sort(values), int(tail * values.shape[1])
-    return ordered[:, [skip, -1 - skip]].T
-
-
-def _tidy(values: Array, widths: Array) -> Array:
-    """Round each variable to about a thousandth of its width."""
-    digits = [2 - math.floor(math.log10(width or 1.0)) for width in widths]
-    return np.array(
-        [[round(x, d) for x, d in zip(row, digits, strict=True)] for row in values.tolist()]
-    )
 
 
 def _mixing_samples(states: Array, starts: Array) -> int:
@@ -204,25 +117,6 @@ def _descent_step(equation: Equation, rates: Rates) -> float:
     return step if step * _slowest_rate(equation) > LEAST_DESCENT else 0.0
 
 
-def _edges(states: Array, support: tuple[float, float]) -> Array:
-    """Even bins over all that the pilot saw. If they would miss the bulk, they widen outwards."""
-    low, high = _quantiles(states, 5e-4)
-    widths = np.where(high > low, high - low, 1.0)
-    low, high = np.clip(
-        _tidy(np.array([low - 0.15 * widths, high + 0.15 * widths]), widths), *support
-    )
-    edges = np.linspace(low, high, BINS + 1).T
-    quarter = states.shape[1] // 4
-    for row, ordered in zip(edges, np.sort(states), strict=True):
-        first = (ordered[quarter:] - ordered[:-quarter]).argmin()
-        middle, reach = ordered[first + quarter // 2], ordered[first + quarter] - ordered[first]
-        if 0 < reach < BULK_BINS * (row[1] - row[0]):
-            start, stop = np.arcsinh((row[[0, -1]] - middle) / reach)
-            inner = middle + reach * np.sinh(np.linspace(start, stop, BINS + 1)[1:-1, None])
-            row[1:-1] = _tidy(inner, np.array([reach / 10]))[:, 0]
-    return np.asarray(edges)
-
-
 def _slowest_rate(equation: Equation) -> float:
     """In the target's well, without control."""
     jacobian = np.nan_to_num(equation.slopes(equation.wells[:1].T)[0][:, :, 0])
@@ -242,8 +136,8 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
     if not fixed and (better := step_on_grid(rates.step(), equation.delay)) < dt / 2:
         return better
     if len(starts) == 1:
-        starts = _quantiles(_late(samples)[: equation.size], 0.1)
-        starts = _tidy(starts, starts[1] - starts[0])
+        starts = quantiles(_late(samples)[: equation.size], 0.1)
+        starts = tidy(starts, starts[1] - starts[0])
     if rates.filter_slow > 0:
         local_time = max(local_time, checks.rounded(1 / rates.filter_slow, 2))
 
@@ -264,7 +158,7 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
     rates = Rates.at(equation, _late(samples))
     if not fixed:
         dt = step_on_grid(rates.step(), equation.delay)
-    edges = _edges(_late(samples)[: equation.size], equation.support)
+    edges = edges_for(_late(samples)[: equation.size], equation.support)
     steps, descent_step = steps_in(burn_in, dt), _descent_step(equation, rates)
     stride = STRIDE_WITH_DESCENT if descent_step else STRIDE
     centre, width = edges[:, BINS // 2], edges[:, 3 * BINS // 4] - edges[:, BINS // 4]

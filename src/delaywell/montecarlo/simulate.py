@@ -19,8 +19,9 @@ from delaywell.montecarlo import estimates
 from delaywell.montecarlo.equation import Equation, system_equation
 from delaywell.montecarlo.histogram import Marginals
 from delaywell.montecarlo.kernel.layout import LANES
-from delaywell.montecarlo.pilot import Request, plan, steps_in
+from delaywell.montecarlo.pilot import Request, plan
 from delaywell.montecarlo.runner import Progress, Runner, available_cores
+from delaywell.montecarlo.steps import steps_in
 from delaywell.montecarlo.tally import Schedule, Tally
 
 MAX_PATHS = 10**11

@@ -1,53 +1,19 @@
 """Every job that a config asks for. The Snakefile and the manifest both read this one plan."""
 
-import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from delaywell.errors import InputError
 from delaywell.files import PACKAGE
 from delaywell.model.validity import too_slow
 from delaywell.workflow import paper
 from delaywell.workflow.audit.verify import MANIFEST
-from delaywell.workflow.code import code_digest
 from delaywell.workflow.config.schema import Config
+from delaywell.workflow.planned import Planned
+from delaywell.workflow.point_jobs import Need, point_jobs, unused_theory
 from delaywell.workflow.points import AXES, FEW_POINTS, Grid, Point, derived_seed, digest, slug
 
 REPORT, CLAIMS = "audit/report.html", "audit/claims.parquet"
 FIGURE_FORMATS = ("parquet", "csv", "pdf", "png")
-MAX_SHARDS = 20_000
-
-
-@dataclass(frozen=True)
-class Planned:
-    """A job. Paths are relative to the results folder."""
-
-    script: str
-    outputs: tuple[str, ...]
-    inputs: tuple[str, ...]
-    spec: dict[str, Any]
-    size: int = 1  # paths or points: what its time and memory grow with
-    modules: tuple[str, ...] = ()  # of the package, that the script imports by name
-    unused: tuple[str, ...] = ()  # parts of the package that the script imports but does not run
-
-    def message(self, scripts: Path) -> str:
-        """All that the job depends on besides its inputs. When this changes, the job runs again."""
-        entries = (scripts / f"{self.script}.py", *(PACKAGE / module for module in self.modules))
-        code = code_digest(entries, self.unused)
-        text = json.dumps({"output": self.outputs[0], "spec": self.spec, "code": code})
-        return text.replace("<", r"\u003c")  # Snakemake's report puts it in a script element
-
-
-@dataclass
-class Need:
-    """What the grids that share a point ask of it. It is computed once, for the most demanding."""
-
-    definition: dict[str, Any]
-    methods: set[str] = field(default_factory=set)
-    paths: int = 0
-    request: dict[str, float] = field(default_factory=dict)  # the step and the burn-in, if given
 
 
 class Plan:
@@ -79,7 +45,7 @@ class Plan:
             for grid in grids:
                 self._ask(grid, config.monte_carlo.paths, only_if_new=True)
         for point, need in self._needs.items():
-            self._plan_point(point, need)
+            self.jobs |= {job.outputs[0]: job for job in point_jobs(config, point, need)}
 
         threshold_files = self._plan_thresholds()
         self._plan_tables([grid for grid in chosen if grid.simulated], threshold_files)
@@ -159,7 +125,7 @@ class Plan:
             for name, (start, stop) in grid.chunks().items():
                 spec = {"grids": [vars(grid)], "range": [start, stop]}
                 self._add(
-                    "sweep", [name], [], spec, size=stop - start, unused=_unused(grid.methods)
+                    "sweep", [name], [], spec, size=stop - start, unused=unused_theory(grid.methods)
                 )
             return
         for point in grid.points():
@@ -167,46 +133,6 @@ class Plan:
             need.methods.update(grid.methods)
             if grid.simulated and not (only_if_new and need.paths):
                 need.paths = max(need.paths, paths)
-
-    def _plan_point(self, point: Point, need: Need) -> None:
-        spec: dict[str, Any] = {
-            "definition": need.definition,
-            "point": {k: getattr(point, k) for k in ("model", "model_digest", *AXES)},
-        }
-        methods = sorted(need.methods)
-        self._add(
-            "solve", [point.solved_file], [], spec | {"methods": methods}, unused=_unused(methods)
-        )
-        if not need.paths:
-            return
-        spec |= {"seed": derived_seed(self.config.seed, point.digest), "request": need.request}
-        unused = _unused([]) if point.shift == "cancel" else ("theory",)
-
-        def simulate(name: str, first: int, paths: int) -> str:
-            return self._add(
-                "simulate",
-                [name],
-                [],
-                spec | {"first": first, "paths": paths},
-                size=paths,
-                unused=unused,
-            )
-
-        shard = self.config.monte_carlo.paths_per_job
-        if need.paths < shard:
-            simulate(point.simulated_file, 0, need.paths)
-            return
-        if need.paths / shard > MAX_SHARDS:
-            raise InputError(
-                f"monte_carlo.paths_per_job: {shard:,} cuts {need.paths:,} paths into more jobs "
-                f"than the limit of {MAX_SHARDS:,}. Raise it."
-            )
-        ranges = [(first, min(shard, need.paths - first)) for first in range(0, need.paths, shard)]
-        shards = [simulate(f"shards/{point.name}/{a}-{a + n}.parquet", a, n) for a, n in ranges]
-        whole = spec | {"first": 0, "paths": need.paths, "shards": shards}
-        self._add(
-            "merge", [point.simulated_file], shards, whole, size=len(shards), unused=("theory",)
-        )
 
     def _plan_thresholds(self) -> list[str]:
         choices, files = self.config.choices, []
@@ -331,10 +257,6 @@ class Plan:
         self._add("report", [REPORT], shown, spec)
         everything = [output for job in self.needed_for([REPORT]) for output in job.outputs]
         self._add("manifest", [MANIFEST], everything, spec, size=len(everything))
-
-
-def _unused(methods: Sequence[str]) -> tuple[str, ...]:
-    return () if "joint" in methods else ("theory/joint.py",)
 
 
 def _files(grids: Iterable[Grid]) -> list[str]:
