@@ -24,14 +24,14 @@ rule figures:
 rule tables:
     """Every table."""
     input:
-        map(results, plan.tables),
+        [results(name) for name in plan.tables],
     localrule: True
 
 
 rule audit:
     """The claims, the report and the manifest."""
     input:
-        map(results, [CLAIMS, REPORT, MANIFEST]),
+        [results(name) for name in (CLAIMS, REPORT, MANIFEST)],
     localrule: True
 
 

@@ -41,6 +41,21 @@ def test_every_job_has_a_log_and_a_benchmark_file(workflow):
         assert {str(p.relative_to(folder).with_suffix("")) for p in folder.rglob("*.*")} == made
 
 
+@pytest.mark.parametrize(
+    ("target", "files"),
+    [
+        ("tables", ["tables/regimes", "tables/thresholds", "tables/accuracy", "tables/budget"]),
+        ("figures", ["figures/study-small"]),
+        ("fig6", ["figures/fig6"]),
+        ("audit", ["audit/claims", "audit/report", "audit/manifest"]),
+    ],
+)
+def test_each_target_asks_for_its_files(tmp_path, target, files):
+    lines = Workflow(tmp_path).run("--dry-run", target).output.splitlines()
+    outputs = " ".join(line for line in lines if line.strip().startswith("output:"))
+    assert [name for name in files if f"results/{name}." not in outputs] == []
+
+
 def test_a_second_run_does_nothing(workflow):
     assert "Nothing to be done" in workflow.run().output
 
