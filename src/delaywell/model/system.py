@@ -16,6 +16,11 @@ MAX_DIMENSION = 8
 NEWTON_STEPS = 60
 
 
+def nearest_first(states: Array, origin: Array | float) -> Array:
+    """The rows of `states`, by their distance from `origin`."""
+    return np.asarray(states[np.argsort(((states - origin) ** 2).sum(axis=1), kind="stable")])
+
+
 def formula_matrix(
     name: str, given: Any, rows: int, names: Sequence[str]
 ) -> tuple[tuple[str, ...], ...]:
@@ -100,7 +105,7 @@ class System:
                 "slope, or the well's bottom has no curvature. Put it at a curved minimum."
             )
         wells = np.unique(np.vstack([home, self.controlled_wells(0.0, self.target)]), axis=0)
-        return np.asarray(wells[np.argsort(((wells - home) ** 2).sum(axis=1), kind="stable")])
+        return nearest_first(wells, home)
 
     def controlled_wells(self, gain: float, shift: Sequence[float]) -> Array:
         """From many starts over nine decades of distance. A narrow well can still be missed."""

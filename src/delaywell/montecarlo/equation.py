@@ -13,7 +13,7 @@ from delaywell.model.forcing import Control, Noise
 from delaywell.model.formulas import Array, Formula
 from delaywell.model.landscape import COUPLING, DRIFT, End, Landscape, controlled_wells
 from delaywell.model.scalar import Model
-from delaywell.model.system import System
+from delaywell.model.system import System, nearest_first
 
 
 class Part(NamedTuple):
@@ -74,8 +74,7 @@ class Equation:
 
 def _starts(wells: Array, controlled: Array) -> Array:
     """The controlled wells if there are several. Otherwise those that control should empty."""
-    starts = controlled if len(controlled) > 1 else wells
-    return np.asarray(starts[np.argsort(((starts - wells[0]) ** 2).sum(axis=1), kind="stable")])
+    return nearest_first(controlled if len(controlled) > 1 else wells, wells[0])
 
 
 def _wall(model: Model, end: End) -> float:
@@ -94,7 +93,7 @@ def scalar_equation(model: Model, noise: Noise, control: Control) -> Equation:
         return terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
 
     parameters, landscape = model.parameters or {}, model.landscape
-    wells = np.array(sorted(landscape.wells, key=lambda well: abs(well - landscape.well)))[:, None]
+    wells = nearest_first(np.array(landscape.wells)[:, None], landscape.well)
     shift = control.position(model.target)
     controlled = controlled_wells(model.terms, landscape, control.gain, shift)
     return Equation(

@@ -154,11 +154,12 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
     # Where the wells do not mix, no affordable burn-in helps. Settle within each, and say so.
     burn_in = max(MIXING_TIMES * needed * spacing, 8 * local_time) if mixes else 20 * local_time
 
-    _check_walls(equation, _late(samples)[0])
-    rates = Rates.at(equation, _late(samples))
+    late = _late(samples)
+    _check_walls(equation, late[0])
+    rates = Rates.at(equation, late)
     if not fixed:
         dt = step_on_grid(rates.step(), equation.delay)
-    edges = edges_for(_late(samples)[: equation.size], equation.support)
+    edges = edges_for(late[: equation.size], equation.support)
     steps, descent_step = steps_in(burn_in, dt), _descent_step(equation, rates)
     stride = STRIDE_WITH_DESCENT if descent_step else STRIDE
     centre, width = edges[:, BINS // 2], edges[:, 3 * BINS // 4] - edges[:, BINS // 4]
