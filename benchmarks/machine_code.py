@@ -7,11 +7,11 @@ from functools import partial
 import delaywell as dw
 from benchmarks.measuring import fastest, header, require, row, use_one_core
 from benchmarks.problem import panels
-from delaywell.design.simulate import equation_of
-from delaywell.montecarlo.kernel.layout import LANES
-from delaywell.montecarlo.kernel.stepper import stepper
+from delaywell.control.shift import equation_of
+from delaywell.montecarlo.paths.layout import LANES
+from delaywell.montecarlo.paths.stepper import stepper
 from delaywell.montecarlo.pilot import Request, plan
-from delaywell.montecarlo.runner import Runner
+from delaywell.montecarlo.paths.runner import Runner
 from delaywell.native.compiler import lower
 from delaywell.native.lanes import Pointer, fma, of_width, store
 from delaywell.native.loader import aligned, load_kernel, target_machine

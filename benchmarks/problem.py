@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 import delaywell as dw
-from delaywell.design.simulate import equation_of
+from delaywell.control.shift import equation_of
 from delaywell.montecarlo.pilot import Request, plan
-from delaywell.montecarlo.runner import Runner
-from delaywell.montecarlo.tally import Schedule
+from delaywell.montecarlo.paths.runner import Runner
+from delaywell.montecarlo.paths.tally import Schedule
 
 # From a number of paths and a seed to the counts in each bin, with one more bin at each end.
 Simulator = Callable[[int, int], Any]

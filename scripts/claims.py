@@ -1,6 +1,6 @@
 """Judge the paper's claims."""
 
-from delaywell.workflow.audit.claims import write_claims
+from delaywell.paper.audit.claims import write_claims
 from delaywell.workflow.job import run
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Find the regime thresholds over a chunk of figure 6."""
 
 from delaywell.workflow.job import run
-from delaywell.workflow.jobs.thresholds import find_thresholds
+from delaywell.paper.thresholds import find_thresholds
 
 if __name__ == "__main__":
     run(find_thresholds, uses_pandas=False)

@@ -5,7 +5,7 @@ import pytest
 from cases import PANELS
 from running import REFERENCE
 
-from delaywell.workflow.audit.claims import judge, read_tables
+from delaywell.paper.audit.claims import judge, read_tables
 
 FIGURES = [f"fig{number}" for number in range(1, 10)]
 

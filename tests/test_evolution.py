@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.integrate import dblquad
 
 import delaywell as dw
-from delaywell.theory.evolution import march, pose
+from delaywell.theory.transient.evolution import march, pose
 
 TIMES = [0, 0.02, 0.3, 1, 4]
 START = {"mean": 1.0, "std": 0.1}

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from delaywell.files import source_digest
-from delaywell.montecarlo.kernel import layout as at
-from delaywell.montecarlo.kernel.random import box_muller, load, next_bits, seed
+from delaywell.montecarlo.paths import layout as at
+from delaywell.montecarlo.paths.random import box_muller, load, next_bits, seed
 from delaywell.native.lanes import store
 from delaywell.native.loader import load_kernel
 

@@ -11,9 +11,9 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
 import delaywell as dw
-from delaywell.design.simulate import equation_of
+from delaywell.control.shift import equation_of
 from delaywell.montecarlo.pilot import Request, plan
-from delaywell.montecarlo.runner import Runner
+from delaywell.montecarlo.paths.runner import Runner
 
 
 @pytest.mark.parametrize("panel", PANELS)

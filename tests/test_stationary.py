@@ -7,8 +7,8 @@ from plain_solver import laser_m2
 from scipy import stats
 
 import delaywell as dw
-from delaywell.theory.sweep import CANCEL, sweep
-from delaywell.theory.thresholds import first_gains, has_one_peak, is_clean
+from delaywell.theory.closure.sweep import CANCEL, sweep
+from delaywell.theory.closure.thresholds import first_gains, has_one_peak, is_clean
 
 LASER_PANELS = [panel for panel, row in PANELS.items() if row["model"] == "laser"]
 
@@ -90,7 +90,7 @@ def test_a_threshold_is_the_first_crossing_or_none():
 
 @pytest.mark.parametrize("panel", sorted(PANELS.keys() - LASER_PANELS))
 def test_the_general_code_obeys_the_papers_cubic_for_the_bistable_peaks(panel):
-    """`eq:extrema3`, which gives `eq:max_uncontrolled` without gain and `eq:x_hat` at x = 1."""
+    """Eq. 51, which gives eq. 53 without gain and eq. 54 at x = 1."""
     model, noise, control = problem(panel)
     p, gain, factor = (
         dw.solve(model, noise, control),

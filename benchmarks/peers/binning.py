@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from delaywell.montecarlo.tally import Schedule
+from delaywell.montecarlo.paths.tally import Schedule
 
 
 def bin_counts(x: Any, schedule: Schedule) -> Any:

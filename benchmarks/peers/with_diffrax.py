@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from benchmarks.peers.with_jax import BLOCK, in_blocks
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.tally import Schedule
+from delaywell.montecarlo.paths.tally import Schedule
 
 
 class FilterNoise(diffrax.ControlTerm):

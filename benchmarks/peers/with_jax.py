@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from benchmarks.peers.binning import bin_counts
 from benchmarks.peers.heun import heun_step
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.tally import Schedule
+from delaywell.montecarlo.paths.tally import Schedule
 
 jax.config.update("jax_enable_x64", True)
 BLOCK = 2048

@@ -10,7 +10,7 @@ from jitcsde import jitcsde, y
 
 from benchmarks.peers.binning import bin_counts
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.tally import Schedule
+from delaywell.montecarlo.paths.tally import Schedule
 
 COPIES = 128
 

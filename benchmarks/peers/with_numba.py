@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.peers.heun import heun_step
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.tally import Schedule
+from delaywell.montecarlo.paths.tally import Schedule
 
 
 def simulator(problem: Problem, schedule: Schedule) -> Simulator:

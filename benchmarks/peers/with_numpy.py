@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.peers.binning import bin_counts
 from benchmarks.peers.heun import heun_step
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.tally import Schedule
+from delaywell.montecarlo.paths.tally import Schedule
 
 BLOCK = 4096
 

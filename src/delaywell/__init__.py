@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 from delaywell.errors import InputError, SolverError, ValidityWarning
 
 if TYPE_CHECKING:
-    from delaywell.design.search import design
-    from delaywell.design.simulate import simulate, snapshots
+    from delaywell.control.search import design
+    from delaywell.control.shift import simulate, snapshots
     from delaywell.model.filter import Filter, rescale
     from delaywell.model.forcing import Control, Noise
     from delaywell.model.scalar import Model
     from delaywell.model.system import System
     from delaywell.montecarlo.simulate import simulate_system
-    from delaywell.theory.evolution import evolve
+    from delaywell.theory.transient.evolution import evolve
     from delaywell.theory.solve import solve
 
     BISTABLE: Model
@@ -67,7 +67,7 @@ class _Package(ModuleType):
         if name in _HOMES:
             value = getattr(import_module(f"delaywell.{_HOMES[name]}"), name)
         elif name in ("BISTABLE", "LASER"):
-            value = self.Model(**import_module("delaywell.model.paper").DEFINITIONS[name.lower()])
+            value = self.Model(**import_module("delaywell.paper.models").DEFINITIONS[name.lower()])
         else:
             raise AttributeError(f"module 'delaywell' has no attribute {name!r}")
         setattr(self, name, value)

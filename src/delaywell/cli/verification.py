@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from delaywell.workflow.audit.compare import compare
-from delaywell.workflow.audit.verify import Run
+from delaywell.results.run import Run
 
 
 def verify_folders(folder: Path, other: Path | None, strict: bool) -> bool:

@@ -1,4 +1,4 @@
-"""Shaping filters, which colour white noise (`eq:filter`), and the rescaling of Theorem 1."""
+"""Shaping filters, which colour white noise (eq. 3), and the rescaling of Theorem 1."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -71,7 +71,7 @@ class Filter:
 
     @classmethod
     def ornstein_uhlenbeck(cls, s_cor: Sequence[float]) -> "Filter":
-        """Independent components with these correlation times (`eq:A_B`)."""
+        """Independent components with these correlation times (eq. 8)."""
         rates = np.diag([1 / checks.positive("s_cor", s) for s in checks.sequence("s_cor", s_cor)])
         return cls.linear(rates, rates)
 
@@ -83,7 +83,7 @@ class Filter:
         return tuple(Formula.of(text, self.variables, self.parameters) for text in texts)
 
     def initial_factor(self) -> Array:
-        """L such that L Lᵀ is the covariance at the start (`eq:OU_cov`, for a linear filter)."""
+        """L such that L Lᵀ is the covariance at the start (eq. 7, for a linear filter)."""
         size = len(self.drift)
         if self._matrices is None:
             return np.zeros((size, size))

@@ -1,4 +1,4 @@
-"""A gradient system with several state variables (`eq:Ndim_SDE`)."""
+"""A gradient system with several state variables (eq. 1)."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delaywell.model.formulas import Array
-from delaywell.montecarlo.kernel import layout as at
-from delaywell.montecarlo.tally import Tally
+from delaywell.montecarlo.paths import layout as at
+from delaywell.montecarlo.paths.tally import Tally
 
 # Starts differ if their distributions are this many standard errors apart, and by this fraction.
 STATIONARITY_ERRORS = 6.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from delaywell.model.formulas import Array
 from delaywell.montecarlo import estimates, shape
-from delaywell.montecarlo.tally import Counts, Tally
+from delaywell.montecarlo.paths.tally import Counts, Tally
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,11 @@ from delaywell.errors import InputError, SolverError
 from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
-from delaywell.montecarlo.equation import Equation
-from delaywell.montecarlo.kernel.layout import LANES
-from delaywell.montecarlo.runner import Runner, divergence
-from delaywell.montecarlo.steps import Rates, step_on_grid, steps_in
-from delaywell.montecarlo.tally import Schedule
+from delaywell.montecarlo.paths.equation import Equation
+from delaywell.montecarlo.paths.layout import LANES
+from delaywell.montecarlo.paths.runner import Runner, divergence
+from delaywell.montecarlo.paths.steps import Rates, step_on_grid, steps_in
+from delaywell.montecarlo.paths.tally import Schedule
 
 MAX_BINS = 10_000
 MAX_STARTS = 8

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.estimates import ratio
-from delaywell.montecarlo.tally import Tally
+from delaywell.montecarlo.paths.tally import Tally
 
 SIGNIFICANCE = 4.5  # standard errors; hundreds of places are tested
 UNEXAMINED_TAIL = 1e-3

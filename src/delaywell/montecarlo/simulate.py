@@ -16,13 +16,13 @@ from delaywell.model.forcing import Control, Noise
 from delaywell.model.formulas import Array
 from delaywell.model.system import System
 from delaywell.montecarlo import estimates
-from delaywell.montecarlo.equation import Equation, system_equation
+from delaywell.montecarlo.paths.equation import Equation, system_equation
 from delaywell.montecarlo.histogram import Marginals
-from delaywell.montecarlo.kernel.layout import LANES
+from delaywell.montecarlo.paths.layout import LANES
 from delaywell.montecarlo.pilot import Request, plan
-from delaywell.montecarlo.runner import Progress, Runner, available_cores
-from delaywell.montecarlo.steps import steps_in
-from delaywell.montecarlo.tally import Schedule, Tally
+from delaywell.montecarlo.paths.runner import Progress, Runner, available_cores
+from delaywell.montecarlo.paths.steps import steps_in
+from delaywell.montecarlo.paths.tally import Schedule, Tally
 
 MAX_PATHS = 10**11
 MAX_THREADS = 1024
@@ -87,7 +87,7 @@ def simulate_system(
     duration: float | None = None,
     progress: bool = False,
 ) -> Marginals:
-    """Simulate `eq:Ndim_SDDE`. The options are those of `simulate`.
+    """Simulate eq. 10. The options are those of `simulate`.
 
     A `Noise` drives each column of the coupling independently. A `Filter` is used as it is.
     """

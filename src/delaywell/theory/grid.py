@@ -8,7 +8,7 @@ from scipy.interpolate import PchipInterpolator
 from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING, DRIFT
 from delaywell.model.scalar import Model
-from delaywell.theory.density import cumulative
+from delaywell.results.density import cumulative
 
 
 def grid_map(

@@ -22,10 +22,10 @@ from delaywell.model.forcing import Control, Noise, effective_noise
 from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING
 from delaywell.model.scalar import Model
-from delaywell.theory.density import Density, quantiles
+from delaywell.results.density import Density, quantiles
 from delaywell.theory.grid import controlled_terms, grid_map
-from delaywell.theory.stationary import GRID_POINTS, stationary_density
-from delaywell.theory.sweep import classify
+from delaywell.theory.closure.stationary import GRID_POINTS, stationary_density
+from delaywell.theory.closure.sweep import classify
 
 TOLERANCE = 2e-4  # in L1
 FIRST_CELLS, FIRST_MODES = 100, 16

@@ -8,9 +8,9 @@ from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
 from delaywell.model.validity import warn_if_slow
-from delaywell.theory.density import Density
-from delaywell.theory.stationary import stationary_density
-from delaywell.theory.sweep import CLOSURES, DEFAULT_TOLERANCE
+from delaywell.results.density import Density
+from delaywell.theory.closure.stationary import stationary_density
+from delaywell.theory.closure.sweep import CLOSURES, DEFAULT_TOLERANCE
 
 METHODS = (*CLOSURES, "joint")
 

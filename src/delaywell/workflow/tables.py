@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from delaywell.model.formulas import Array
-from delaywell.theory.density import probability_between
+from delaywell.results.density import probability_between
 from delaywell.workflow.job import Job
 from delaywell.workflow.points import Grid, Point
-from delaywell.workflow.rows import POINT_COLUMNS, REGIME_COLUMNS
-from delaywell.workflow.sampling import l1_between, l1_distance
-from delaywell.workflow.storage import Stored, table_of, table_of_rows
+from delaywell.results.columns import POINT_COLUMNS, REGIME_COLUMNS
+from delaywell.results.curves import l1_between, l1_distance
+from delaywell.results.storage import Stored, table_of, table_of_rows
 
 
 def _doubles(names: str) -> dict[str, str]:

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from delaywell.workflow import storage
-from delaywell.workflow.audit.verify import Finding, Run
+from delaywell.results.run import Finding, Run
 
 RELATIVE, OF_COLUMN = 1e-6, 1e-7
 STANDARD_ERRORS = 6  # a run has about ten thousand simulated numbers

@@ -10,8 +10,8 @@ from delaywell.workflow.audit.provenance import provenance
 from delaywell.workflow.config.load import validated
 from delaywell.workflow.job import Job
 from delaywell.workflow.plan import REPORT, Plan
-from delaywell.workflow.storage import plain
-from delaywell.workflow.version import FORMAT_VERSION
+from delaywell.results.storage import plain
+from delaywell.results.version import FORMAT_VERSION
 
 
 def write_manifest(job: Job) -> None:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema, mode
 
 from delaywell.model.checks import rounded
 from delaywell.model.expression import suggest
-from delaywell.montecarlo.kernel.layout import LANES
+from delaywell.montecarlo.paths.layout import LANES
 
 MAX_AXIS = 100_000
 MAX_NAME = 80

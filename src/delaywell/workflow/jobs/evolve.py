@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from delaywell.design.simulate import snapshots
+from delaywell.control.shift import snapshots
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
-from delaywell.theory.density import probability_between, quantiles
-from delaywell.theory.evolution import evolve
+from delaywell.results.density import probability_between, quantiles
+from delaywell.theory.transient.evolution import evolve
 from delaywell.workflow.job import Job
-from delaywell.workflow.sampling import l1_distance
-from delaywell.workflow.storage import table_of
+from delaywell.results.curves import l1_distance
+from delaywell.results.storage import table_of
 
 COLUMNS = {"method": "string"} | dict.fromkeys(("time", "x", "pdf", "pdf_stderr"), "double")
 CURVE_POINTS = 601

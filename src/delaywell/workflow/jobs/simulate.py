@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from delaywell.design.simulate import equation_of
+from delaywell.control.shift import equation_of
 from delaywell.errors import DelaywellError, InputError
 from delaywell.model.scalar import Model
 from delaywell.montecarlo.histogram import Histogram
 from delaywell.montecarlo.pilot import Request, plan
 from delaywell.montecarlo.simulate import Sampling
-from delaywell.montecarlo.tally import Schedule, Tally
+from delaywell.montecarlo.paths.tally import Schedule, Tally
 from delaywell.workflow import storage
 from delaywell.workflow.job import Job
 from delaywell.workflow.points import Point
-from delaywell.workflow.rows import point_row
+from delaywell.results.columns import point_row
 
 BIN_COLUMNS = {
     "left": "double",

@@ -12,7 +12,7 @@ from delaywell.montecarlo.histogram import Marginals
 from delaywell.montecarlo.simulate import simulate_system
 from delaywell.workflow.config.schema import SystemEntry
 from delaywell.workflow.job import Job
-from delaywell.workflow.storage import table_of
+from delaywell.results.storage import table_of
 
 COLUMNS = dict.fromkeys(("equation", "variable"), "string") | dict.fromkeys(
     ("x", "pdf", "pdf_stderr"), "double"

@@ -6,7 +6,7 @@ import numpy as np
 
 from delaywell.workflow.job import Job
 from delaywell.workflow.points import AXES
-from delaywell.workflow.storage import table_of
+from delaywell.results.storage import table_of
 from delaywell.workflow.tables import grid_rows
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from delaywell.workflow.job import Job
-from delaywell.workflow.storage import table_of
+from delaywell.results.storage import table_of
 
 STEPS = {
     "Delay control": (

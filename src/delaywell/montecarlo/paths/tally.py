@@ -1,0 +1,58 @@
+"""What a simulation is told to do, and the integers that it returns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from delaywell.model.formulas import Array
+from delaywell.montecarlo.paths import layout as at
+
+Counts = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Every path is sampled after the burn-in, and then at each stride. Arrays are by variable."""
+
+    dt: float
+    burn_in_steps: int
+    stride: int
+    samples: int
+    starts: Array  # a row each; the groups take them in turn
+    edges: Array
+    centre: Array  # moments are summed about here, in units of `scale`
+    scale: Array
+    start_std: float = 0.0
+    descent_step: float = 0.0  # finds the basin of a point, in several dimensions
+
+    @property
+    def steps(self) -> int:
+        return self.burn_in_steps + self.stride * (self.samples - 1)
+
+    @property
+    def start_of_group(self) -> NDArray[np.intp]:
+        return np.arange(at.LANES) % len(self.starts)
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Counts by variable, group and bin, with a bin beyond each end; and sums by row and group.
+
+    All are integers, so tallies of disjoint paths add up to the same whole in any order.
+    """
+
+    schedule: Schedule
+    counts: Counts
+    sums: Counts
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return replace(self, counts=self.counts + other.counts, sums=self.sums + other.sums)
+
+    @property
+    def group_paths(self) -> Counts:
+        return np.asarray(self.sums[at.PATHS])
+
+    @property
+    def group_samples(self) -> Counts:
+        return self.group_paths * self.schedule.samples

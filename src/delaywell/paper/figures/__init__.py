@@ -1,0 +1,1 @@
+"""Figures of the paper. In each module, `view` gathers the numbers and `draw` draws them."""

@@ -1,0 +1,1 @@
+"""What methods return, and how that becomes rows, frames and files."""

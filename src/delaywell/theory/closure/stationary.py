@@ -1,0 +1,125 @@
+"""One stationary problem, solved in closed form."""
+
+import warnings
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from delaywell.errors import DelaywellError, InputError, SolverError, ValidityWarning
+from delaywell.model.forcing import Control, Noise, time_factor
+from delaywell.model.formulas import Array
+from delaywell.model.scalar import Model
+from delaywell.results.density import Density, cumulative
+from delaywell.theory.closure.sweep import CANCEL, CUT_WARNING, DEFAULT_TOLERANCE, sweep
+from delaywell.theory.closure.workspace import Workspace, gauss_rule
+
+GRID_POINTS = 4001
+TRIMMED_MASS = 1e-10
+
+FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
+    "cancel_needs_gain": (
+        InputError,
+        "The shift 'cancel' needs a gain above zero: with none, the shift does nothing. "
+        "Give a gain, or the shift 'target'.",
+    ),
+    "coupling_vanishes": (
+        InputError,
+        "The coupling vanishes inside the support: the controlled drift carries the state through "
+        "its zero. The theory needs noise there. Change the coupling or the shift, or simulate.",
+    ),
+    "domain_cuts_density": (
+        InputError,
+        "The density is not small at an end of the domain, or where a formula becomes undefined. "
+        "Widen the domain, lower sigma, or use a coupling that vanishes at that end.",
+    ),
+    "not_normalisable": (
+        SolverError,
+        "The density cannot be normalised: its mass runs off to an end of the support. "
+        "Lower sigma, raise the gain, or check that the drift confines the state.",
+    ),
+    "infinite_moment": (
+        SolverError,
+        "The moment R is infinite, since the density's tail is too heavy for this closure. "
+        "Lower sigma or s_cor, or simulate.",
+    ),
+    "unresolved": (
+        SolverError,
+        "The density cannot be resolved in double precision: the noise is too weak, or the "
+        "formulas too rough. Raise sigma, or smooth the model.",
+    ),
+    "no_cancelling_shift": (
+        SolverError,
+        "No shift puts a peak on the target. Raise the gain, or use the shift 'target'.",
+    ),
+    "no_fixed_point": (
+        SolverError,
+        "R = I(R) has no solution with R < 1/s_cor, so the closure has no stationary density. "
+        "Lower s_cor or the delay, or simulate.",
+    ),
+}
+
+
+def stationary_density(
+    model: Model,
+    noise: Noise,
+    control: Control,
+    method: str = "m2",
+    tol: float = DEFAULT_TOLERANCE,
+) -> Density:
+    """Eq. 38 of the rescaled equation, with R from Algorithm 1."""
+    time_factor(control)
+    workspace = Workspace(model)
+    shift = CANCEL if control.shift == "cancel" else control.position(model.target)
+    parameters = noise.sigma, noise.s_cor, control.gain, control.delay, shift
+    solved = sweep(model, *parameters, method, tol, workspace)
+    if (cause := solved.status[0]) != "ok":
+        error, message = FAILURES[cause]
+        raise error(message, cause)
+    if solved.cut[0] > CUT_WARNING:
+        message = f"The domain cuts off about {solved.cut[0]:.0e} of the mass. Widen it."
+        warnings.warn(message, ValidityWarning, stacklevel=3)
+
+    peaks = workspace.roots[0, : int(solved["peak_count"][0])].copy()
+    edges, log_density = workspace.panels()
+    x, pdf = _on_grid(edges, log_density - solved["log_mass"][0], peaks)
+    return Density(
+        method=method,
+        x=x,
+        pdf=pdf,
+        iterations=int(solved["iterations"][0]),
+        bracketed=bool(solved["bracketed"][0]),
+        peaks=peaks,
+        inflections=workspace.roots[1, : int(solved["inflection_count"][0])].copy(),
+        regime=solved.regime[0],
+        **{
+            name: float(solved[name][0])
+            for name in ("moment", "shift", "peak", "risk", "mean", "variance")
+        },
+    )
+
+
+def _on_grid(edges: Array, log_density: Array, peaks: Array) -> tuple[Array, Array]:
+    """Interpolate the panels onto a grid that makes the trapezium rule accurate."""
+    coefficients = np.einsum("mn,pn->mp", gauss_rule()[2], log_density)
+
+    def density(x: Array) -> Array:
+        panel = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
+        local = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
+        return np.asarray(np.exp(legendre.legval(local, coefficients[:, panel], tensor=False)))
+
+    fine = np.append(np.linspace(edges[:-1], edges[1:], 48, endpoint=False).T, edges[-1])
+    values = density(fine)
+    below, above = cumulative(fine, values), cumulative(-fine[::-1], values[::-1])[::-1]
+    peaks = peaks[(peaks > edges[0]) & (peaks < edges[-1])]
+    keep = np.flatnonzero((below > TRIMMED_MASS) & (above > TRIMMED_MASS))
+    keep = np.append(keep, np.searchsorted(fine, peaks))
+    inner = slice(max(keep.min() - 2, 0), keep.max() + 3)
+    fine, values = fine[inner], values[inner]
+    # The rule's error is least with points spaced as |p''| to the power -1/3.
+    slope = np.gradient(values, fine)
+    bend = np.abs(np.gradient(slope, fine)) + 0.1 * slope**2 / np.maximum(values, 1e-300)
+    need = cumulative(fine, np.cbrt(bend))
+    need = need / need[-1] + np.linspace(0, 0.25, len(fine))
+    x = np.sort(np.append(np.interp(np.linspace(0, need[-1], GRID_POINTS), need, fine), peaks))
+    x = x[np.append(True, np.diff(x) > 0)]
+    return x, density(x)

@@ -1,0 +1,129 @@
+"""Set up the compiled solver for a model, run it, and read its mesh back."""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from delaywell.files import source_digest
+from delaywell.model.formulas import Array
+from delaywell.model.landscape import End
+from delaywell.model.scalar import Model
+from delaywell.native.loader import Kernel, aligned, load_kernel
+from delaywell.theory.closure.kernel import layout as at
+
+
+@cache
+def gauss_rule() -> tuple[Array, Array, Array]:
+    """Nodes, weights, and the matrix from values at the nodes to Legendre coefficients.
+
+    Built without BLAS or LAPACK, whose last bits depend on the CPU.
+    """
+    angles = (math.pi * (k + 0.75) / (at.NODES + 0.5) for k in range(at.NODES))
+    nodes = np.array([round(-math.cos(angle), 6) for angle in angles])
+    highest = np.eye(at.NODES + 1)[-1]
+    for _ in range(5):
+        slopes = legendre.legval(nodes, legendre.legder(highest))
+        nodes = nodes - legendre.legval(nodes, highest) / slopes
+    weights = 2 / ((1 - nodes * nodes) * slopes * slopes)
+    modes = legendre.legvander(nodes, at.NODES - 1).T * weights
+    return nodes, weights, modes * (np.arange(at.NODES) + 0.5)[:, None]
+
+
+@cache
+def _rule() -> Array:
+    nodes, weights, modes = gauss_rule()
+    integration = legendre.legval(nodes, legendre.legint(modes, lbnd=-1))
+    steps = np.arange(at.NODES) / (at.NODES - 1)
+    rows = np.vstack([nodes, weights, modes[-1], modes[-2], steps, integration]).ravel()
+    rule = aligned(len(rows))
+    rule[:] = rows
+    return rule
+
+
+def _tail_marks(model: Model, start: float, end: End) -> list[float]:
+    """Marks from the outermost equilibrium to an end, spaced so that a power law is resolved."""
+    direction, room = math.copysign(1, end.position - start), abs(end.position - start)
+    marks, reach = [], model.landscape.length / 2
+    while reach < min(room / 2, 1e30 * model.landscape.length):
+        marks.append(start + direction * reach)
+        reach *= 2
+    gap = room / 2
+    while math.isfinite(room) and gap > max(1e-30 * room, 1e-8 * abs(end.position)):
+        marks.append(end.position - direction * gap)
+        gap /= 2.5
+    usable = (np.abs(model.terms(marks)) < 1e140).all(axis=0)
+    return marks[: max(1, int(np.append(usable, False).argmin()))]
+
+
+def _core_end(marks: Array, end: End, equilibrium: float, well: float) -> float:
+    """How far down the mesh must reach, however small the density on the way.
+
+    Behind an outermost barrier the density rises again. At an open end that is a runaway, which
+    is ignored unless the density in front of it matters.
+    """
+    if equilibrium < well and end.kind in ("wall", "horizon"):
+        return float(marks[0])
+    return float(marks[marks < (well if end.kind == "open" else equilibrium)][-1])
+
+
+@lru_cache(maxsize=64)
+def _geometry(model: Model) -> Array:
+    landscape = model.landscape
+    equilibria = np.sort([*landscape.wells, *landscape.barriers])
+    marks = np.sort(
+        [
+            *_tail_marks(model, equilibria[0], landscape.lower),
+            *equilibria,
+            *(equilibria[1:] + equilibria[:-1]) / 2,
+            *_tail_marks(model, equilibria[-1], landscape.upper),
+        ]
+    )
+    ends = landscape.lower, landscape.upper
+    core = (
+        _core_end(marks, landscape.lower, equilibria[0], landscape.wells[0]),
+        -_core_end(-marks[::-1], landscape.upper, -equilibria[-1], -landscape.wells[-1]),
+    )
+    header = [model.target, landscape.well, *landscape.basin, *(end.position for end in ends)]
+    return np.array([*header, *(end.drift for end in ends), *core, len(marks), *marks])
+
+
+def _solver() -> Kernel:
+    def build() -> Callable[..., Any]:
+        from delaywell.theory.closure.kernel.fixed_point import solve_all
+
+        return solve_all
+
+    arguments = "int real* real* real* real* real* int* real* real* int real*"
+    return load_kernel(source_digest("theory/closure/kernel/*.py"), arguments, build)
+
+
+class Workspace:
+    """The solver's memory. After `run` it holds the last problem's density and roots."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.roots = np.empty((2, at.MAX_ROOTS))
+        self.fields = aligned((at.MAX_PANELS + 1) * at.FIELDS * at.NODES)
+        self.numbers = np.empty((at.MAX_PANELS, at.NUMBERS))
+        self.state = np.empty(at.ORDER + at.MAX_PANELS, np.int64)
+
+    def run(self, problems: Array) -> Array:
+        """A row of `layout.OUTPUTS` for each row of inputs."""
+        results = np.full((len(problems), at.OUTPUT_COUNT), np.nan)
+        terms = self.model.terms
+        mesh = self.fields, self.numbers, self.state, _rule(), _geometry(self.model)
+        arguments = problems, results, self.roots, *mesh, terms.kernel.address, terms.parameters
+        _solver()(len(problems), *arguments)
+        return results
+
+    def panels(self) -> tuple[Array, Array]:
+        """The panels' edges, and the log of the unnormalised density at their nodes."""
+        slots = self.state[at.ORDER : at.ORDER + self.state[at.COUNT]]
+        fields, numbers = self.fields.reshape(-1, at.FIELDS, at.NODES)[slots], self.numbers[slots]
+        exponent = fields[:, at.EXPONENT] + numbers[:, at.LEVEL, None]
+        edges = np.append(numbers[:, at.LEFT], numbers[-1, at.RIGHT])
+        return edges, exponent + np.log(fields[:, at.INVERSE_SHAPE])

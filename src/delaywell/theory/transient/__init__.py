@@ -1,0 +1,1 @@
+"""The time-dependent Fokker-Planck equation."""
