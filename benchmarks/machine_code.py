@@ -7,11 +7,12 @@ from functools import partial
 import delaywell as dw
 from benchmarks.measuring import fastest, header, require, row, use_one_core
 from benchmarks.problem import panels
-from delaywell.control.shift import equation_of
+from delaywell.model.problem import Problem as Posed
+from delaywell.montecarlo.paths.equation import equation_of
 from delaywell.montecarlo.paths.layout import LANES
-from delaywell.montecarlo.paths.stepper import stepper
-from delaywell.montecarlo.pilot import Request, plan
 from delaywell.montecarlo.paths.runner import Runner
+from delaywell.montecarlo.paths.stepper import stepper
+from delaywell.montecarlo.pilot import Overrides, choose_schedule
 from delaywell.native.compiler import lower
 from delaywell.native.lanes import Pointer, fma, of_width, store
 from delaywell.native.loader import aligned, load_kernel, target_machine
@@ -51,7 +52,7 @@ if __name__ == "__main__":
     columns = "Vector arithmetic", "Scalar", "Doubles a vector", "Limit, ns a step", "Ours", "Share"
     header("Machine code (x86 only)", "Model", *columns)
     for name, arguments in problems.items():
-        equation = equation_of(*arguments)
+        equation = equation_of(Posed(*arguments))
         module = lower(stepper(equation.structure), "int int real* int* real* real*", "advance")
         loop = hot_loop(target_machine().emit_assembly(module))
         vector, scalar = (len(re.findall(ARITHMETIC.format(kind), loop)) for kind in "ps")
@@ -59,7 +60,7 @@ if __name__ == "__main__":
         width = 8 if "zmm" in loop else 4 if "ymm" in loop else 2
         # A pass of the loop takes two steps.
         limit = len(re.findall(MULTIPLY, loop)) * seconds_a_multiply(width) / (2 * LANES)
-        schedule = replace(plan(equation, Request()), samples=100)
+        schedule = replace(choose_schedule(equation, Overrides()), samples=100)
         run = partial(Runner(equation, schedule, 0).tally, 0, 16384, 1)
         ours = fastest(run, 9)[0] / (16384 * schedule.steps)
         row(name, vector, scalar, width, limit * 1e9, ours * 1e9, f"{limit / ours:.0%}")

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 import delaywell as dw
-from delaywell.control.shift import equation_of
-from delaywell.montecarlo.pilot import Request, plan
+from delaywell.model.problem import Problem as Posed
+from delaywell.montecarlo.paths.equation import equation_of
 from delaywell.montecarlo.paths.runner import Runner
 from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.pilot import Overrides, choose_schedule
 
 # From a number of paths and a seed to the counts in each bin, with one more bin at each end.
 Simulator = Callable[[int, int], Any]
@@ -37,10 +38,10 @@ class Problem:
 
     @cached_property
     def schedule(self) -> Schedule:
-        return plan(equation_of(*self.arguments), Request())
+        return choose_schedule(equation_of(Posed(*self.arguments)), Overrides())
 
     def ours(self, paths: int, seed: int, threads: int = 1) -> Any:
-        runner = Runner(equation_of(*self.arguments), self.schedule, seed)
+        runner = Runner(equation_of(Posed(*self.arguments)), self.schedule, seed)
         return runner.tally(0, paths, threads).counts[0].sum(axis=0)
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import quad
 
 import delaywell as dw
-from delaywell.results.density import probability_between
+from delaywell.results.curves import probability_between
 
 # Every panel of the paper, by dense quadrature and 5e8 Heun steps a point, from other code.
 with (Path(__file__).parent / "data" / "independent.csv").open() as file:

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.integrate import dblquad
 
 import delaywell as dw
+from delaywell.model.problem import Problem
 from delaywell.theory.transient.evolution import march, pose
 
 TIMES = [0, 0.02, 0.3, 1, 4]
@@ -60,8 +61,8 @@ def test_the_history_integral_agrees_with_the_three_equations():
 @pytest.fixture(scope="module")
 def levels():
     control, times = dw.Control(1, 0.1), np.array([0.1, 1.0])
-    problem = pose(dw.BISTABLE, dw.Noise(1.2, 0.25), control, times, -1, 0.2, "m2", None)
-    return [march(problem, level)[1] for level in range(4)]
+    setup = pose(Problem(dw.BISTABLE, dw.Noise(1.2, 0.25), control), times, -1, 0.2, "m2", None)
+    return [march(setup, level)[1] for level in range(4)]
 
 
 def test_the_scheme_is_of_second_order(levels):

@@ -7,8 +7,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import delaywell as dw
+from delaywell.model.evaluator import evaluator
 from delaywell.model.expression import canonical, fold, parse
-from delaywell.model.formulas import Formula, evaluator
+from delaywell.model.formulas import Formula
 
 
 def value(text, x):

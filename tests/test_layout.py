@@ -8,13 +8,16 @@ import delaywell as dw
 from delaywell.files import PACKAGE
 
 LAYERS = [
-    {"errors", "files"},
+    {"errors", "files", "lazy", "progress"},
     {"native"},
     {"model"},
+    {"results"},
     {"theory", "montecarlo"},
-    {"design"},
-    {"workflow"},
-    {"plots"},
+    {"control"},
+    {"methods"},
+    {"grids", "plots"},
+    {"api", "workflow"},
+    {"paper"},
     {"cli"},
 ]
 
@@ -28,7 +31,8 @@ def imported_parts(path):
 @pytest.mark.parametrize("part", sorted(set().union(*LAYERS[1:])))
 def test_imports_run_one_way(part):
     level = next(index for index, layer in enumerate(LAYERS) if part in layer)
-    used = {name for path in (PACKAGE / part).rglob("*.py") for name in imported_parts(path)}
+    paths = [*(PACKAGE / part).rglob("*.py"), *PACKAGE.glob(f"{part}.py")]
+    used = {name for path in paths for name in imported_parts(path)}
     assert used
     assert used <= set().union({part}, *LAYERS[:level])
 

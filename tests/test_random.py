@@ -26,7 +26,7 @@ def _transform(rows, bits, normals):
 
 
 def run(function, arguments, *values):
-    recipe = function.__code__.co_code, source_digest("montecarlo/kernel/*.py")
+    recipe = function.__code__.co_code, source_digest("montecarlo/paths/*.py")
     load_kernel(recipe, arguments, lambda: function)(*values)
 
 

@@ -11,9 +11,10 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
 import delaywell as dw
-from delaywell.control.shift import equation_of
-from delaywell.montecarlo.pilot import Request, plan
+from delaywell.model.problem import Problem
+from delaywell.montecarlo.paths.equation import equation_of
 from delaywell.montecarlo.paths.runner import Runner
+from delaywell.montecarlo.pilot import Overrides, choose_schedule
 
 
 @pytest.mark.parametrize("panel", PANELS)
@@ -73,8 +74,8 @@ def test_theory_and_simulation_agree_where_the_theory_is_exact(drift, coupling, 
 
 @pytest.fixture(scope="module")
 def runner():
-    equation = equation_of(*problem("2c"))
-    return Runner(equation, plan(equation, Request(burn_in=1, duration=1)), seed=3)
+    equation = equation_of(Problem(*problem("2c")))
+    return Runner(equation, choose_schedule(equation, Overrides(burn_in=1, duration=1)), seed=3)
 
 
 @settings(max_examples=20)

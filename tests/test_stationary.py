@@ -7,7 +7,8 @@ from plain_solver import laser_m2
 from scipy import stats
 
 import delaywell as dw
-from delaywell.theory.closure.sweep import CANCEL, sweep
+from delaywell.model.problem import Problem
+from delaywell.theory.closure.sweep import sweep
 from delaywell.theory.closure.thresholds import first_gains, has_one_peak, is_clean
 
 LASER_PANELS = [panel for panel, row in PANELS.items() if row["model"] == "laser"]
@@ -70,13 +71,15 @@ def test_peaks_of_figure_3(s_cor, gain, delay, peak):
     [
         (1, 0.1, 0.1, [0.350, 0.814]),
         (1, 0.1, 0.3, [0.461, 0.900]),
-        (CANCEL, 0.2, 0.1, [0.510, 1.068]),
-        (CANCEL, 0.2, 0.5, [0.695, 1.130]),
+        ("cancel", 0.2, 0.1, [0.510, 1.068]),
+        ("cancel", 0.2, 0.5, [0.695, 1.130]),
     ],
 )
 def test_thresholds_of_figure_6(shift, delay, s_cor, expected):
     gains, noise = np.arange(0, 2.5, 0.01), dw.Noise(1, s_cor)
-    found = first_gains(dw.BISTABLE, noise, delay, shift, gains, has_one_peak, is_clean)
+    found = first_gains(
+        Problem(dw.BISTABLE, noise, dw.Control(0, delay, shift)), gains, has_one_peak, is_clean
+    )
     assert found == pytest.approx(expected, abs=digits(3))
 
 
@@ -84,8 +87,12 @@ def test_a_threshold_is_the_first_crossing_or_none():
     regimes = sweep(dw.BISTABLE, 1, 0.1, [1.1, 2.1, 2.3], 0.4, 1).regime
     assert list(regimes) == ["inflated_tail", "unimodal", "inflated_tail"]
     gains, noise = np.arange(0, 2.5, 0.01), dw.Noise(1, 0.1)
-    assert 1.1 < first_gains(dw.BISTABLE, noise, 0.4, 1, gains, is_clean)[0] < 2.1
-    assert np.isnan(first_gains(dw.BISTABLE, noise, 0.4, CANCEL, gains, is_clean)[0])
+    assert (
+        1.1 < first_gains(Problem(dw.BISTABLE, noise, dw.Control(0, 0.4)), gains, is_clean)[0] < 2.1
+    )
+    assert np.isnan(
+        first_gains(Problem(dw.BISTABLE, noise, dw.Control(0, 0.4, "cancel")), gains, is_clean)[0]
+    )
 
 
 @pytest.mark.parametrize("panel", sorted(PANELS.keys() - LASER_PANELS))

@@ -2,11 +2,11 @@ import shutil
 
 import pandas as pd
 import pytest
+from delaywell.montecarlo.histogram import Histogram
 from running import ROOT, delaywell
 
 import delaywell as dw
-from delaywell.montecarlo.histogram import Histogram
-from delaywell.workflow import storage
+from delaywell.results import storage
 from delaywell.workflow.jobs.simulate import read_tally
 
 # Written by the first release. It must never be edited or regenerated.

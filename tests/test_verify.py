@@ -6,7 +6,7 @@ import pytest
 from running import REFERENCE, delaywell
 
 from delaywell.files import file_digest
-from delaywell.workflow import storage
+from delaywell.results import storage
 
 TABLE = "tables/regimes.parquet"
 

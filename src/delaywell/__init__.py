@@ -4,82 +4,91 @@ The names in `__all__` are the whole public interface. Each is imported on first
 job or a command loads only what it needs.
 """
 
-import sys
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from delaywell.errors import InputError, SolverError, ValidityWarning
+from delaywell.lazy import resolve
 
 if TYPE_CHECKING:
-    from delaywell.control.search import design
-    from delaywell.control.shift import simulate, snapshots
-    from delaywell.model.filter import Filter, rescale
+    from delaywell.api.design import design
+    from delaywell.api.grids import sweep
+    from delaywell.api.runs import load
+    from delaywell.api.simulation import simulate, simulate_system, snapshots
+    from delaywell.api.theory import evolve, solve
+    from delaywell.model.filter import Filter
     from delaywell.model.forcing import Control, Noise
+    from delaywell.model.rescaling import rescale
     from delaywell.model.scalar import Model
     from delaywell.model.system import System
-    from delaywell.montecarlo.simulate import simulate_system
-    from delaywell.theory.transient.evolution import evolve
-    from delaywell.theory.solve import solve
-
-    BISTABLE: Model
-    LASER: Model
+    from delaywell.paper.models import BISTABLE, LASER
+    from delaywell.results.density import Density
+    from delaywell.results.design import Design
+    from delaywell.results.histogram import Histogram, Marginals
+    from delaywell.results.run import Run
+    from delaywell.results.transient import Evolution, Snapshots
 
 __version__ = "1.0.0"
 __all__ = [
     "BISTABLE",
     "LASER",
     "Control",
+    "Density",
+    "Design",
+    "Evolution",
     "Filter",
+    "Histogram",
     "InputError",
+    "Marginals",
     "Model",
     "Noise",
+    "Run",
+    "Snapshots",
     "SolverError",
     "System",
     "ValidityWarning",
     "design",
     "evolve",
+    "load",
     "rescale",
     "simulate",
     "simulate_system",
     "snapshots",
     "solve",
+    "sweep",
 ]
 
 _HOMES = {
-    "Control": "model.forcing",
-    "Filter": "model.filter",
-    "Model": "model.scalar",
-    "Noise": "model.forcing",
-    "System": "model.system",
-    "design": "design.search",
-    "evolve": "theory.evolution",
-    "rescale": "model.filter",
-    "simulate": "design.simulate",
-    "simulate_system": "montecarlo.simulate",
-    "snapshots": "design.simulate",
-    "solve": "theory.solve",
+    "BISTABLE": "delaywell.paper.models",
+    "LASER": "delaywell.paper.models",
+    "Control": "delaywell.model.forcing",
+    "Density": "delaywell.results.density",
+    "Design": "delaywell.results.design",
+    "Evolution": "delaywell.results.transient",
+    "Filter": "delaywell.model.filter",
+    "Histogram": "delaywell.results.histogram",
+    "Marginals": "delaywell.results.histogram",
+    "Model": "delaywell.model.scalar",
+    "Noise": "delaywell.model.forcing",
+    "Run": "delaywell.results.run",
+    "Snapshots": "delaywell.results.transient",
+    "System": "delaywell.model.system",
+    "design": "delaywell.api.design",
+    "evolve": "delaywell.api.theory",
+    "load": "delaywell.api.runs",
+    "rescale": "delaywell.model.rescaling",
+    "simulate": "delaywell.api.simulation",
+    "simulate_system": "delaywell.api.simulation",
+    "snapshots": "delaywell.api.simulation",
+    "solve": "delaywell.api.theory",
+    "sweep": "delaywell.api.grids",
 }
 
 
-class _Package(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        if name in _HOMES:
-            value = getattr(import_module(f"delaywell.{_HOMES[name]}"), name)
-        elif name in ("BISTABLE", "LASER"):
-            value = self.Model(**import_module("delaywell.paper.models").DEFINITIONS[name.lower()])
-        else:
-            raise AttributeError(f"module 'delaywell' has no attribute {name!r}")
-        setattr(self, name, value)
-        return value
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        # Importing the folder `design` would otherwise hide the function of that name.
-        if not (name == "design" and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-    def __dir__(self) -> list[str]:
-        return [*__all__, "__version__"]
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'delaywell' has no attribute {name!r}")
+    return resolve(f"{_HOMES[name]}:{name}")
 
 
-sys.modules[__name__].__class__ = _Package
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,13 +1,15 @@
-"""Whole-or-nothing writes, and digests of files and of the package's own source."""
+"""Whole-or-nothing writes, and digests of values, of files and of the package's own source."""
 
 import glob
 import hashlib
+import json
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 PACKAGE = Path(__file__).parent
 
@@ -34,6 +36,11 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_bytes(text.encode())
 
 
+def digest(*parts: Any) -> str:
+    """Of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:12]
+
+
 def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -42,11 +49,11 @@ def file_digest(path: Path) -> str:
 @cache
 def source_digest(*patterns: str) -> str:
     """A digest of the package's files that match the glob patterns."""
-    digest = hashlib.sha256()
+    whole = hashlib.sha256()
     for pattern in patterns:
         paths = sorted(PACKAGE.glob(pattern))
         if not paths:
             raise FileNotFoundError(f"no source matches {pattern}")
         for path in paths:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+            whole.update(path.read_bytes())
+    return whole.hexdigest()[:16]

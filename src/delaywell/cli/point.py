@@ -11,10 +11,10 @@ import numpy as np
 
 import delaywell as dw
 from delaywell.paper.models import DEFINITIONS
+from delaywell.results.storage import plain
 from delaywell.workflow.config import fields
 from delaywell.workflow.config.load import load_config, model_name
 from delaywell.workflow.jobs.design import summary, tradeoff_table
-from delaywell.results.storage import plain
 from delaywell.workflow.views import densities
 
 ARRAYS = ("x", "pdf", "stderr", "edges", "counts")

@@ -3,8 +3,8 @@
 from collections import Counter
 from pathlib import Path
 
-from delaywell.workflow.audit.compare import compare
 from delaywell.results.run import Run
+from delaywell.workflow.audit.compare import compare
 
 
 def verify_folders(folder: Path, other: Path | None, strict: bool) -> bool:

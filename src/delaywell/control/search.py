@@ -1,27 +1,27 @@
 """Choose the gain from the theory, and confirm it by simulation."""
 
 import math
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from delaywell.control.shift import simulate
-from delaywell.errors import InputError, SolverError, ValidityWarning
+from delaywell.control.shift import with_rounded_shift
+from delaywell.errors import SolverError
 from delaywell.model import checks
-from delaywell.model.forcing import Control, Noise
 from delaywell.model.formulas import Array
+from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.model.validity import warn_if_slow
-from delaywell.montecarlo.histogram import Histogram
-from delaywell.montecarlo.simulate import Sampling
-from delaywell.results.density import Density
+from delaywell.model.validity import theory_warning
+from delaywell.montecarlo.pilot import Overrides
+from delaywell.montecarlo.sampling import Sampling
+from delaywell.montecarlo.stationary import simulate
+from delaywell.results.design import Design
+from delaywell.results.histogram import Histogram
 from delaywell.theory.closure.stationary import FAILURES, stationary_density
-from delaywell.theory.closure.sweep import CANCEL, Sweep, sweep
-from delaywell.theory.closure.thresholds import first_gains, is_clean
+from delaywell.theory.closure.sweep import Sweep, sweep
+from delaywell.theory.closure.thresholds import first_gains, is_clean, over_gains
 
 GAINS = 400
 MAX_TRIALS = 12
@@ -29,26 +29,6 @@ LEAST_RAISE = 1.02
 # The default `max_gain`: this share of 1/τ, and at most this many times the target's own rate.
 LONGEST_PRODUCT, STRONGEST = 0.9, 50
 CONFIDENCE = 2  # standard errors between the simulated risk and `max_risk`
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """A controller with its predicted and its simulated density.
-
-    `met` says whether simulation confirms the request; if not, `control` is the best that was
-    found, and `message` says why. `theory_gain` is what the theory alone would choose, or NaN.
-    `trials` holds each simulated gain and its histogram. `tradeoff` holds the M=2 risk and peak
-    drift against the gain, for both shifts, as columns for a data frame.
-    """
-
-    control: Control
-    predicted: Density
-    simulated: Histogram
-    met: bool
-    message: str
-    theory_gain: float
-    trials: dict[float, Histogram] = field(repr=False)
-    tradeoff: dict[str, NDArray[Any]] = field(repr=False)
 
 
 def _risk_bound(histogram: Histogram) -> float:
@@ -62,12 +42,12 @@ def _risk_bound(histogram: Histogram) -> float:
     )
 
 
-def _tradeoff(model: Model, noise: Noise, delay: float, gains: Array) -> dict[str, NDArray[Any]]:
-    both = np.tile(gains, 2)
-    shifts = np.repeat([model.target, CANCEL], len(gains))
-    solved = sweep(model, noise.sigma, noise.s_cor, both, delay, shifts)
+def _tradeoff(problem: Problem, gains: Array) -> dict[str, NDArray[Any]]:
+    model, noise = problem.model, problem.noise
+    both, shifts = np.tile(gains, 2), np.repeat(["target", "cancel"], len(gains))
+    solved = sweep(model, noise.sigma, noise.s_cor, both, problem.control.delay, shifts)
     return {
-        "shift_mode": np.repeat(["target", "cancel"], len(gains)),
+        "shift_mode": shifts,
         "gain": both,
         "risk": solved["risk"],
         "peak_drift": solved["peak"] - model.target,
@@ -115,55 +95,25 @@ def _confirm(
     return None, ""
 
 
-def design(
-    model: Model,
-    noise: Noise,
-    delay: float,
-    max_risk: float | None = None,
-    *,
-    shift: str | float = "target",
-    max_gain: float | None = None,
-    paths: int = 200_000,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: bool = False,
+def find_gain(
+    problem: Problem, max_risk: float | None, max_gain: float | None, sampling: Sampling
 ) -> Design:
-    """The least gain that gives a clean unimodal density with a risk under `max_risk`.
-
-    The M=2 theory proposes it. The gain is then raised until the simulated density has one peak,
-    and a risk two standard errors under `max_risk`. Without `max_risk`, the gain is the one of
-    least predicted risk up to `max_gain`, which by default keeps gain × delay to 0.9.
-    """
-    checks.arguments(model=(model, Model), noise=(noise, Noise))
-    asked, sampling = Control(0.0, delay, shift), Sampling(paths, seed, threads, progress)
-    if max_risk is not None and not 0 < checks.finite("max_risk", max_risk) < 1:
-        raise InputError(f"max_risk is {max_risk}. Give a probability between 0 and 1.")
-    gains = _gains(model, asked.delay, max_gain)
-    position = CANCEL if asked.shift == "cancel" else asked.position(model.target)
+    """The problem's own gain is ignored."""
+    gains = _gains(problem.model, problem.control.delay, max_gain)
     trials: dict[float, Histogram] = {}
 
     def solve(gain: Any) -> Sweep:
-        return sweep(model, noise.sigma, noise.s_cor, gain, asked.delay, position)
+        return over_gains(problem, gain)
 
     def least_gain(risk: float, at_least: float) -> float:
         scan = np.append(at_least, gains[gains > at_least]) if at_least <= gains[-1] else gains[:0]
-        (gain,) = first_gains(
-            model, noise, asked.delay, position, scan, lambda s: is_clean(s) & (s["risk"] <= risk)
-        )
+        (gain,) = first_gains(problem, scan, lambda s: is_clean(s) & (s["risk"] <= risk))
         return _rounded_up(gain, float(gains[-1]))
 
     def trial(gain: float) -> Histogram:
         if gain not in trials:
-            with warnings.catch_warnings(action="ignore", category=ValidityWarning):
-                trials[gain] = simulate(
-                    model,
-                    noise,
-                    Control(gain, asked.delay, asked.shift),
-                    paths=sampling.paths,
-                    seed=sampling.seed,
-                    threads=threads,
-                    progress=progress,
-                )
+            posed = with_rounded_shift(problem.replaced("gain", gain))
+            trials[gain] = simulate(posed, sampling, Overrides())
         return trials[gain]
 
     scanned = solve(gains)
@@ -197,8 +147,8 @@ def design(
                 f"{max_risk:g}. The best found is {gain:g}. Shorten the delay, or allow more."
             )
 
-    control, simulated = Control(gain, asked.delay, asked.shift), trials[gain]
-    predicted = stationary_density(model, noise, control)
+    chosen, simulated = problem.replaced("gain", gain), trials[gain]
+    predicted = stationary_density(chosen)
     if simulated.stationary:
         message += (
             f" Its risk is {predicted.risk:.3g} in theory, and {simulated.risk:.3g} ± "
@@ -206,6 +156,16 @@ def design(
         )
     else:
         message += " Its simulation did not become stationary, so it is not confirmed."
-    warn_if_slow(model, noise, control)
-    tradeoff = _tradeoff(model, noise, asked.delay, gains)
-    return Design(control, predicted, simulated, met, message, theory_gain, trials, tradeoff)
+    return Design(
+        problem=chosen,
+        warning=theory_warning(chosen),
+        control=chosen.control,
+        max_risk=max_risk,
+        predicted=predicted,
+        simulated=simulated,
+        met=met,
+        message=message,
+        theory_gain=theory_gain,
+        trials=trials,
+        tradeoff=_tradeoff(problem, gains),
+    )

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from delaywell.errors import InputError
@@ -39,6 +39,13 @@ def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     if value > most:
         raise InputError(f"{name} is {value}, above the limit of {most:g}. Give less.")
     return int(value)
+
+
+def choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """One of some words, in any letter case."""
+    if not isinstance(value, str) or value.lower() not in choices:
+        raise InputError(f"{name} is {value!r}. Choose from {', '.join(choices)}.")
+    return value.lower()
 
 
 def sequence(name: str, values: Any) -> list[Any]:

@@ -1,18 +1,18 @@
-"""Shaping filters, which colour white noise (eq. 3), and the rescaling of Theorem 1."""
+"""Shaping filters, which colour white noise (eq. 3)."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from delaywell.errors import InputError
 from delaywell.model import checks
+from delaywell.model.evaluator import evaluator
 from delaywell.model.expression import canonical
-from delaywell.model.forcing import Control, Noise, effective_noise, time_factor
-from delaywell.model.formulas import Array, Formula, Parameters, evaluator
-from delaywell.model.system import MAX_DIMENSION, System, formula_matrix
+from delaywell.model.formulas import Array, Formula, Parameters
+from delaywell.model.system import MAX_DIMENSION, formula_matrix
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -115,33 +115,3 @@ class Filter:
 def _matrix(name: str, given: Any) -> Matrix:
     rows = [checks.sequence(f"a row of {name}", row) for row in checks.sequence(name, given)]
     return tuple(tuple(checks.finite(f"an entry of {name}", x) for x in row) for row in rows)
-
-
-def shift_of(system: System, control: Control) -> tuple[float, ...]:
-    if control.shift == "cancel":
-        raise InputError("'cancel' needs a scalar Model. Give a System's shift as numbers.")
-    return system.point("shift", system.target if control.shift == "target" else control.shift)
-
-
-def rescale(
-    system: System, noise: Noise | Filter, control: Control
-) -> tuple[System, Noise | Filter]:
-    """Theorem 1: the system without delay or control that has the small-delay equation's density.
-
-    Its time is t / (1 - aτ). Its wells, and so the basin behind its risk, are the controlled ones.
-    """
-    factor = time_factor(control)
-    offsets = zip(system.variables, shift_of(system, control), strict=True)
-    spring = " + ".join(f"({name} - {value!r})**2" for name, value in offsets)
-    effective = replace(system, potential=f"{system.potential} + {control.gain / 2!r}*({spring})")
-    if isinstance(noise, Noise):
-        return effective, effective_noise(noise, control)
-    root = math.sqrt(factor)
-    if noise._matrices is not None:
-        a, b = map(np.array, noise._matrices)
-        return effective, Filter.linear(factor * a, root * b)
-    return effective, replace(
-        noise,
-        drift=[f"{factor!r}*({entry})" for entry in noise.drift],
-        diffusion=[[f"{root!r}*({entry})" for entry in row] for row in noise.diffusion],
-    )

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from delaywell.errors import InputError
 from delaywell.model.checks import rounded
-from delaywell.model.formulas import Array, Evaluator
+from delaywell.model.evaluator import Evaluator
+from delaywell.model.forcing import feedback
+from delaywell.model.formulas import Array
 
 # Rows of a model's terms: the drift f and the coupling g, each followed by three derivatives.
 DRIFT, COUPLING, TERMS = 0, 4, 8
@@ -117,7 +119,7 @@ def controlled_wells(terms: Terms, landscape: Landscape, gain: float, shift: flo
 
     def controlled(x: Array) -> Array:
         values = terms(x)
-        return np.array([values[DRIFT] - gain * (x - shift), values[DRIFT + 1] - gain])
+        return np.array([values[DRIFT] + feedback(gain, x, shift), values[DRIFT + 1] - gain])
 
     ends = landscape.lower.position, landscape.upper.position
     with np.errstate(all="ignore"):

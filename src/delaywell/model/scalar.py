@@ -8,8 +8,9 @@ from typing import Any
 
 from delaywell.errors import InputError
 from delaywell.model import checks
+from delaywell.model.evaluator import Evaluator, evaluator
 from delaywell.model.expression import canonical
-from delaywell.model.formulas import Evaluator, Formula, Parameters, evaluator
+from delaywell.model.formulas import Formula, Parameters
 from delaywell.model.landscape import Landscape, survey
 
 
@@ -41,6 +42,15 @@ class Model:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         _ = self.landscape  # a misplaced target is refused now, not at first use
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        """The arguments in canonical form, as JSON. Digests rest on it, so defaults stay out."""
+        keys = ("drift", "potential", "coupling", "target", "parameters")
+        values = {key: getattr(self, key) for key in keys}
+        if self.domain:
+            values["domain"] = tuple(end if math.isfinite(end) else None for end in self.domain)
+        return {key: value for key, value in values.items() if value not in (None, {})}
 
     @cached_property
     def drift_formula(self) -> Formula:

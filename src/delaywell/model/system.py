@@ -9,8 +9,10 @@ import numpy as np
 
 from delaywell.errors import InputError
 from delaywell.model import checks
+from delaywell.model.evaluator import evaluator
 from delaywell.model.expression import canonical, check_name
-from delaywell.model.formulas import Array, Formula, Parameters, evaluator
+from delaywell.model.forcing import Control, feedback
+from delaywell.model.formulas import Array, Formula, Parameters
 
 MAX_DIMENSION = 8
 NEWTON_STEPS = 60
@@ -72,6 +74,11 @@ class System:
         if len(values) != len(self.variables):
             raise InputError(f"{name} is {given!r}. Give a number for each of {self.variables}.")
         return values
+
+    def shift_of(self, control: Control) -> tuple[float, ...]:
+        if control.shift == "cancel":
+            raise InputError("'cancel' needs a scalar Model. Give a System's shift as numbers.")
+        return self.point("shift", self.target if control.shift == "target" else control.shift)
 
     @cached_property
     def drift_formulas(self) -> tuple[Formula, ...]:
@@ -142,7 +149,7 @@ class System:
             for _ in range(NEWTON_STEPS):
                 drift, jacobian, _ = self.linearise(states)
                 hessians = spring - np.nan_to_num(np.moveaxis(jacobian, -1, 0), posinf=0, neginf=0)
-                force = drift - gain * (states - shift)
+                force = drift + feedback(gain, states, shift)
                 step = np.einsum("pij,jp->ip", np.linalg.pinv(hessians, hermitian=True), force)
                 states = states + step
         settled = np.abs(step).max(axis=0) < 1e-9 * self._scale

@@ -1,20 +1,41 @@
 """When a problem strains the theory's assumptions."""
 
-import warnings
+from collections.abc import Sequence
+from typing import Any
 
-from delaywell.errors import InputError, ValidityWarning
-from delaywell.model.forcing import Control, Noise
+from delaywell.errors import InputError
+from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 
 
-def too_slow(model: Model, s_cor: float, gain: float, delay: float) -> str | None:
-    """A warning, if the delay or the noise's memory outlasts the target's Lyapunov time."""
+def theory_warnings(
+    model: Model,
+    sigma: Sequence[float],
+    s_cor: Sequence[float],
+    gain: Sequence[float],
+    delay: Sequence[float],
+    shift: Sequence[Any],
+) -> list[str | None]:
+    """For each of many problems, why the small-delay step or a closure may be off, if it may."""
     limit = model.landscape.lyapunov_time
-    scales = {"the delay": delay if gain else 0.0, "the correlation time": s_cor}
-    long = [name for name, time in scales.items() if time > limit * (1 + 1e-9)]
-    if not long:
-        return None
-    return f"{' and '.join(long)} exceed{'s' * (len(long) == 1)} the Lyapunov time {limit:.3g}"
+
+    def warning(s_cor: float, gain: float, delay: float) -> str | None:
+        scales = {"the delay": delay if gain else 0.0, "the correlation time": s_cor}
+        long = [name for name, time in scales.items() if time > limit * (1 + 1e-9)]
+        if not long:
+            return None
+        return (
+            f"{' and '.join(long).capitalize()} exceed{'s' * (len(long) == 1)} the Lyapunov time "
+            f"{limit:.3g}, so the theory may be off. Check by simulation."
+        )
+
+    return list(map(warning, s_cor, gain, delay))
+
+
+def theory_warning(problem: Problem) -> str | None:
+    noise, control = problem.noise, problem.control
+    numbers = [noise.sigma], [noise.s_cor], [control.gain], [control.delay]
+    return theory_warnings(problem.model, *numbers, [control.shift])[0]
 
 
 def check_start(model: Model, mean: float, std: float) -> None:
@@ -24,9 +45,3 @@ def check_start(model: Model, mean: float, std: float) -> None:
             f"The start, with mean {mean:g} and std {std:g}, spills out of the support "
             f"({lower:g}, {upper:g}). Move it or narrow it."
         )
-
-
-def warn_if_slow(model: Model, noise: Noise, control: Control) -> None:
-    if message := too_slow(model, noise.s_cor, control.gain, control.delay):
-        text = f"{message[0].upper()}{message[1:]}, so the theory may be off. Check by simulation."
-        warnings.warn(text, ValidityWarning, stacklevel=3)

@@ -33,7 +33,7 @@ MOST_BEYOND_WALL = 1e-3
 
 
 @dataclass(frozen=True)
-class Request:
+class Overrides:
     """What the user fixed. The rest is chosen."""
 
     dt: float | None = None
@@ -177,29 +177,29 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
     )
 
 
-def plan(equation: Equation, request: Request) -> Schedule:
-    """A schedule that keeps what the request fixes."""
+def choose_schedule(equation: Equation, overrides: Overrides) -> Schedule:
+    """A schedule that keeps what the user fixed."""
     filters = len(equation.filter.drift) if equation.filter else 0
     wells = equation.wells[:MAX_STARTS].T
     at_rest = Rates.at(equation, np.vstack([wells, np.zeros((filters, wells.shape[1]))]))
     local_time, failures = _local_time(equation), 0
-    found: Schedule | float = step_on_grid(request.dt or at_rest.step(), equation.delay)
+    found: Schedule | float = step_on_grid(overrides.dt or at_rest.step(), equation.delay)
     while not isinstance(found, Schedule):
         dt = found
         try:
-            found = _explore(equation, dt, request.dt is not None, local_time)
+            found = _explore(equation, dt, overrides.dt is not None, local_time)
         except SolverError as error:
             failures += 1
-            if request.dt or failures > 3 or error.cause == "unbounded":
+            if overrides.dt or failures > 3 or error.cause == "unbounded":
                 raise
             found = step_on_grid(dt / 4, equation.delay)
 
-    if request.burn_in is not None:
-        found = replace(found, burn_in_steps=steps_in(request.burn_in, found.dt))
-    if request.duration is not None:
-        steps = steps_in(request.duration, found.dt)
+    if overrides.burn_in is not None:
+        found = replace(found, burn_in_steps=steps_in(overrides.burn_in, found.dt))
+    if overrides.duration is not None:
+        steps = steps_in(overrides.duration, found.dt)
         stride = max(1, min(found.stride, steps))
         found = replace(found, stride=stride, samples=1 + steps // stride)
-    if request.edges is not None:
-        found = replace(found, edges=np.array([request.edges] * equation.size))
+    if overrides.edges is not None:
+        found = replace(found, edges=np.array([overrides.edges] * equation.size))
     return found

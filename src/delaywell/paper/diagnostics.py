@@ -2,10 +2,10 @@
 
 from delaywell.model.forcing import effective_noise
 from delaywell.model.scalar import Model
-from delaywell.theory.closure.sweep import CANCEL, sweep
-from delaywell.workflow.job import Job
 from delaywell.results.columns import POINT_COLUMNS, point_row
 from delaywell.results.storage import table_of_rows
+from delaywell.theory.closure.sweep import CANCEL, sweep
+from delaywell.workflow.job import Job
 
 PAPER_TOLERANCE = 1e-4
 MEASURES = (

@@ -1,6 +1,9 @@
 """The paper's two models, as `config.yaml` defines them. A test keeps the two in step."""
 
+from functools import cache
 from typing import Any
+
+from delaywell.model.scalar import Model
 
 DEFINITIONS: dict[str, dict[str, Any]] = {
     "bistable": {"drift": "x - x**3", "coupling": "1", "target": 1.0},
@@ -11,3 +14,14 @@ DEFINITIONS: dict[str, dict[str, Any]] = {
         "target": 42.0,
     },
 }
+
+# Each is built on first use, since building a model compiles it.
+BISTABLE: Model
+LASER: Model
+
+
+@cache
+def __getattr__(name: str) -> Model:
+    if name not in ("BISTABLE", "LASER"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return Model(**DEFINITIONS[name.lower()])

@@ -7,10 +7,10 @@ from tqdm import tqdm
 
 from delaywell.model.forcing import Noise
 from delaywell.model.scalar import Model
+from delaywell.results.storage import table_of_rows
 from delaywell.theory.closure.sweep import CANCEL
 from delaywell.theory.closure.thresholds import first_gains, has_one_peak, is_clean
 from delaywell.workflow.job import Job
-from delaywell.results.storage import table_of_rows
 
 GAIN_STEP, HIGHEST_GAIN = 0.01, 20.0
 THRESHOLD_COLUMNS = {"shift_mode": "string"} | dict.fromkeys(

@@ -33,7 +33,7 @@ def _title(rows: Any, table: Any, series: str) -> str:
 def _look(rows: Any, index: int, count: int, series: str) -> dict[str, Any]:
     first = rows.iloc[0]
     if series == "method":
-        return style.METHODS.get(first.method, {"color": style.INK})
+        return style.look(first.method)
     if series == "shift":
         label = rf"$\hat x = {first['shift']:.3g}$" + ", cancelled" * (first.shift_mode == "cancel")
         return style.SHIFTS[first.shift_mode] | {"label": label}

@@ -2,14 +2,16 @@
 
 import math
 import string
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 from matplotlib.figure import Figure
 
 from delaywell.errors import InputError
 from delaywell.files import replacing
+from delaywell.methods import METHODS
 
 COLUMN, COLUMN_AND_HALF, PAGE = 3.4, 5.2, 7.0  # inches
 
@@ -26,13 +28,10 @@ INK, GREY, PALE = "#222222", "#777777", "#EFEFEF"
 DASHES: list[Any] = ["-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1.2, 1.2))]
 MARKERS = "os^Dv<>p"
 
-METHODS: dict[str, dict[str, Any]] = {
-    "m2": {"label": "$M = 2$", "color": BLUE, "linestyle": DASHES[0]},
-    "m0": {"label": "$M = 0$ (Hänggi)", "color": ORANGE, "linestyle": DASHES[1]},
-    "joint": {"label": "No closure", "color": GREEN, "linestyle": DASHES[2]},
-    "white": {"label": "White noise", "color": PURPLE, "linestyle": DASHES[3]},
-    "white_ito": {"label": "White noise (Itô)", "color": GREY, "linestyle": DASHES[2]},
-}
+# By a method's place in its table, so that it has one look everywhere.
+LINES = list(
+    zip((BLUE, ORANGE, GREEN, PURPLE, GREY, INK, RED, SKY), (0, 1, 2, 3, 2, 0, 1, 3), strict=True)
+)
 SHIFTS: dict[str, dict[str, Any]] = {
     "target": {"color": BLUE, "linestyle": DASHES[0]},
     "cancel": {"color": RED, "linestyle": DASHES[1]},
@@ -55,40 +54,56 @@ AXIS_LABELS = {
     "shift": r"Shift $\hat x$",
 }
 
-# From the defaults, so that a user's matplotlibrc cannot change the output.
-mpl.rcdefaults()
-mpl.rcParams.update(
-    {
-        "font.family": ["STIXGeneral", "DejaVu Sans"],  # both ship with Matplotlib
-        "mathtext.fontset": "stix",
-        "font.size": 9.5,
-        "axes.titlesize": 9.5,
-        "axes.titlelocation": "left",
-        "axes.linewidth": 0.6,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.formatter.useoffset": False,
-        "axes.formatter.use_mathtext": True,
-        "figure.titlesize": 10.5,
-        "xtick.labelsize": 8.5,
-        "ytick.labelsize": 8.5,
-        "xtick.major.width": 0.6,
-        "ytick.major.width": 0.6,
-        "lines.linewidth": 1.3,
-        "grid.color": "#DDDDDD",
-        "grid.linewidth": 0.5,
-        "legend.fontsize": 9,
-        "legend.frameon": False,
-        "pdf.fonttype": 42,
-        "savefig.dpi": 200,
-        "svg.hashsalt": "delaywell",
-    }
-)
+JOURNAL: dict[str, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # both ship with Matplotlib
+    "mathtext.fontset": "stix",
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "figure.titlesize": 10.5,
+    "xtick.labelsize": 8.5,
+    "ytick.labelsize": 8.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.3,
+    "grid.color": "#DDDDDD",
+    "grid.linewidth": 0.5,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+    "svg.hashsalt": "delaywell",
+}
 UNDATED: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None},
     "svg": {"Date": None},
     "png": {},
 }
+
+
+def journal() -> AbstractContextManager[None]:
+    """Our look, within a block. It starts from the defaults, so a matplotlibrc changes no file."""
+    return matplotlib.style.context(["default", JOURNAL])
+
+
+def look(method: str) -> dict[str, Any]:
+    """The label, colour and dashes of a method's line."""
+    color, dashes = LINES[list(METHODS).index(method) % len(LINES)]
+    return {"label": METHODS[method].label, "color": color, "linestyle": DASHES[dashes]}
+
+
+def density_scale(axes: Any, log: bool) -> None:
+    if log or axes.get_yscale() == "log":
+        axes.set_yscale("log")
+        axes.autoscale(axis="y")
+    else:
+        axes.autoscale(axis="y")
+        axes.set_ylim(bottom=0, auto=None)
 
 
 def literal(text: str) -> str:

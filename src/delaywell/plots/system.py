@@ -5,6 +5,18 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from delaywell.plots import style
+from delaywell.plots.stationary import plot_bins
+from delaywell.results.histogram import Marginals
+
+
+def plot_marginals(marginals: Marginals, axes: Any, log: bool) -> None:
+    for index, name in enumerate(marginals.variables):
+        bins = marginals.edges[index], marginals.pdf[index], marginals.stderr[index]
+        look: dict[str, Any] = {"color": style.LINES[index][0], "marker": style.MARKERS[index]}
+        plot_bins(axes, *bins, label=style.literal(name), **look)
+    axes.set(xlabel="State", ylabel="Simulated density")
+    style.density_scale(axes, log)
+    axes.legend(title=None if marginals.stationary else "Not stationary")
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:

@@ -1,9 +1,15 @@
-"""The columns of the regime table."""
+"""The columns of the regime table. A result's field that is marked `column()` becomes one."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
-from delaywell.workflow.points import Point
+from delaywell.model.points import Point
+from delaywell.results.density import Density
+from delaywell.results.histogram import Histogram
+
+RESULTS = (Density, Histogram)
+ARROW_TYPES: dict[Any, str] = {float: "double", int: "int64", bool: "bool", str: "string"}
 
 POINT_COLUMNS = {
     "point": "string",
@@ -14,23 +20,19 @@ POINT_COLUMNS = {
     "delay": "double",
     "shift_mode": "string",
 }
-REGIME_COLUMNS = POINT_COLUMNS | {
-    "shift": "double",
-    "method": "string",
-    "status": "string",
-    "regime": "string",
-    "peak": "double",
-    "peak_stderr": "double",
-    "risk": "double",
-    "risk_stderr": "double",
-    "moment": "double",
-    "iterations": "int64",
-    "bracketed": "bool",
-    "escape_rate": "double",
-    "escape_rate_stderr": "double",
-    "escape_rate_bound": "double",
-    "warning": "string",
+_MEASURED = {
+    field.name: ARROW_TYPES[field.type]
+    for result in RESULTS
+    for field in fields(result)
+    if "column" in field.metadata
 }
+# The first release's columns keep their order. Later ones follow.
+_RELEASED = (
+    *("shift", "method", "status", "regime", "peak", "peak_stderr", "risk", "risk_stderr"),
+    *("moment", "iterations", "bracketed"),
+    *("escape_rate", "escape_rate_stderr", "escape_rate_bound", "warning"),
+)
+REGIME_COLUMNS = POINT_COLUMNS | dict.fromkeys(_RELEASED, "string") | _MEASURED
 
 
 def point_columns(points: Sequence[Point]) -> dict[str, list[Any]]:
@@ -42,5 +44,6 @@ def point_columns(points: Sequence[Point]) -> dict[str, list[Any]]:
 
 def point_row(point: Point, target: float) -> dict[str, Any]:
     """What is known before any computing. A cancelling shift is not."""
-    shift = None if point.shift == "cancel" else point.control.position(target)
-    return {name: values[0] for name, values in point_columns([point]).items()} | {"shift": shift}
+    words: dict[Any, Any] = {"target": target, "cancel": None}
+    labels = {name: values[0] for name, values in point_columns([point]).items()}
+    return labels | {"shift": words.get(point.shift, point.shift)}

@@ -1,52 +1,51 @@
-"""A stationary density as users see it."""
+"""A stationary density from theory."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from delaywell.model.formulas import Array
+from delaywell.results.result import Result, bulk, column
 
 
-@dataclass(frozen=True, eq=False)
-class Density:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Density(Result):
     """A stationary density on an uneven grid, with its features.
 
     `moment` is R = E[ζ] of the rescaled equation. `iterations` counts evaluations of I(R), and
     `bracketed` says that Algorithm 1 did not contract and a root finder took over. `risk` is the
     probability of lying outside the target's basin. `peak` is the peak nearest to the target.
+    `error`, in L1, and `risk_error` are NaN where the method cannot estimate its whole error.
     """
 
+    PLOT = "delaywell.plots.stationary:plot_density"
+    SHOWN = ("method", "regime", "risk", "peak")
+
     method: str
-    x: Array = field(repr=False)
-    pdf: Array = field(repr=False)
-    moment: float
-    shift: float
-    iterations: int
-    bracketed: bool
+    x: Array = bulk()
+    pdf: Array = bulk()
+    moment: float = column()
+    shift: float = column()
+    iterations: int = column()
+    bracketed: bool = column()
     peaks: Array
-    peak: float
+    peak: float = column()
     inflections: Array
-    regime: str
-    risk: float
+    regime: str = column()
+    risk: float = column()
     mean: float
     variance: float
+    error: float = math.nan
+    risk_error: float = math.nan
+
+    def columns(self) -> dict[str, Any]:
+        return {"method": [self.method] * len(self.x), "x": self.x, "pdf": self.pdf}
 
 
-def cumulative(x: Array, values: Array) -> Array:
-    """The integral up to each point, by the trapezium rule."""
-    return np.append(0.0, np.cumsum(np.diff(x) * (values[1:] + values[:-1]) / 2))
-
-
-def probability_between(x: Array, pdf: Array, edges: ArrayLike) -> Array:
-    """The mass between neighbouring edges, of the density that is linear between points."""
-    edges = np.clip(edges, x[0], x[-1])
-    before = np.clip(np.searchsorted(x, edges) - 1, 0, None)
-    rest = (edges - x[before]) * (pdf[before] + np.interp(edges, x, pdf)) / 2
-    return np.asarray(np.diff(cumulative(x, pdf)[before] + rest))
-
-
-def quantiles(x: Array, pdf: Array, tail: float) -> tuple[float, float]:
-    """The points that leave this much mass below, and above."""
-    below, above = cumulative(x, pdf), cumulative(-x[::-1], pdf[::-1])
-    return float(np.interp(tail, below, x)), float(np.interp(tail, above, x[::-1]))
+def classify(peaks: ArrayLike, inflections: ArrayLike) -> NDArray[Any]:
+    """The regime, from the numbers of peaks and of inflection points."""
+    names = np.array(["unimodal", "inflated_tail", "bimodal"], dtype=object)
+    return np.asarray(names[np.where(np.greater(peaks, 1), 2, np.greater(inflections, 2))])

@@ -1,100 +1,127 @@
-"""Check a results folder against its manifest, and keep a small part of one as the reference."""
+"""A finished run, opened for reading."""
 
 import json
-import shutil
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from delaywell.errors import InputError
-from delaywell.files import file_digest, write_text
+from delaywell.model.expression import suggest
+from delaywell.model.points import Point
+from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
+from delaywell.results import storage
+from delaywell.results.density import Density
+from delaywell.results.histogram import Histogram
 from delaywell.results.version import check_format
 
 MANIFEST = "audit/manifest.json"
-KEPT_FOLDERS = ("audit", "figures", "tables")
-LARGEST_KEPT_CSV = 20_000
 
 
-class Finding(NamedTuple):
-    name: str
-    verdict: str
-    detail: str = ""
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    try:
+        manifest = json.loads(path.read_bytes())
+        check_format(path, manifest["format"])
+        whole = all({"sha256", "bytes"} <= set(entry) for entry in manifest["outputs"].values())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path} is missing. Give the results folder of a finished run.") from None
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, AttributeError):
+        whole = False
+    if not whole or not manifest["outputs"]:
+        raise InputError(f"{path} is truncated or damaged. Delete it and run the workflow again.")
+    return dict(manifest)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Run:
+    """A results folder. A `point` is a value of the regime table's column of that name."""
+
     folder: Path
-    manifest: dict[str, Any]
 
-    @classmethod
-    def open(cls, folder: Path) -> "Run":
-        path = folder / MANIFEST
-        try:
-            manifest = json.loads(path.read_bytes())
-            check_format(path, manifest["format"])
-            whole = all({"sha256", "bytes"} <= set(entry) for entry in manifest["outputs"].values())
-        except FileNotFoundError:
+    @cached_property
+    def tables(self) -> dict[str, Any]:
+        """A data frame for each table, and for the paper's claims, by name."""
+        return {path.stem: storage.read(path).frame() for path in self._table_files()}
+
+    def _table_files(self) -> list[Path]:
+        paths = [
+            *sorted(self.folder.glob("tables/*.parquet")),
+            *self.folder.glob("audit/*.parquet"),
+        ]
+        if not (self.folder / MANIFEST).exists():
+            return paths
+        # Tables of an earlier config stay on the disk, and a user's rule may write here too.
+        listed = read_manifest(self.folder)["outputs"]
+        return [
+            p for p in paths if "script" in listed.get(p.relative_to(self.folder).as_posix(), {})
+        ]
+
+    def density(self, point: str, method: str = "m2") -> Density:
+        """A point's stored density, as `solve` returned it."""
+        stored, row = self._stored("fpe", point, method)
+        chosen = np.array(stored.table["method"].to_pylist()) == method
+        arrays = {name: stored.column(name)[chosen] for name in ("x", "pdf")}
+        arrays |= {name: np.array(row[name], dtype=float) for name in ("peaks", "inflections")}
+        return Density(**_arguments(Density, row | arrays), problem=_problem(stored))
+
+    def histogram(self, point: str) -> Histogram:
+        """A point's stored histogram. If it is not stationary, its estimates are NaN."""
+        stored, row = self._stored("mc", point, "mc")
+        schedule = stored.results["tally"]["schedule"]
+        dt, samples = schedule["dt"], schedule["samples"]
+        row = {"regime": "undecided"} | row
+        row |= {
+            "edges": np.append(stored.column("left"), stored.column("right")[-1]),
+            "counts": stored.column("count"),
+            "pdf": stored.column("pdf"),
+            "stderr": stored.column("pdf_stderr"),
+            "below": stored.results["below"],
+            "above": stored.results["above"],
+            "paths": stored.parameters["paths"],
+            "samples": samples,
+            "dt": dt,
+            "burn_in": schedule["burn_in_steps"] * dt,
+            "duration": schedule["stride"] * (samples - 1) * dt,
+            "stationary": row["status"] == "ok",
+        }
+        return Histogram(**_arguments(Histogram, row), problem=_problem(stored))
+
+    def _stored(self, kind: str, point: str, method: str) -> tuple[storage.Stored, dict[str, Any]]:
+        names = [path.stem for path in self.folder.glob(f"{kind}/*.parquet")]
+        if not isinstance(point, str) or point not in names:
             raise InputError(
-                f"{path} is missing. Give the results folder of a finished run."
-            ) from None
-        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, AttributeError):
-            whole = False
-        if not whole or not manifest["outputs"]:
+                f"{self.folder / kind} has no point {point!r}. Give a value of the regime table's "
+                "column `point`. Large studies keep their densities only if they are simulated."
+            )
+        stored = storage.read(self.folder / kind / f"{point}.parquet", kind)
+        rows = {row["method"]: row for row in stored.results["rows"]}
+        if method not in rows:
             raise InputError(
-                f"{path} is truncated or damaged. Delete it and run the workflow again."
+                f"{point} has no method {method!r}.{suggest(str(method), rows)} "
+                f"It has {', '.join(rows)}."
             )
-        return cls(folder, manifest)
+        if (status := rows[method]["status"]) not in ("ok", "not_stationary") or not stored.table:
+            raise InputError(f"{point} has no result by {method}: its status is {status}.", status)
+        return stored, dict(rows[method])
 
-    @property
-    def outputs(self) -> dict[str, Any]:
-        return dict(self.manifest["outputs"])
-
-    @property
-    def held(self) -> list[str]:
-        """The outputs that the folder should hold. A reference keeps only some."""
-        return list(self.manifest.get("kept", self.manifest["outputs"]))
-
-    def check(self) -> list[Finding]:
-        """A finding for each file: intact, missing, truncated or altered."""
-        return [self._check(name, self.manifest["outputs"][name]) for name in self.held]
-
-    def _check(self, name: str, recorded: dict[str, Any]) -> Finding:
-        path = self.folder / name
-        if not path.is_file():
-            return Finding(name, "missing", f"not in {self.folder}")
-        if (size := path.stat().st_size) < recorded["bytes"]:
-            return Finding(
-                name,
-                "truncated",
-                f"{size} of {recorded['bytes']} bytes in {self.folder}; altered or cut short",
-            )
-        if file_digest(path) != recorded["sha256"]:
-            return Finding(name, "altered", f"its digest in {self.folder} is not the manifest's")
-        return Finding(name, "intact")
+    def __repr__(self) -> str:
+        return f"Run({str(self.folder)!r}, tables={[path.stem for path in self._table_files()]})"
 
 
-def keep_reference(source: Path, reference: Path) -> None:
-    """Replace the reference by a run's manifest, tables, and PNG figures with their numbers."""
-    run = Run.open(source)
-    if broken := [finding for finding in run.check() if finding.verdict != "intact"]:
-        raise InputError(f"{broken[0].name} is {broken[0].verdict}. Run the workflow again first.")
-    kept = [
-        name
-        for name, entry in run.outputs.items()
-        if name.startswith(KEPT_FOLDERS)
-        and (
-            name.endswith((".parquet", ".png"))
-            or (
-                name.endswith(".csv")
-                and not name.startswith("figures")
-                and entry["bytes"] < LARGEST_KEPT_CSV
-            )
-        )
-    ]
-    for folder in KEPT_FOLDERS:
-        shutil.rmtree(reference / folder, ignore_errors=True)
-        (reference / folder).mkdir(parents=True)
-    for name in kept:
-        shutil.copyfile(source / name, reference / name)
-    run.manifest["volatile"] = {key: run.manifest["volatile"][key] for key in ("finished", "cpu")}
-    write_text(reference / MANIFEST, json.dumps(run.manifest | {"kept": kept}, indent=1) + "\n")
+def _problem(stored: storage.Stored) -> Problem:
+    return Point(**stored.parameters["point"]).problem(Model(**stored.parameters["definition"]))
+
+
+def _arguments(kind: Any, row: Mapping[str, Any]) -> dict[str, Any]:
+    """A result's fields. A number that is null, or that an older release did not store, is NaN."""
+    return {
+        field.name: math.nan if row.get(field.name) is None else row[field.name]
+        for field in fields(kind)
+        if field.name != "problem" and (row.get(field.name) is not None or field.default is MISSING)
+    }

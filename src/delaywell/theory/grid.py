@@ -6,9 +6,9 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.model.landscape import COUPLING
 from delaywell.model.scalar import Model
-from delaywell.results.density import cumulative
+from delaywell.results.curves import cumulative
 
 
 def grid_map(
@@ -25,13 +25,3 @@ def grid_map(
         mapping = PchipInterpolator(need / need[-1], x)
         x = mapping(np.linspace(0, 1, 200))
     return mapping  # type: ignore[no-any-return]
-
-
-def controlled_terms(
-    model: Model, x: Array, gain: float, shift: float
-) -> tuple[Array, Array, Array]:
-    """The controlled drift F, the coupling's size |g|, and ζ = F' - F g'/g."""
-    terms = model.terms(x)
-    drift = terms[DRIFT] - gain * (x - shift)
-    zeta = terms[DRIFT + 1] - gain - drift * terms[COUPLING + 1] / terms[COUPLING]
-    return drift, np.abs(terms[COUPLING]), zeta

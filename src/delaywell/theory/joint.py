@@ -8,8 +8,8 @@ normalised Hermite polynomials, P(x, η) = φ(η) Σ c_n(x) h_n(η), so that c_0
 Even modes live on cells and odd modes on faces, which is of second order in the cell size.
 """
 
-import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,15 +17,16 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
 
-from delaywell.errors import SolverError, ValidityWarning
-from delaywell.model.forcing import Control, Noise, effective_noise
+from delaywell.errors import SolverError
+from delaywell.model.forcing import Noise, effective_noise
 from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING
-from delaywell.model.scalar import Model
-from delaywell.results.density import Density, quantiles
-from delaywell.theory.grid import controlled_terms, grid_map
+from delaywell.model.problem import Problem
+from delaywell.results.curves import quantiles
+from delaywell.results.density import Density, classify
 from delaywell.theory.closure.stationary import GRID_POINTS, stationary_density
-from delaywell.theory.closure.sweep import classify
+from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE
+from delaywell.theory.grid import grid_map
 
 TOLERANCE = 2e-4  # in L1
 FIRST_CELLS, FIRST_MODES = 100, 16
@@ -35,26 +36,24 @@ LEAST_RISK = 100 * NEGLECTED_TAIL
 FEATURE_FLOOR = 1e-4  # of the highest density; below it, derivatives are not resolved
 
 
-class Problem(NamedTuple):
-    model: Model
+class Setup(NamedTuple):
+    problem: Problem
     noise: Noise  # rescaled
-    gain: float
-    shift: float
     grid: Callable[[Array], Array]
     anchor: float  # a point where the density is large
 
 
-def _system(problem: Problem, faces: Array, centres: Array, modes: int) -> Any:
+def _system(setup: Setup, faces: Array, centres: Array, modes: int) -> Any:
     """Unknowns run by cell, then mode. A cell's odd modes are those of its right face."""
-    cells, s = len(centres), problem.noise.s_cor
-    scale = problem.noise.sigma / np.sqrt(2 * s)
+    cells, s = len(centres), setup.noise.s_cor
+    scale = setup.noise.sigma / np.sqrt(2 * s)
     inner = np.append(np.ones(cells - 1), 0.0)  # the last face is a wall
     n = np.arange(modes)
     ladder = sparse.diags([np.sqrt(n[1:])] * 2, [1, -1])
     total = sparse.kron(sparse.eye(cells), sparse.diags(n / s))
     gaps = np.append(np.diff(centres), 1.0)
     for parity, x, widths, side in ((0, faces[1:], np.diff(faces), 1), (1, centres, gaps, -1)):
-        drift, coupling, _ = controlled_terms(problem.model, x, problem.gain, problem.shift)
+        drift, coupling, _ = setup.problem.controlled_terms(x)
         rows = sparse.diags((n % 2 == parity).astype(float))
         average = sparse.diags([0.5, 0.5], [0, side], (cells, cells))
         difference = side * sparse.diags([1.0, -1.0], [0, -side], (cells, cells))
@@ -68,13 +67,13 @@ def _system(problem: Problem, faces: Array, centres: Array, modes: int) -> Any:
     return total.tocoo()
 
 
-def marginal(problem: Problem, cells: int, modes: int) -> CubicSpline:
+def marginal(setup: Setup, cells: int, modes: int) -> CubicSpline:
     """The normalised density of x on one grid."""
-    points = problem.grid(np.linspace(0, 1, 2 * cells + 1))
+    points = setup.grid(np.linspace(0, 1, 2 * cells + 1))
     faces, centres = points[::2], points[1::2]
-    matrix, reach = _system(problem, faces, centres, modes), modes + 1
+    matrix, reach = _system(setup, faces, centres, modes), modes + 1
     # Mass is conserved, so one equation is redundant. It gives way to fixing one value.
-    pinned = modes * int(np.abs(centres - problem.anchor).argmin())
+    pinned = modes * int(np.abs(centres - setup.anchor).argmin())
     kept = matrix.row != pinned
     band = np.zeros((2 * reach + 1, cells * modes))
     band[reach + matrix.row[kept] - matrix.col[kept], matrix.col[kept]] = matrix.data[kept]
@@ -84,27 +83,27 @@ def marginal(problem: Problem, cells: int, modes: int) -> CubicSpline:
     return CubicSpline(centres, pdf / CubicSpline(centres, pdf).integrate(faces[0], faces[-1]))
 
 
-def _refine(problem: Problem, x: Array) -> tuple[CubicSpline, CubicSpline]:
+def _refine(setup: Setup, x: Array) -> tuple[CubicSpline, CubicSpline]:
     """The converged density, and a coarser one that shows which of its features are real."""
 
     def distance(first: CubicSpline, second: CubicSpline) -> float:
         return float(np.trapezoid(np.abs(first(x) - second(x)), x))
 
     cells, modes, error = FIRST_CELLS, FIRST_MODES, np.inf
-    coarse = marginal(problem, cells, modes)
+    coarse = marginal(setup, cells, modes)
     while 6 * cells * modes**2 < MAX_BAND_ENTRIES:
         more_modes = modes + 2 * (modes // 4)
-        finer = marginal(problem, 2 * cells, modes)
+        finer = marginal(setup, 2 * cells, modes)
         cell_error = distance(finer, coarse) / 3
         if cell_error < TOLERANCE / 2:
-            richer = marginal(problem, cells, more_modes)
+            richer = marginal(setup, cells, more_modes)
             error = cell_error + distance(richer, coarse)
             if error < TOLERANCE:
                 return finer, richer
             coarse, modes = richer, more_modes
         elif cell_error > 0.5 * error:  # more cells do not help while modes are missing
             modes, error = more_modes, np.inf
-            coarse = marginal(problem, cells, modes)
+            coarse = marginal(setup, cells, modes)
         else:
             coarse, cells, error = finer, 2 * cells, cell_error
     raise SolverError(
@@ -126,37 +125,39 @@ def _sign_changes(
     return x[k] + (x[k + 1] - x[k]) * values[k] / (values[k] - values[k + 1]), np.sign(values[k])
 
 
-def joint_density(model: Model, noise: Noise, control: Control, tol: float) -> Density:
-    """For coloured noise. Cells and modes are refined until the estimated error is met."""
-    shift = control.position(model.target)
-    if control.shift == "cancel":
-        shift = stationary_density(model, noise, control, "m2", tol).shift
+def joint_density(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Density:
+    """Cells and modes are refined until the estimated error is met."""
+    model, noise = problem.model, problem.noise
     # Memory thins the tails, so the white-noise density bounds the region that matters.
-    white = stationary_density(model, noise, Control(control.gain, control.delay, shift), "white")
+    white = stationary_density(problem, "white", tol)
+    if not noise.s_cor:
+        return replace(white, method="joint")
     span = quantiles(white.x, white.pdf, NEGLECTED_TAIL)
     anchor = float(white.x[(white.pdf * np.abs(model.terms(white.x)[COUPLING])).argmax()])
     grid = grid_map(model, span, span)
-    problem = Problem(model, effective_noise(noise, control), control.gain, shift, grid, anchor)
+    setup = Setup(problem, effective_noise(noise, problem.control), grid, anchor)
     x = grid(np.linspace(0, 1, GRID_POINTS))
-    fine, coarse = _refine(problem, x)
+    fine, coarse = _refine(setup, x)
 
     pdf = np.maximum(fine(x), 0.0)
     turns, before = _sign_changes(fine, coarse, 1, x)
     peaks = turns[before > 0] if (before > 0).any() else x[[pdf.argmax()]]
     inflections, _ = _sign_changes(fine, coarse, 2, x)
-    lower, upper = np.clip(model.landscape.basin, *span)
+    lower, upper = np.clip(problem.safe, *span)
     risk = max(0.0, float(fine.integrate(span[0], lower) + fine.integrate(upper, span[1])))
-    if risk < LEAST_RISK and np.isfinite(model.landscape.basin).any():
-        message = f"The joint solver does not resolve a risk under {LEAST_RISK:g}. Use 'm2' for it."
-        warnings.warn(message, ValidityWarning, stacklevel=3)
+    warning = white.warning
+    if risk < LEAST_RISK and np.isfinite(problem.safe).any():
+        warning = f"The joint solver does not resolve a risk under {LEAST_RISK:g}. Use 'm2' for it."
         risk = np.nan
     mean = float(np.trapezoid(x * pdf, x))
     return Density(
+        problem=problem,
+        warning=warning,
         method="joint",
         x=x,
         pdf=pdf,
-        moment=float(np.trapezoid(controlled_terms(model, x, control.gain, shift)[2] * pdf, x)),
-        shift=shift,
+        moment=float(np.trapezoid(problem.controlled_terms(x)[2] * pdf, x)),
+        shift=problem.shift,
         iterations=0,
         bracketed=False,
         peaks=peaks,

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from delaywell.workflow import storage
+from delaywell.results import storage
 from delaywell.workflow.job import Job
 
 

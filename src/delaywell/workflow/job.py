@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from delaywell.errors import DelaywellError, InputError
-from delaywell.workflow import storage
+from delaywell.results import storage
 from delaywell.workflow.points import Grid, Point
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from delaywell.files import PACKAGE
 from delaywell.model.validity import too_slow
-from delaywell.workflow import paper
 from delaywell.results.run import MANIFEST
+from delaywell.workflow import paper
 from delaywell.workflow.config.schema import Config
 from delaywell.workflow.planned import Planned
 from delaywell.workflow.point_jobs import Need, point_jobs, unused_theory

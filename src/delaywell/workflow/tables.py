@@ -7,12 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from delaywell.model.formulas import Array
-from delaywell.results.density import probability_between
+from delaywell.results.columns import POINT_COLUMNS, REGIME_COLUMNS
+from delaywell.results.curves import l1_between, l1_distance, probability_between
+from delaywell.results.storage import Stored, table_of, table_of_rows
 from delaywell.workflow.job import Job
 from delaywell.workflow.points import Grid, Point
-from delaywell.results.columns import POINT_COLUMNS, REGIME_COLUMNS
-from delaywell.results.curves import l1_between, l1_distance
-from delaywell.results.storage import Stored, table_of, table_of_rows
 
 
 def _doubles(names: str) -> dict[str, str]:

@@ -1,4 +1,13 @@
-"""Start blocks of paths, advance them, and tally them as they run."""
+"""Start blocks of paths, advance them, and tally them as they run.
+
+Kernels are plain C functions of integers and pointers: they allocate nothing and return nothing.
+`Runner` allocates all memory, and `layout` names its places. A row is one value for each of the
+32 paths of a block, so `load(reals, at.STATE)` is x for all of them. The driver is compiled once
+for all models, and reaches a model's own code through the addresses in `settings`:
+
+    stepper(steps, delay_steps, reals, integers, history, constants)   advances a block in place
+    descent(reals, constants, well)                  writes 1 to the row OUTSIDE for another basin
+"""
 
 from typing import NamedTuple
 

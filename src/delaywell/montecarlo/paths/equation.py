@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from delaywell.errors import InputError
-from delaywell.model.filter import Filter, shift_of
+from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.formulas import Array, Formula
 from delaywell.model.landscape import COUPLING, DRIFT, End, Landscape, controlled_wells
+from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.model.system import System, nearest_first
 
@@ -84,9 +85,15 @@ def _wall(model: Model, end: End) -> float:
     return end.position if end.kind == "wall" else math.copysign(math.inf, outwards)
 
 
-def scalar_equation(model: Model, noise: Noise, control: Control) -> Equation:
+def equation_of(problem: Problem) -> Equation:
     """A cancelling shift must already be a number: simulation knows no theory."""
-    assert control.shift != "cancel"
+    if isinstance(problem.dynamics, System):
+        return _system_equation(problem.dynamics, problem.forcing, problem.control)
+    return _scalar_equation(problem)
+
+
+def _scalar_equation(problem: Problem) -> Equation:
+    model, noise, control = problem.model, problem.noise, problem.control
 
     def slopes(states: Array) -> tuple[Array, Array]:
         terms = model.terms(states[0])
@@ -94,7 +101,7 @@ def scalar_equation(model: Model, noise: Noise, control: Control) -> Equation:
 
     parameters, landscape = model.parameters or {}, model.landscape
     wells = nearest_first(np.array(landscape.wells)[:, None], landscape.well)
-    shift = control.position(model.target)
+    shift = problem.shift
     controlled = controlled_wells(model.terms, landscape, control.gain, shift)
     return Equation(
         Part(("x",), tuple(parameters), (model.drift_formula,), ((model.coupling_formula,),)),
@@ -112,7 +119,7 @@ def scalar_equation(model: Model, noise: Noise, control: Control) -> Equation:
     )
 
 
-def system_equation(system: System, noise: Noise | Filter, control: Control) -> Equation:
+def _system_equation(system: System, noise: Noise | Filter, control: Control) -> Equation:
     columns = len(system.coupling_formulas[0])
     if isinstance(noise, Noise):
         sigma = noise.sigma
@@ -125,7 +132,7 @@ def system_equation(system: System, noise: Noise | Filter, control: Control) -> 
             "components. Give a column for each, with zeros for those that do not act."
         )
     parameters = system.parameters or {}
-    shift = shift_of(system, control)
+    shift = system.shift_of(control)
     controlled = system.controlled_wells(control.gain, shift) if control.gain else system.wells
     formulas = system.drift_formulas, system.coupling_formulas
     return Equation(

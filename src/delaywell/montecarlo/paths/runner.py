@@ -12,8 +12,8 @@ import numpy as np
 from delaywell.errors import SolverError
 from delaywell.files import source_digest
 from delaywell.model.formulas import Array
-from delaywell.montecarlo.paths.equation import Equation
 from delaywell.montecarlo.paths import layout as at
+from delaywell.montecarlo.paths.equation import Equation
 from delaywell.montecarlo.paths.tally import Schedule, Tally
 from delaywell.native.loader import Kernel, aligned, load_kernel
 

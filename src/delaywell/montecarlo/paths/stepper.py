@@ -16,9 +16,9 @@ import numpy as np
 import sympy
 
 from delaywell.model.symbolic import expanded, symbols
-from delaywell.montecarlo.paths.equation import Structure
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths import random
+from delaywell.montecarlo.paths.equation import Structure
 from delaywell.native.compiler import define, inlined
 from delaywell.native.lanes import Lanes, Pointer, store, where
 from delaywell.native.printer import Printer, namespace

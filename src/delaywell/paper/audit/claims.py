@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from delaywell.workflow import storage
-from delaywell.workflow.audit import measures, trends
 from delaywell.paper.audit.evidence import Measured, NoEvidence, Tables
+from delaywell.results import storage
+from delaywell.workflow.audit import measures, trends
 from delaywell.workflow.job import Job
 
 LEDGER = Path(__file__).with_name("ledger.yaml")

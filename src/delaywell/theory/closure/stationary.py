@@ -1,16 +1,17 @@
 """One stationary problem, solved in closed form."""
 
-import warnings
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from delaywell.errors import DelaywellError, InputError, SolverError, ValidityWarning
-from delaywell.model.forcing import Control, Noise, time_factor
+from delaywell.errors import DelaywellError, InputError, SolverError
+from delaywell.model.forcing import time_factor
 from delaywell.model.formulas import Array
-from delaywell.model.scalar import Model
-from delaywell.results.density import Density, cumulative
-from delaywell.theory.closure.sweep import CANCEL, CUT_WARNING, DEFAULT_TOLERANCE, sweep
+from delaywell.model.problem import Problem
+from delaywell.results.curves import cumulative
+from delaywell.results.density import Density
+from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE, sweep
 from delaywell.theory.closure.workspace import Workspace, gauss_rule
 
 GRID_POINTS = 4001
@@ -60,29 +61,28 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
 
 
 def stationary_density(
-    model: Model,
-    noise: Noise,
-    control: Control,
+    problem: Problem,
     method: str = "m2",
     tol: float = DEFAULT_TOLERANCE,
 ) -> Density:
     """Eq. 38 of the rescaled equation, with R from Algorithm 1."""
+    model, noise, control = problem.model, problem.noise, problem.control
     time_factor(control)
     workspace = Workspace(model)
-    shift = CANCEL if control.shift == "cancel" else control.position(model.target)
-    parameters = noise.sigma, noise.s_cor, control.gain, control.delay, shift
+    parameters = noise.sigma, noise.s_cor, control.gain, control.delay, control.shift
     solved = sweep(model, *parameters, method, tol, workspace)
     if (cause := solved.status[0]) != "ok":
         error, message = FAILURES[cause]
         raise error(message, cause)
-    if solved.cut[0] > CUT_WARNING:
-        message = f"The domain cuts off about {solved.cut[0]:.0e} of the mass. Widen it."
-        warnings.warn(message, ValidityWarning, stacklevel=3)
 
     peaks = workspace.roots[0, : int(solved["peak_count"][0])].copy()
     edges, log_density = workspace.panels()
     x, pdf = _on_grid(edges, log_density - solved["log_mass"][0], peaks)
+    names = ("moment", "shift", "peak", "risk", "mean", "variance")
+    numbers: dict[str, Any] = {name: float(solved[name][0]) for name in names}
     return Density(
+        problem=problem,
+        warning=solved.warnings[0],
         method=method,
         x=x,
         pdf=pdf,
@@ -91,11 +91,15 @@ def stationary_density(
         peaks=peaks,
         inflections=workspace.roots[1, : int(solved["inflection_count"][0])].copy(),
         regime=solved.regime[0],
-        **{
-            name: float(solved[name][0])
-            for name in ("moment", "shift", "peak", "risk", "mean", "variance")
-        },
+        **numbers,
     )
+
+
+def with_cancelling_shift(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Problem:
+    """With M=2's number in place of "cancel", so that all methods describe one controller."""
+    if not problem.cancels:
+        return problem
+    return problem.replaced("shift", stationary_density(problem, "m2", tol).shift)
 
 
 def _on_grid(edges: Array, log_density: Array, peaks: Array) -> tuple[Array, Array]:

@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.model.scalar import Model
+from delaywell.results.density import classify
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.workspace import Workspace
 
-CLOSURES = ("m2", "m0", "white", "white_ito")
-CANCEL = np.nan  # in an array of shifts
+# Each closure's order M, whether it keeps the noise's memory, and the power of 1/|g| in eq. 38.
+CLOSURES = {
+    "m2": (2, True, 1),
+    "m0": (0, True, 1),
+    "white": (0, False, 1),
+    "white_ito": (0, False, 2),
+}
 DEFAULT_TOLERANCE = 1e-8
 # The density at a wall, times the standard deviation: about the mass that the wall cuts off.
 CUT_ERROR, CUT_WARNING = 1e-3, 1e-6
@@ -35,11 +42,15 @@ class Sweep:
         regimes = classify(self["peak_count"], self["inflection_count"])
         return np.where(self.status == "ok", regimes, None)  # type: ignore[call-overload, no-any-return]
 
+    @property
+    def warnings(self) -> list[str | None]:
+        text = "The domain cuts off about {:.0e} of the mass. Widen it."
+        return [text.format(cut) if cut > CUT_WARNING else None for cut in self.cut.tolist()]
 
-def classify(peaks: ArrayLike, inflections: ArrayLike) -> NDArray[Any]:
-    """The regime, from the numbers of peaks and of inflection points."""
-    names = np.array(["unimodal", "inflated_tail", "bimodal"], dtype=object)
-    return np.asarray(names[np.where(np.greater(peaks, 1), 2, np.greater(inflections, 2))])
+    def columns(self) -> dict[str, Any]:
+        """All that was found, under the names that a `Density` has for it."""
+        found = {name: self[name] for name in at.OUTPUTS}
+        return found | {"status": self.status, "regime": self.regime, "warning": self.warnings}
 
 
 def sweep(
@@ -53,16 +64,23 @@ def sweep(
     tol: float = DEFAULT_TOLERANCE,
     workspace: Workspace | None = None,
 ) -> Sweep:
-    """The parameters broadcast. A problem that fails gets its cause, and the rest go on."""
-    columns = np.broadcast_arrays(sigma, s_cor, gain, delay, shift)
-    sigma, s_cor, gain, delay, shift = (np.array(c, dtype=float).ravel() for c in columns)
+    """The settings broadcast. A problem that fails gets its cause, and the rest go on.
+
+    Each shift is a number, "target" or "cancel".
+    """
+    order, remembers, g_power = CLOSURES[checks.choice("method", method, CLOSURES)]
+    given = np.asarray(shift, dtype=object)
+    position = np.where((given == "target") | (given == "cancel"), model.target, given)
+    columns = np.broadcast_arrays(sigma, s_cor, gain, delay, position, given == "cancel")
+    sigma, s_cor, gain, delay, shift = (np.array(c, dtype=float).ravel() for c in columns[:-1])
+    cancels = columns[-1].ravel()
+    shift[cancels] = at.FIND_SHIFT
     workspace = workspace or Workspace(model)
     status = np.full(len(sigma), "ok", dtype=object)
-    cancels = np.isnan(shift)
     if method == "m0" and cancels.any():
         # M=0 has no peak drift of its own to cancel. It describes the controller that M=2 chose.
         noise = sigma[cancels], s_cor[cancels]
-        chosen = sweep(model, *noise, gain[cancels], delay[cancels], CANCEL, "m2", tol)
+        chosen = sweep(model, *noise, gain[cancels], delay[cancels], "cancel", "m2", tol)
         shift[cancels], status[cancels] = chosen["shift"], chosen.status
     status[cancels & (gain == 0)] = "cancel_needs_gain"
     status[gain * delay >= 1] = "gain_delay_too_large"
@@ -71,10 +89,9 @@ def sweep(
     factor = 1 - gain[posed] * delay[posed]
     problems = np.empty((len(factor), at.INPUTS))
     problems[:, at.SIGMA] = sigma[posed] / np.sqrt(factor)
-    problems[:, at.S_COR] = 0.0 if method.startswith("white") else s_cor[posed] / factor
+    problems[:, at.S_COR] = s_cor[posed] / factor if remembers else 0.0
     problems[:, at.GAIN], problems[:, at.GIVEN_SHIFT] = gain[posed], shift[posed]
-    problems[:, at.CLOSURE_ORDER] = 2 if method == "m2" else 0
-    problems[:, at.G_POWER] = 2 if method == "white_ito" else 1
+    problems[:, at.CLOSURE_ORDER], problems[:, at.G_POWER] = order, g_power
     problems[:, at.TOLERANCE] = tol
     values = np.full((len(sigma), at.OUTPUT_COUNT), np.nan)
     values[posed] = workspace.run(problems)

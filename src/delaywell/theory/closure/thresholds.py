@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from delaywell.model.forcing import Noise
 from delaywell.model.formulas import Array
-from delaywell.model.scalar import Model
+from delaywell.model.problem import Problem
 from delaywell.theory.closure.sweep import Sweep, sweep
 
 Condition = Callable[[Sweep], NDArray[np.bool_]]
 SCAN_BLOCK = 16
 REFINEMENTS = 7  # each narrows the bracket four times
+
+
+def over_gains(problem: Problem, gains: Any) -> Sweep:
+    """M=2 at each of these gains, in place of the problem's own."""
+    noise, control = problem.noise, problem.control
+    return sweep(problem.model, noise.sigma, noise.s_cor, gains, control.delay, control.shift)
 
 
 def has_one_peak(solved: Sweep) -> NDArray[np.bool_]:
@@ -24,28 +30,23 @@ def is_clean(solved: Sweep) -> NDArray[np.bool_]:
     return np.asarray(solved.regime == "unimodal")
 
 
-def first_gains(
-    model: Model, noise: Noise, delay: float, shift: float, gains: Array, *conditions: Condition
-) -> list[float]:
+def first_gains(problem: Problem, gains: Array, *conditions: Condition) -> list[float]:
     """The first gain at which each condition holds for M=2, or NaN if it never does.
 
     The regime is not monotone in the gain, so `gains` is scanned in order, and only the step
     with the first change is refined. A window narrower than a step can be missed.
     """
 
-    def solve(trial: Array) -> Sweep:
-        return sweep(model, noise.sigma, noise.s_cor, trial, delay, shift)
-
     def refine(condition: Condition, fails: float, holds: float) -> float:
         for _ in range(REFINEMENTS if fails < holds else 0):
             trial = np.linspace(fails, holds, 5)
-            first = 1 + int(np.append(condition(solve(trial[1:-1])), True).argmax())
+            first = 1 + int(np.append(condition(over_gains(problem, trial[1:-1])), True).argmax())
             fails, holds = float(trial[first - 1]), float(trial[first])
         return holds
 
     found = [math.nan] * len(conditions)
     for start in range(0, len(gains), SCAN_BLOCK):
-        solved = solve(gains[start : start + SCAN_BLOCK])
+        solved = over_gains(problem, gains[start : start + SCAN_BLOCK])
         for index, condition in enumerate(conditions):
             if math.isnan(found[index]) and (met := condition(solved)).any():
                 first = start + int(met.argmax())

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import hyp1f1
 
 from delaywell.errors import InputError
+from delaywell.model.evaluator import evaluator
 from delaywell.model.expression import canonical
-from delaywell.model.formulas import Array, Formula, evaluator
-from delaywell.results.density import cumulative
+from delaywell.model.formulas import Array, Formula
+from delaywell.results.curves import cumulative
 
 # From the times so far, R at those times, and the integrals one step earlier.
 Memory = Callable[[Array, Array, Array], Array]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from delaywell.workflow import storage
+from delaywell.results import storage
 from delaywell.results.run import Finding, Run
 
 RELATIVE, OF_COLUMN = 1e-6, 1e-7

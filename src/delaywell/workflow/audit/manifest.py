@@ -6,12 +6,12 @@ from datetime import UTC, datetime
 
 from delaywell.files import file_digest, write_text
 from delaywell.native.loader import cpu
+from delaywell.results.storage import plain
+from delaywell.results.version import FORMAT_VERSION
 from delaywell.workflow.audit.provenance import provenance
 from delaywell.workflow.config.load import validated
 from delaywell.workflow.job import Job
 from delaywell.workflow.plan import REPORT, Plan
-from delaywell.results.storage import plain
-from delaywell.results.version import FORMAT_VERSION
 
 
 def write_manifest(job: Job) -> None:

@@ -9,7 +9,7 @@ import jinja2
 import yaml
 
 from delaywell.files import write_text
-from delaywell.workflow import storage
+from delaywell.results import storage
 from delaywell.workflow.audit.captions import caption_of
 from delaywell.workflow.audit.provenance import provenance
 from delaywell.workflow.config.load import validated

@@ -11,9 +11,9 @@ from pydantic import ValidationError
 from delaywell.errors import InputError
 from delaywell.model.expression import canonical, suggest
 from delaywell.model.forcing import Control, time_factor
-from delaywell.paper.models import DEFINITIONS
 from delaywell.model.validity import check_start
 from delaywell.montecarlo.paths.equation import system_equation
+from delaywell.paper.models import DEFINITIONS
 from delaywell.workflow.config.reading import merged, normalised, read_file
 from delaywell.workflow.config.schema import Config, ModelEntry
 

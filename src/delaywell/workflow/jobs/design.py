@@ -10,8 +10,8 @@ from delaywell.control.search import Design, design
 from delaywell.errors import DelaywellError
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
-from delaywell.workflow.job import Job
 from delaywell.results.storage import table_of, table_of_rows
+from delaywell.workflow.job import Job
 
 TRADEOFF_COLUMNS = {"method": "string", "shift_mode": "string", "regime": "string"} | dict.fromkeys(
     ("gain", "gain_stderr", "risk", "risk_stderr", "peak_drift", "peak_drift_stderr"), "double"

@@ -8,11 +8,10 @@ import pyarrow as pa
 from delaywell.control.shift import snapshots
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
-from delaywell.results.density import probability_between, quantiles
+from delaywell.results.curves import l1_distance, probability_between, quantiles
+from delaywell.results.storage import table_of
 from delaywell.theory.transient.evolution import evolve
 from delaywell.workflow.job import Job
-from delaywell.results.curves import l1_distance
-from delaywell.results.storage import table_of
 
 COLUMNS = {"method": "string"} | dict.fromkeys(("time", "x", "pdf", "pdf_stderr"), "double")
 CURVE_POINTS = 601

@@ -10,13 +10,13 @@ from delaywell.control.shift import equation_of
 from delaywell.errors import DelaywellError, InputError
 from delaywell.model.scalar import Model
 from delaywell.montecarlo.histogram import Histogram
+from delaywell.montecarlo.paths.tally import Schedule, Tally
 from delaywell.montecarlo.pilot import Request, plan
 from delaywell.montecarlo.simulate import Sampling
-from delaywell.montecarlo.paths.tally import Schedule, Tally
-from delaywell.workflow import storage
+from delaywell.results import storage
+from delaywell.results.columns import point_row
 from delaywell.workflow.job import Job
 from delaywell.workflow.points import Point
-from delaywell.results.columns import point_row
 
 BIN_COLUMNS = {
     "left": "double",

@@ -9,13 +9,13 @@ import pyarrow as pa
 from delaywell.errors import DelaywellError
 from delaywell.model.scalar import Model
 from delaywell.model.validity import too_slow
+from delaywell.results.columns import REGIME_COLUMNS, point_columns, point_row
 from delaywell.results.density import Density
-from delaywell.theory.solve import solve
+from delaywell.results.storage import table_of, table_of_rows
 from delaywell.theory.closure.sweep import CANCEL, sweep
+from delaywell.theory.solve import solve
 from delaywell.workflow.job import Job
 from delaywell.workflow.points import Point
-from delaywell.results.columns import REGIME_COLUMNS, point_columns, point_row
-from delaywell.results.storage import table_of, table_of_rows
 
 FEATURES = ("shift", "regime", "peak", "risk", "moment", "iterations", "bracketed")
 DENSITY_COLUMNS = {"method": "string", "x": "double", "pdf": "double"}

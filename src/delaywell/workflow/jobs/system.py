@@ -10,9 +10,9 @@ from delaywell.model.filter import rescale
 from delaywell.model.forcing import Control
 from delaywell.montecarlo.histogram import Marginals
 from delaywell.montecarlo.simulate import simulate_system
+from delaywell.results.storage import table_of
 from delaywell.workflow.config.schema import SystemEntry
 from delaywell.workflow.job import Job
-from delaywell.results.storage import table_of
 
 COLUMNS = dict.fromkeys(("equation", "variable"), "string") | dict.fromkeys(
     ("x", "pdf", "pdf_stderr"), "double"

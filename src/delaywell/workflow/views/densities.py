@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from delaywell.model.formulas import Array
 from delaywell.model.scalar import Model
-from delaywell.results.density import cumulative, quantiles
+from delaywell.results.columns import POINT_COLUMNS
+from delaywell.results.curves import cumulative, quantiles
+from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
 from delaywell.workflow.points import AXES
-from delaywell.results.columns import POINT_COLUMNS
-from delaywell.results.storage import table_of
 from delaywell.workflow.tables import Solved
 
 COLUMNS = (

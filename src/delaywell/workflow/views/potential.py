@@ -6,8 +6,8 @@ import numpy as np
 
 from delaywell.model.landscape import DRIFT
 from delaywell.model.scalar import Model
-from delaywell.workflow.job import Job
 from delaywell.results.storage import table_of
+from delaywell.workflow.job import Job
 
 POINTS = 401
 GAUSS_NODES = 16

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
 from delaywell.workflow.points import AXES
-from delaywell.results.storage import table_of
 from delaywell.workflow.tables import grid_rows
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from delaywell.workflow.job import Job
 from delaywell.results.storage import table_of
+from delaywell.workflow.job import Job
 
 STEPS = {
     "Delay control": (

@@ -3,6 +3,15 @@
 With F = f - a (x - x̂) the controlled drift, g the coupling and ζ = F' - F g'/g,
 
     log p = ∫ F / (σ² g² A) dx - log |g| - log A + constant.
+
+Eq. 36 gives A = (1 + w + w²) / (2 (1 - sR)), where w = s (ζ - R) / (1 - sR) for M=2, and w = 0
+for M=0. The code calls 1 + w + w² the shape, s / (1 - sR) the memory, and 2 (1 - sR) / σ² the
+strength. With q = g'/g, the slope of log p is then
+
+    p'/p = strength F / (g² shape) - q - shape'/shape    (pull - spread - a1 in the code),
+
+and p''/p = (p'/p)² + (p'/p)'. In names, a final digit counts derivatives: w1 is w', and q2 is q''.
+The exceptions are g2, a1 and a2, which are also divided by their function: g2 is g''/g.
 """
 
 import math
@@ -75,8 +84,13 @@ def slope_and_curvature(fields: Pointer, closure: Closure) -> tuple[Lanes, Lanes
 def cancelling_shift(mesh: Mesh, closure: Closure) -> float:
     """The shift at which p' vanishes at the target, or NaN. It generalises eq. 54.
 
-    The condition is a quadratic in the controlled drift y at the target. The root taken is the
-    one that survives as the noise turns white.
+    The shift enters p' only through y, the controlled drift at the target, and w and w' are
+    linear in y. So p' = 0, multiplied by the shape, is a quadratic:
+
+        strength y / g² = spread (1 + w + w²) + (1 + 2w) w',
+        or square y² - linear y + constant = 0.
+
+    The root taken is the one that survives as the noise turns white, where `square` vanishes.
     """
     target = mesh.geometry[at.TARGET]
     fields = fields_of(mesh, at.PROBE)

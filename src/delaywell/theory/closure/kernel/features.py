@@ -3,7 +3,12 @@
 from delaywell.native.compiler import inlined, kernel
 from delaywell.native.lanes import Pointer, fma, store
 from delaywell.theory.closure.kernel import layout as at
-from delaywell.theory.closure.kernel.closure import fields_of, load, sample_model, slope_and_curvature
+from delaywell.theory.closure.kernel.closure import (
+    fields_of,
+    load,
+    sample_model,
+    slope_and_curvature,
+)
 from delaywell.theory.closure.kernel.layout import Closure, Mesh
 from delaywell.theory.closure.kernel.mesh import panel
 

@@ -26,9 +26,10 @@ CORE_LOWER, CORE_UPPER, MARK_COUNT, MARKS = range(8, 12)
 # The state of the mesh. The panels' slots follow from ORDER on, from left to right.
 COUNT, FIRST_MARK, LAST_MARK, ORDER = range(4)
 
-# One problem, with the rescaled noise. A NaN shift asks for the one that cancels the peak drift.
+# One problem, with the rescaled noise.
 SIGMA, S_COR, GAIN, GIVEN_SHIFT, CLOSURE_ORDER, G_POWER, TOLERANCE = range(7)
 INPUTS = 7
+FIND_SHIFT = float("nan")  # as the given shift, it asks for the one that cancels the peak drift
 
 OUTPUTS = (
     "status",

@@ -1,0 +1,1 @@
+"""The public verbs. They check arguments, call a method, and issue its warnings."""

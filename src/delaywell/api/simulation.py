@@ -1,0 +1,156 @@
+"""Densities from paths of the delay equation itself."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from delaywell.methods import METHODS
+from delaywell.model import checks
+from delaywell.model.filter import Filter
+from delaywell.model.forcing import Control, Noise
+from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+from delaywell.montecarlo.pilot import Overrides
+from delaywell.montecarlo.sampling import Sampling
+from delaywell.montecarlo.snapshots import take_snapshots
+from delaywell.montecarlo.stationary import simulate_marginals
+from delaywell.results.histogram import Histogram, Marginals
+from delaywell.results.transient import Snapshots
+
+
+def simulate(
+    model: Model,
+    noise: Noise,
+    control: Control | None = None,
+    *,
+    paths: int = 10**6,
+    seed: int = 0,
+    threads: int | None = None,
+    dt: float | None = None,
+    burn_in: float | None = None,
+    duration: float | None = None,
+    edges: ArrayLike | None = None,
+    progress: bool = False,
+) -> Histogram:
+    """The stationary density of the delay equation itself, by the stochastic Heun method:
+
+        dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
+
+    Args:
+        model: The drift f, the coupling g and the target.
+        noise: The intensity σ, and the correlation time of ξ.
+        control: The gain a, the delay τ and the shift x̂. None is no control.
+        paths: The number of independent paths.
+        seed: The seed of the noise.
+        threads: All cores by default. The counts do not depend on it.
+        dt: The step. One that does not divide the delay is shortened until it does.
+        burn_in: The time before the first sample.
+        duration: The time over which each path is then sampled.
+        edges: The edges of the bins. Pilot runs choose these four unless they are given.
+        progress: Whether to show a bar.
+
+    Returns:
+        A `Histogram`, with a standard error for each estimate. Check its `stationary` first.
+
+    Example:
+        >>> import delaywell as dw
+        >>> h = dw.simulate(dw.BISTABLE, dw.Noise(1.2, 0.25), dw.Control(1, 0.1), paths=10_000)
+        >>> h.stationary, round(h.risk, 2)
+        (True, 0.11)
+    """
+    sampling = Sampling(paths, seed, threads, progress)
+    overrides = Overrides(dt, burn_in, duration, edges)
+    problem = Problem.of(model, noise, control)
+    histogram: Histogram = METHODS["mc"].run(problem, sampling=sampling, overrides=overrides)
+    return histogram.announced()
+
+
+def snapshots(
+    model: Model,
+    noise: Noise,
+    control: Control | None = None,
+    *,
+    times: Sequence[float],
+    mean: float,
+    std: float,
+    paths: int = 10**6,
+    seed: int = 0,
+    threads: int | None = None,
+    edges: ArrayLike | None = None,
+) -> Snapshots:
+    """The simulated counterpart of `evolve`: histograms of a transient of
+
+        dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
+
+    Args:
+        model: The drift f, the coupling g and the target.
+        noise: The intensity σ, and the correlation time of ξ, which starts stationary.
+        control: The gain a, the delay τ and the shift x̂. None is no control.
+        times: When to take a histogram. Each is moved onto the grid of steps.
+        mean: The mean of the Gaussian start. A path is constant before time 0.
+        std: Its standard deviation.
+        paths: The number of independent paths.
+        seed: The seed of the noise.
+        threads: All cores by default. The counts do not depend on it.
+        edges: The edges of the bins, which are chosen if left out.
+
+    Returns:
+        `Snapshots`, whose `pdf` and `stderr` have a row for each time.
+
+    Example:
+        >>> import delaywell as dw
+        >>> noise = dw.Noise(0.8, 0.1)
+        >>> dw.snapshots(dw.BISTABLE, noise, times=[0.2, 1], mean=-1, std=0.2, paths=1000)
+        Snapshots(times=[0.2, 1])
+    """
+    sampling, problem = Sampling(paths, seed, threads), Problem.of(model, noise, control)
+    taken = take_snapshots(METHODS["mc"].prepared(problem), times, mean, std, edges, sampling)
+    return replace(taken, problem=problem).announced()
+
+
+def simulate_system(
+    system: System,
+    noise: Noise | Filter,
+    control: Control | None = None,
+    *,
+    paths: int = 10**5,
+    seed: int = 0,
+    threads: int | None = None,
+    dt: float | None = None,
+    burn_in: float | None = None,
+    duration: float | None = None,
+    progress: bool = False,
+) -> Marginals:
+    """The stationary marginals, moments and risk of several variables (eq. 10):
+
+        dX/dt = -∇V(X) - a (X(t - τ) - x̂) + coupling(X) ξ(t).
+
+    Args:
+        system: The potential V, the coupling and the target.
+        noise: A `Filter` that shapes ξ, or a `Noise` that drives each column independently.
+        control: The gain a, the delay τ and the shift x̂. None is no control.
+        paths: The number of independent paths.
+        seed: The seed of the noise.
+        threads: All cores by default. The counts do not depend on it.
+        dt: The step. One that does not divide the delay is shortened until it does.
+        burn_in: The time before the first sample.
+        duration: The time over which each path is then sampled. Pilot runs choose these three
+            unless they are given.
+        progress: Whether to show a bar.
+
+    Returns:
+        `Marginals`, with a row for each variable. Check its `stationary` first.
+
+    Example:
+        >>> import delaywell as dw
+        >>> bowl = dw.System(potential="x^2/2", variables=["x"], target=[0])
+        >>> dw.simulate_system(bowl, dw.Noise(1), paths=2000).covariance.round(1)
+        array([[0.5]])
+    """
+    control = control or Control()
+    kind = Filter if isinstance(noise, Filter) else Noise
+    checks.arguments(system=(system, System), noise=(noise, kind), control=(control, Control))
+    sampling, overrides = Sampling(paths, seed, threads, progress), Overrides(dt, burn_in, duration)
+    return simulate_marginals(Problem(system, noise, control), sampling, overrides).announced()

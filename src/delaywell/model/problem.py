@@ -1,0 +1,97 @@
+"""The whole equation as one value: what every method takes, and every result remembers."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from delaywell.errors import InputError
+from delaywell.files import digest
+from delaywell.model import checks
+from delaywell.model.expression import suggest
+from delaywell.model.filter import Filter
+from delaywell.model.forcing import Control, Noise, feedback
+from delaywell.model.formulas import Array
+from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+
+
+@dataclass(frozen=True)
+class Problem:
+    """dx/dt = drift(x) - gain (x(t - delay) - shift) + sigma coupling(x) ξ(t)   (eq. 22).
+
+    Most methods take one variable and plain noise. They read `model` and `noise`, which refuse
+    anything else.
+    """
+
+    dynamics: Model | System
+    forcing: Noise | Filter
+    control: Control = field(default_factory=Control)
+
+    @classmethod
+    def of(cls, model: Model, noise: Noise, control: Control | None = None) -> "Problem":
+        """From the arguments of a public verb, which may be missing or out of order."""
+        control = control or Control()
+        checks.arguments(model=(model, Model), noise=(noise, Noise), control=(control, Control))
+        return cls(model, noise, control)
+
+    @property
+    def model(self) -> Model:
+        if not isinstance(self.dynamics, Model):
+            raise InputError("This method takes a Model of one variable. Use simulate_system.")
+        return self.dynamics
+
+    @property
+    def noise(self) -> Noise:
+        if not isinstance(self.forcing, Noise):
+            raise InputError("This method takes a Noise, not a Filter. Use simulate_system.")
+        return self.forcing
+
+    @property
+    def cancels(self) -> bool:
+        """Whether the shift is still to be found, by `control.shift`."""
+        return self.control.shift == "cancel"
+
+    @property
+    def shift(self) -> float:
+        assert not self.cancels, "a cancelling shift must be solved for first"
+        return self.control.position(self.model.target)
+
+    @property
+    def safe(self) -> tuple[float, float]:
+        """The risk is the probability of lying outside this interval."""
+        return self.model.landscape.basin
+
+    @property
+    def exits(self) -> tuple[float, float]:
+        """An escape ends at either of these: the neighbouring wells, or nowhere."""
+        wells, home = self.model.landscape.wells, self.model.landscape.well
+        return (
+            max((well for well in wells if well < home), default=-math.inf),
+            min((well for well in wells if well > home), default=math.inf),
+        )
+
+    def controlled_terms(self, x: Array) -> tuple[Array, Array, Array]:
+        """Without the delay: the controlled drift F, the coupling's size |g|, and ζ (eq. 28)."""
+        terms, gain = self.model.terms(x), self.control.gain
+        drift = terms[DRIFT] + feedback(gain, x, self.shift)
+        zeta = terms[DRIFT + 1] - gain - drift * terms[COUPLING + 1] / terms[COUPLING]
+        return drift, abs(terms[COUPLING]), zeta
+
+    @property
+    def digest(self) -> str:
+        """It names a point's files and seeds its paths, so it must never change."""
+        noise, control = self.noise, self.control
+        numbers = noise.sigma, noise.s_cor, control.gain, control.delay, control.shift
+        return digest(digest(self.model.definition), *numbers)
+
+    def replaced(self, name: str, value: Any) -> "Problem":
+        """With another value of a setting of the noise or the control, or else of a parameter."""
+        for part in ("forcing", "control"):
+            if name in (setting.name for setting in fields(getattr(self, part))):
+                return replace(self, **{part: replace(getattr(self, part), **{name: value})})
+        parameters = self.dynamics.parameters or {}
+        if name not in parameters:
+            raise InputError(f"The problem has no {name!r}.{suggest(name, parameters)}")
+        changed = replace(self.dynamics, parameters={**parameters, name: value})
+        return replace(self, dynamics=changed)

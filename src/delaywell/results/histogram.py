@@ -1,0 +1,97 @@
+"""Simulated stationary densities."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from delaywell.model.formulas import Array
+from delaywell.results.result import Result, bulk, column
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Histogram(Result):
+    """A simulated density of one variable.
+
+    Each path is sampled `samples` times over `duration`. `counts`, `below` and `above` together
+    hold every sample. `stderr` is the error of `pdf`. Where `stationary` is false, the paths still
+    remember their starts or still spread, and no estimate is the stationary one.
+
+    `escape_rate` counts arrivals at a neighbouring well, per unit of time for which the target's
+    well was the last one visited. `escape_rate_bound` is its upper bound at 95% confidence.
+    """
+
+    PLOT = "delaywell.plots.stationary:plot_histogram"
+    SHOWN = ("paths", "stationary", "regime", "risk")
+
+    edges: Array = bulk()
+    counts: NDArray[np.int64] = bulk()
+    pdf: Array = bulk()
+    stderr: Array = bulk()
+    below: int
+    above: int
+    paths: int
+    samples: int
+    dt: float
+    burn_in: float
+    duration: float
+    shift: float
+    stationary: bool
+    regime: str = column()
+    peak: float = column()
+    peak_stderr: float = column()
+    risk: float = column()
+    risk_stderr: float = column()
+    mean: float
+    mean_stderr: float
+    variance: float
+    variance_stderr: float
+    escape_rate: float = column()
+    escape_rate_stderr: float = column()
+    escape_rate_bound: float = column()
+
+    def table_row(self) -> dict[str, Any]:
+        if self.stationary:
+            return super().table_row()
+        return {"status": "not_stationary", "shift": self.shift, "warning": self.warning}
+
+    def columns(self) -> dict[str, Any]:
+        bins = {"left": self.edges[:-1], "right": self.edges[1:], "count": self.counts}
+        return bins | {"pdf": self.pdf, "pdf_stderr": self.stderr}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Marginals(Result):
+    """Simulated densities of a system, with a row for each variable, and its moments.
+
+    `risk` is the probability of a state from which the uncontrolled potential's gradient flow
+    does not lead to the target's well. The other names are as in `Histogram`.
+    """
+
+    PLOT = "delaywell.plots.system:plot_marginals"
+    SHOWN = ("variables", "paths", "stationary", "risk")
+
+    variables: tuple[str, ...]
+    edges: Array = bulk()
+    counts: NDArray[np.int64] = bulk()
+    pdf: Array = bulk()
+    stderr: Array = bulk()
+    mean: Array
+    mean_stderr: Array
+    covariance: Array
+    covariance_stderr: Array
+    risk: float
+    risk_stderr: float
+    stationary: bool
+    paths: int
+    samples: int
+    dt: float
+
+    def columns(self) -> dict[str, Any]:
+        return {
+            "variable": np.repeat(self.variables, self.pdf.shape[1]),
+            "x": ((self.edges[:, 1:] + self.edges[:, :-1]) / 2).ravel(),
+            "pdf": self.pdf.ravel(),
+            "pdf_stderr": self.stderr.ravel(),
+        }

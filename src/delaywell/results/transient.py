@@ -1,0 +1,51 @@
+"""Densities that change in time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from delaywell.model.formulas import Array
+from delaywell.results.result import Result, bulk
+
+
+def _by_time(method: str, times: Array, x: Array, **rows: Array) -> dict[str, Any]:
+    places = {"time": np.repeat(times, len(x)), "x": np.tile(x, len(times))}
+    values = {name: array.ravel() for name, array in rows.items()}
+    return {"method": [method] * (len(times) * len(x))} | places | values
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Evolution(Result):
+    """`pdf` has a row for each of `times`. `error` estimates the largest error of a row, in L1."""
+
+    PLOT = "delaywell.plots.evolution:plot_transient"
+    SHOWN = ("method", "times")
+
+    method: str
+    x: Array = bulk()
+    times: Array
+    pdf: Array = bulk()
+    moments: Array
+    shift: float
+    error: float
+
+    def columns(self) -> dict[str, Any]:
+        return _by_time(self.method, self.times, self.x, pdf=self.pdf)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Snapshots(Result):
+    """Simulated densities with a row for each of `times`, which are whole numbers of steps."""
+
+    PLOT = "delaywell.plots.evolution:plot_transient"
+    SHOWN = ("times",)
+
+    edges: Array = bulk()
+    times: Array
+    pdf: Array = bulk()
+    stderr: Array = bulk()
+
+    def columns(self) -> dict[str, Any]:
+        centres = (self.edges[1:] + self.edges[:-1]) / 2
+        return _by_time("mc", self.times, centres, pdf=self.pdf, pdf_stderr=self.stderr)
