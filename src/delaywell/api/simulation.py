@@ -32,7 +32,7 @@ def simulate(
     burn_in: float | None = None,
     duration: float | None = None,
     edges: ArrayLike | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Histogram:
     """The stationary density of the delay equation itself, by the stochastic Heun method:
 
@@ -49,7 +49,7 @@ def simulate(
         burn_in: The time before the first sample.
         duration: The time over which each path is then sampled.
         edges: The edges of the bins. Pilot runs choose these four unless they are given.
-        progress: Whether to show a bar.
+        progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
         A `Histogram`, with a standard error for each estimate. Check its `stationary` first.
@@ -79,6 +79,7 @@ def snapshots(
     seed: int = 0,
     threads: int | None = None,
     edges: ArrayLike | None = None,
+    progress: bool | None = None,
 ) -> Snapshots:
     """The simulated counterpart of `evolve`: histograms of a transient of
 
@@ -95,6 +96,7 @@ def snapshots(
         seed: The seed of the noise.
         threads: All cores by default. The counts do not depend on it.
         edges: The edges of the bins, which are chosen if left out.
+        progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
         `Snapshots`, whose `pdf` and `stderr` have a row for each time.
@@ -105,7 +107,7 @@ def snapshots(
         >>> dw.snapshots(dw.BISTABLE, noise, times=[0.2, 1], mean=-1, std=0.2, paths=1000)
         Snapshots(times=[0.2, 1])
     """
-    sampling, problem = Sampling(paths, seed, threads), Problem.of(model, noise, control)
+    sampling, problem = Sampling(paths, seed, threads, progress), Problem.of(model, noise, control)
     taken = take_snapshots(METHODS["mc"].prepared(problem), times, mean, std, edges, sampling)
     return replace(taken, problem=problem).announced()
 
@@ -121,7 +123,7 @@ def simulate_system(
     dt: float | None = None,
     burn_in: float | None = None,
     duration: float | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Marginals:
     """The stationary marginals, moments and risk of several variables (eq. 10):
 
@@ -138,7 +140,7 @@ def simulate_system(
         burn_in: The time before the first sample.
         duration: The time over which each path is then sampled. Pilot runs choose these three
             unless they are given.
-        progress: Whether to show a bar.
+        progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
         `Marginals`, with a row for each variable. Check its `stationary` first.
