@@ -60,11 +60,13 @@ class Problem:
     @property
     def safe(self) -> tuple[float, float]:
         """The risk is the probability of lying outside this interval."""
-        return self.model.landscape.basin
+        return self.model.safe_interval
 
     @property
     def exits(self) -> tuple[float, float]:
-        """An escape ends at either of these: the neighbouring wells, or nowhere."""
+        """An escape ends at either of these: a given safe edge, a neighbouring well, or nowhere."""
+        if self.model.safe is not None:
+            return self.safe
         wells, home = self.model.landscape.wells, self.model.landscape.well
         return (
             max((well for well in wells if well < home), default=-math.inf),

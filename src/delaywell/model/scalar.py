@@ -20,6 +20,10 @@ class Model:
 
     Give `drift`, or `potential`, whose negative slope it is, as a formula in x and `parameters`.
     The support is found from the formulas; `domain=(lo, hi)` narrows it.
+
+    `safe=(lo, hi)` is where the state must stay, with None for an open side. The risk is the mass
+    outside it, and an escape ends at its edge. If it is left out, the target's basin serves, and
+    an escape ends in a neighbouring well.
     """
 
     drift: str | None = None
@@ -28,6 +32,7 @@ class Model:
     target: float
     parameters: Mapping[str, float] | None = None
     domain: tuple[float, float] | None = None
+    safe: tuple[float | None, float | None] | None = None
 
     def __post_init__(self) -> None:
         if (self.drift is None) == (self.potential is None):
@@ -38,7 +43,11 @@ class Model:
         for name in ("coupling", "drift" if self.potential is None else "potential"):
             checked[name] = canonical(getattr(self, name), ["x", *parameters], name)
         if self.domain is not None:
-            checked["domain"] = _domain(self.domain, target)
+            checked["domain"] = _interval("domain", self.domain, target)
+        if self.safe is not None:
+            checked["safe"] = _with_open_ends(_interval("safe", self.safe, target))
+            if checked["safe"] == (None, None):
+                raise InputError(f"safe is {self.safe!r}. Give it an edge, or leave it out.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         _ = self.landscape  # a misplaced target is refused now, not at first use
@@ -46,10 +55,10 @@ class Model:
     @property
     def definition(self) -> dict[str, Any]:
         """The arguments in canonical form, as JSON. Digests rest on it, so defaults stay out."""
-        keys = ("drift", "potential", "coupling", "target", "parameters")
+        keys = ("drift", "potential", "coupling", "target", "parameters", "safe")
         values = {key: getattr(self, key) for key in keys}
         if self.domain:
-            values["domain"] = tuple(end if math.isfinite(end) else None for end in self.domain)
+            values["domain"] = _with_open_ends(self.domain)
         return {key: value for key, value in values.items() if value not in (None, {})}
 
     @cached_property
@@ -70,6 +79,13 @@ class Model:
     def landscape(self) -> Landscape:
         return survey(self.terms, self.target, self.domain or (-math.inf, math.inf))
 
+    @property
+    def safe_interval(self) -> tuple[float, float]:
+        """`safe`, or else the target's basin. An open side is infinite."""
+        if self.safe is None:
+            return self.landscape.basin
+        return _interval("safe", self.safe, self.target)
+
 
 @lru_cache(maxsize=64)
 def _terms(model: Model) -> Evaluator:
@@ -79,17 +95,22 @@ def _terms(model: Model) -> Evaluator:
     return evaluator(formulas, ["x"], model.parameters or {})
 
 
-def _domain(given: Any, target: float) -> tuple[float, float]:
-    ends = checks.sequence("domain", given)
+def _interval(name: str, given: Any, target: float) -> tuple[float, float]:
+    """A checked (lo, hi) around the target, with infinity for None."""
+    ends = checks.sequence(name, given)
     if len(ends) != 2:
-        raise InputError(f"domain is {given!r}. Give its two ends, (lo, hi).")
+        raise InputError(f"{name} is {given!r}. Give its two ends, (lo, hi).")
     lower, upper = (
-        open_end if end is None or end == open_end else checks.finite("an end of the domain", end)
-        for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
+        far if end is None or end == far else checks.finite(f"an end of {name}", end)
+        for end, far in zip(ends, (-math.inf, math.inf), strict=True)
     )
     if not lower < target < upper:
         raise InputError(
-            f"The domain ({lower:g}, {upper:g}) does not hold the target {target:g}. "
-            "Give (lo, hi) with lo < target < hi."
+            f"{name} ({lower:g}, {upper:g}) does not hold the target {target:g}. "
+            "Give (lo, hi) with lo < target < hi, and None for an open side."
         )
     return lower, upper
+
+
+def _with_open_ends(interval: tuple[float, float]) -> tuple[float | None, ...]:
+    return tuple(end if math.isfinite(end) else None for end in interval)

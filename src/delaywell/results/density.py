@@ -17,7 +17,7 @@ class Density(Result):
 
     `moment` is R = E[ζ] of the rescaled equation. `iterations` counts evaluations of I(R), and
     `bracketed` says that Algorithm 1 did not contract and a root finder took over. `risk` is the
-    probability of lying outside the target's basin. `peak` is the peak nearest to the target.
+    probability of lying outside the safe interval. `peak` is the peak nearest to the target.
     `error`, in L1, and `risk_error` are NaN where the method cannot estimate its whole error.
     """
 

@@ -87,7 +87,12 @@ def _geometry(model: Model) -> Array:
         _core_end(marks, landscape.lower, equilibria[0], landscape.wells[0]),
         -_core_end(-marks[::-1], landscape.upper, -equilibria[-1], -landscape.wells[-1]),
     )
-    header = [model.target, landscape.well, *landscape.basin, *(end.position for end in ends)]
+    # No panel may straddle an edge of the safe interval, and the mesh must reach past each.
+    edges = [edge for edge in model.safe or () if edge is not None and marks[0] < edge < marks[-1]]
+    marks = np.union1d(marks, edges)
+    for edge in edges:
+        core = min(core[0], marks[marks < edge][-1]), max(core[1], marks[marks > edge][0])
+    header = [model.target, landscape.well, *model.safe_interval, *(end.position for end in ends)]
     return np.array([*header, *(end.drift for end in ends), *core, len(marks), *marks])
 
 
