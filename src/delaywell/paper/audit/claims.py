@@ -1,4 +1,4 @@
-"""Judge the ledger's claims against a run's tables."""
+"""Judge the ledger's claims against a run's tables. docs/claims.md gives the rules."""
 
 import math
 from collections.abc import Collection
@@ -7,10 +7,9 @@ from typing import Any
 
 import yaml
 
-from delaywell.paper.audit.evidence import Measured, NoEvidence, Tables
+from delaywell.paper.audit import measures, shapes, trends
+from delaywell.paper.audit.evidence import MOSTLY, STANDARD_ERRORS, Measured, NoEvidence, Tables
 from delaywell.results import storage
-from delaywell.workflow.audit import measures, trends
-from delaywell.workflow.job import Job
 
 LEDGER = Path(__file__).with_name("ledger.yaml")
 COLUMNS = (
@@ -18,41 +17,51 @@ COLUMNS = (
     | dict.fromkeys(
         ("published", "computed", "computed_stderr", "alternative", "tolerance"), "double"
     )
-    | dict.fromkeys(("verdict", "note"), "string")
+    | dict.fromkeys(("verdict", "note", "category"), "string")
+    | dict.fromkeys(("our_tolerance", "sampled"), "bool")
 )
-STANDARD_ERRORS = 3
-MOSTLY = 0.5  # a statement that holds in this share of its cases holds partly
+MODULES = {"measures": measures, "shapes": shapes, "trends": trends}
+DEFAULTS = {
+    "kind": "value",
+    "published": 1.0,
+    "tolerance": 0.0,
+    "our_tolerance": False,
+    "sampled": False,
+}
 
 
-def _verdict(kind: str, published: float, tolerance: float, measured: Measured) -> str:
-    excess = measured.value - published
-    if (excess if kind == "at_most" else abs(excess)) <= tolerance * (1 + 1e-9):
-        return "reproduced"
-    return (
-        "partly"
-        if measured.undecided or (kind == "share" and measured.value >= MOSTLY)
-        else "differs"
-    )
+def _verdict(row: dict[str, Any], measured: Measured) -> dict[str, Any]:
+    tolerance = row["tolerance"] if measured.tolerance is None else measured.tolerance
+    doubt = 0.0 if math.isnan(measured.stderr) else STANDARD_ERRORS * measured.stderr
+    excess = measured.value - row["published"]
+    miss = {"at_most": excess, "at_least": -excess}.get(row["kind"], abs(excess))
+    if miss <= (tolerance + doubt) * (1 + 1e-9):
+        # Agreement within an error bar that is wider than the tolerance shows little.
+        verdict = "reproduced" if doubt <= tolerance else "partly"
+    elif measured.undecided or (row["kind"] == "share" and measured.value >= MOSTLY):
+        verdict = "partly"
+    else:
+        verdict = "differs"
+    if doubt > tolerance:
+        measured = measured.noting("The sampling error outweighs the tolerance: add paths.")
+    return {"tolerance": tolerance + doubt, "verdict": verdict, "note": measured.note}
 
 
 def _judge(claim: dict[str, Any], tables: Tables, built: Collection[str]) -> dict[str, Any]:
-    row: dict[str, Any] = {"kind": "value", "published": 1.0, "tolerance": 0.0} | claim
+    row: dict[str, Any] = DEFAULTS | claim
     if missing := [name for name in claim["needs"] if name not in built]:
         return row | {"verdict": "not_run", "note": f"Needs {', '.join(missing)}."}
-    measure = getattr(measures, claim["measure"], None) or getattr(trends, claim["measure"])
+    module, function = claim["measure"].split(".")
     try:
-        measured = measure(tables, **claim.get("with", {}))
+        measured = getattr(MODULES[module], function)(tables, **claim.get("with", {}))
     except NoEvidence:
         return row | {"verdict": "not_run", "note": "This run has no result at those points."}
-    if row["kind"] != "share" and not math.isnan(measured.stderr):
-        row["tolerance"] += STANDARD_ERRORS * measured.stderr
-    return row | {
+    values = {
         "computed": measured.value,
         "computed_stderr": measured.stderr,
         "alternative": measured.alternative,
-        "verdict": _verdict(row["kind"], row["published"], row["tolerance"], measured),
-        "note": measured.note,
     }
+    return row | values | _verdict(row, measured)
 
 
 def judge(tables: Tables, built: Collection[str]) -> list[dict[str, Any]]:
@@ -66,8 +75,3 @@ def read_tables(paths: Collection[Path]) -> Tables:
         tables[path.stem] = stored.frame()
         tables[path.stem].attrs = stored.results
     return tables
-
-
-def write_claims(job: Job) -> None:
-    tables = read_tables([job.results / name for name in job.spec["files"]])
-    job.write_with_twin("claims", storage.table_of_rows(judge(tables, job.spec["built"]), COLUMNS))
