@@ -35,10 +35,12 @@ def _verdict(row: dict[str, Any], measured: Measured) -> dict[str, Any]:
     doubt = 0.0 if math.isnan(measured.stderr) else STANDARD_ERRORS * measured.stderr
     excess = measured.value - row["published"]
     miss = {"at_most": excess, "at_least": -excess}.get(row["kind"], abs(excess))
-    if miss <= (tolerance + doubt) * (1 + 1e-9):
+    if measured.undecided:
+        verdict = "partly"
+    elif miss <= (tolerance + doubt) * (1 + 1e-9):
         # Agreement within an error bar that is wider than the tolerance shows little.
         verdict = "reproduced" if doubt <= tolerance else "partly"
-    elif measured.undecided or (row["kind"] == "share" and measured.value >= MOSTLY):
+    elif row["kind"] == "share" and measured.value >= MOSTLY:
         verdict = "partly"
     else:
         verdict = "differs"
@@ -54,8 +56,8 @@ def _judge(claim: dict[str, Any], tables: Tables, built: Collection[str]) -> dic
     module, function = claim["measure"].split(".")
     try:
         measured = getattr(MODULES[module], function)(tables, **claim.get("with", {}))
-    except NoEvidence:
-        return row | {"verdict": "not_run", "note": "This run has no result at those points."}
+    except NoEvidence as lack:
+        return row | {"verdict": "not_run", "note": str(lack)}
     values = {
         "computed": measured.value,
         "computed_stderr": measured.stderr,

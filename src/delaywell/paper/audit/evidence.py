@@ -32,6 +32,9 @@ class Measured(NamedTuple):
 class NoEvidence(Exception):
     """This run lacks the points that the claim is about."""
 
+    def __init__(self, note: str = "This run has no result at those points.") -> None:
+        super().__init__(note)
+
 
 def select(frame: Any, **conditions: Any) -> Any:
     for column, wanted in conditions.items():
@@ -76,4 +79,4 @@ def share(outcomes: Any, cases: str) -> Measured:
 def instances(outcomes: Any, cases: str) -> Measured:
     """For a statement that something occurs: the number of cases in which it does."""
     holds, _, undecided, note = _count(outcomes, cases)
-    return Measured(holds, note=note, undecided=undecided > 0)
+    return Measured(holds, note=note, undecided=undecided > 0 and not holds)

@@ -13,6 +13,7 @@ from delaywell.paper.audit.evidence import (
     HOLDS,
     UNDECIDED,
     Measured,
+    NoEvidence,
     Tables,
     exceeds,
     instances,
@@ -26,7 +27,8 @@ NAMES = {"m0": "M=0", "m2": "M=2", "mc": "simulation"}
 
 def _drawn(tables: Tables, figure: str) -> Any:
     """The plotted numbers, with the `height` of the tallest closure in each one's panel."""
-    rows = select(tables[figure], status="ok").sort_values("x")
+    rows = select(tables[figure], status="ok").drop_duplicates(["point", "method", "x"])
+    rows = rows.sort_values("x")
     heights = select(rows, method=["m0", "m2"]).groupby("panel").pdf.max()
     return rows.assign(height=rows.panel.map(heights), pdf_stderr=rows.pdf_stderr.fillna(0.0))
 
@@ -68,7 +70,12 @@ def has_one_peak(tables: Tables, figure: str, **where: Any) -> Measured:
 
 def tail_occurs(tables: Tables, figure: str, **where: Any) -> Measured:
     tails = _features(tables, figure, reading.shoulder, method="mc", **where)
-    return instances(tails.seen, "densities").noting(_sizes(tails, "The inflation"))
+    inflated = select(tables["regimes"], study=figure, method="mc", **where).regime
+    return (
+        instances(tails.seen, "densities")
+        .noting(_sizes(tails, "The inflation"))
+        .noting(f"However faint, {(inflated == 'inflated_tail').sum()} have the inflection points.")
+    )
 
 
 def has_tail(tables: Tables, figure: str, inflated: bool, **where: Any) -> Measured:
@@ -84,12 +91,15 @@ def closure_shows_tail(
     tails = _features(tables, figure, reading.shoulder, method=[method, "mc"], gain=gain)
     seen = select(tails, method="mc").merge(select(tails, method=method), on="point")
     simulated, predicted = seen.seen_x, seen.seen_y * (HOLDS if shows else FAILS)
-    outcomes = predicted.where(simulated == HOLDS, UNDECIDED)[simulated != FAILS]
+    # Whether simulation shows the tail matters only where the closure would count against.
+    outcomes = predicted.where((simulated == HOLDS) | (predicted == HOLDS), UNDECIDED)
+    if (outcomes := outcomes[simulated != FAILS]).empty:
+        raise NoEvidence("Simulation shows no inflated tail to capture or to miss.")
     rows = select(tables["regimes"], study=figure, gain=gain)
-    risks = rows.pivot(index="point", columns="method", values="risk")
-    ratio = risks[method] / risks.mc
+    risks = rows.set_index("point")
+    ratio = select(risks, method=method).risk / select(risks, method="mc").risk
     return (
-        share(outcomes, "panels whose simulated tail is inflated")
+        share(outcomes, "panels, leaving out those whose simulated tail looks clean")
         .noting(_sizes(tails, "The inflation"))
         .noting(f"{NAMES[method]} has {ratio.min():.0%} to {ratio.max():.0%} of the risk.")
     )
@@ -98,9 +108,13 @@ def closure_shows_tail(
 def gain_removes_tail(tables: Tables, figure: str) -> Measured:
     ends = [tables[figure].gain.min(), tables[figure].gain.max()]
     tails = _features(tables, figure, reading.shoulder, method=["m2", "mc"], gain=ends)
-    lowest = select(tails, gain=ends[0]).set_index("method").seen
-    highest = select(tails[tails.gain > ends[0]]).set_index("method").seen
-    measured = share(np.minimum(lowest, -highest), "methods")
+    outcomes = []
+    for method in ("m2", "mc"):
+        seen = select(tails, method=method).seen.to_numpy()
+        if len(seen) < 2:
+            raise NoEvidence
+        outcomes.append(np.minimum(seen[0], -seen[-1]))
+    measured = share(outcomes, "methods")
     return measured.noting(_sizes(tails, f"The inflation at a = {ends[0]:g} and {ends[1]:g}"))
 
 
@@ -113,6 +127,8 @@ def emerging_peak(tables: Tables, figure: str, delay: float) -> Measured:
     note = f"The shoulder is {tail['size']:.1%} of the panel's height, and is fullest at"
     note += f" {tail.x:.1f}. A second peak stands {peak['size']:.1%} above its dip"
     note += f", at {peak.x:.1f}." if peak["size"] else "."
+    if np.isnan(peak.seen):
+        note += " This run cannot decide whether a reader sees that peak, or only the shoulder."
     chosen, other = (peak, tail) if peak.seen == HOLDS else (tail, peak)
     if chosen.seen != HOLDS:
         return Measured(np.nan, note=note, undecided=bool(np.isnan(chosen.seen)))
@@ -121,7 +137,8 @@ def emerging_peak(tables: Tables, figure: str, delay: float) -> Measured:
 
 def taller_peak_outside_basin(tables: Tables, figure: str) -> Measured:
     outcomes = []
-    for _, curve in select(_drawn(tables, figure), gain=0, method=["m2", "mc"]).groupby("method"):
+    for method in ("m2", "mc"):
+        curve = select(_drawn(tables, figure), gain=0, method=method)
         outside = curve.x < tables[figure].attrs["basin"][0]
         lead = curve.pdf[outside].max() - curve.pdf[~outside].max()
         least = reading.resolution(curve.height, from_zero=True)
