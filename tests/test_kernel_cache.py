@@ -15,8 +15,9 @@ print(dw.Model(drift="4*x - x**3", target=2).landscape.wells, "numba" in sys.mod
 COMPILED, CACHED = "(-2.0, 2.0) True\n", "(-2.0, 2.0) False\n"
 
 
-def run(cache, **env):
-    return command(sys.executable, "-c", SCRIPT, env={"DELAYWELL_CACHE": str(cache)} | env).stdout
+def run(cache, first="", cwd=None, **env):
+    env = {"DELAYWELL_CACHE": str(cache)} | env
+    return command(sys.executable, "-c", first + SCRIPT, env=env, cwd=cwd).stdout
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +50,23 @@ def test_a_damaged_entry_is_compiled_again(cache):
 
 def test_each_cpu_has_entries_of_its_own(cache):
     assert [run(cache, NUMBA_CPU_NAME="generic"), run(cache)] == [COMPILED, CACHED]
+
+
+def test_code_from_other_settings_is_kept_apart(tmp_path):
+    cache = tmp_path / "cache"
+    assert [run(cache, NUMBA_OPT="0"), run(cache, NUMBA_OPT="0")] == [COMPILED, CACHED]
+    (tmp_path / ".numba_config.yaml").write_text("opt: 0")
+    assert run(cache, cwd=tmp_path) == COMPILED
+    assert run(cache, first="import numba; numba.config.OPT = type(numba.config.OPT)(0)")
+    assert len(list(cache.glob("*.o"))) == 2
+    assert [run(cache), run(cache, NUMBA_NUM_THREADS="1")] == [COMPILED, CACHED]
+
+
+def test_a_disabled_compiler_is_named_when_it_is_needed(cache, tmp_path):
+    assert run(cache, NUMBA_DISABLE_JIT="1") == CACHED
+    env = {"DELAYWELL_CACHE": str(tmp_path / "empty"), "NUMBA_DISABLE_JIT": "1"}
+    done = command(sys.executable, "-c", SCRIPT, env=env, check=False)
+    assert done.stderr.splitlines()[-1].startswith("OSError: NUMBA_DISABLE_JIT is set")
 
 
 def test_no_writable_folder_is_needed(tmp_path):

@@ -1,9 +1,9 @@
 """Load a kernel's machine code from the cache, or compile it and put it there.
 
 Numba's own cache needs Numba imported, which would be most of a short job's time, and it is not
-safe on a shared disk. Here an entry is named by a digest of the source and the CPU, written under
-a temporary name, and checked when read. So jobs may race, nodes may differ, and a damaged or
-unwritable cache costs only a compilation.
+safe on a shared disk. Here an entry is named by a digest of the source, the CPU and Numba's
+settings, written under a temporary name, and checked when read. So jobs may race, nodes may differ,
+and a damaged or unwritable cache costs only a compilation.
 """
 
 import contextlib
@@ -25,6 +25,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delaywell.files import replacing, source_digest
+from delaywell.native import settings
 
 SYMBOL = "delaywell_kernel"
 DTYPES = {"int*": np.dtype(np.int64), "real*": np.dtype(np.float64)}
@@ -89,14 +90,15 @@ def cache_folder() -> Path:
 
 def load_kernel(recipe: object, arguments: str, build: Callable[[], Callable[..., Any]]) -> Kernel:
     """The kernel that `build` returns. `repr(recipe)` must determine its source."""
-    identity = (recipe, arguments, source_digest("native/*.py"), cpu(), llvmlite.__version__)
-    key = hashlib.sha256(repr((identity, llvm.get_process_triple())).encode()).hexdigest()[:32]
+    source = (recipe, arguments, source_digest("native/*.py"))
+    compiler = (cpu(), llvm.get_process_triple(), llvmlite.__version__, settings.declared())
+    key = hashlib.sha256(repr((source, compiler)).encode()).hexdigest()[:32]
     with _lock:
         if key not in _loaded:
             path = cache_folder() / f"{key}.o"
             if not (code := _read(path)):
                 with _taking_turns(path):
-                    code = _read(path) or _compile(build(), arguments, path)
+                    code = _read(path) or _compile(build, arguments, path)
             _loaded[key] = _link(code, tuple(arguments.split()))
         return _loaded[key]
 
@@ -125,12 +127,15 @@ def _read(path: Path) -> bytes | None:
     return code if hashlib.sha256(code).digest() == checksum else None
 
 
-def _compile(function: Callable[..., Any], arguments: str, path: Path) -> bytes:
+def _compile(build: Callable[[], Callable[..., Any]], arguments: str, path: Path) -> bytes:
     from delaywell.native.compiler import lower
 
-    code: bytes = target_machine().emit_object(lower(function, arguments, SYMBOL))
-    with contextlib.suppress(OSError), replacing(path) as temporary:
-        temporary.write_bytes(hashlib.sha256(code).digest() + code)
+    settings.require_compiler()
+    code: bytes = target_machine().emit_object(lower(build(), arguments, SYMBOL))
+    # An entry whose name mentions no setting must hold the default code.
+    if settings.declared() or settings.are_default():
+        with contextlib.suppress(OSError), replacing(path) as temporary:
+            temporary.write_bytes(hashlib.sha256(code).digest() + code)
     return code
 
 

@@ -1,0 +1,53 @@
+"""Numba's settings change the code that it generates, so they belong in a kernel's name."""
+
+import contextlib
+import os
+from pathlib import Path
+
+# These leave the code alone, and are often set for other programs. Any other setting counts.
+HARMLESS = ("CACHE_", "COLOR_", "CUDA_", "DISABLE_CUDA", "DISABLE_JIT", "NUM_THREADS", "THREADING_")
+CONFIG_FILE = Path(".numba_config.yaml")  # Numba reads it from the working directory
+DEFAULTS = {
+    "OPT": 3,
+    "LOOP_VECTORIZE": 1,
+    "SLP_VECTORIZE": 0,
+    "BOUNDSCHECK": None,
+    "DEBUGINFO_DEFAULT": 0,
+    "DEBUG_JIT": 0,
+    "DEBUG_NRT": 0,
+    "EXTEND_VARIABLE_LIFETIMES": 0,
+    "LLVM_REFPRUNE_PASS": 1,
+    "LLVM_REFPRUNE_FLAGS": "all",
+    "CPU_NAME": None,
+    "CPU_FEATURES": None,
+}
+
+
+def declared() -> dict[str, str | bytes]:
+    """What the environment and Numba's config file set, found without importing Numba."""
+    found: dict[str, str | bytes] = {
+        name: value
+        for name, value in sorted(os.environ.items())
+        if name.startswith("NUMBA_") and not name.removeprefix("NUMBA_").startswith(HARMLESS)
+    }
+    with contextlib.suppress(OSError):
+        found[CONFIG_FILE.name] = CONFIG_FILE.read_bytes()
+    return found
+
+
+def are_default() -> bool:
+    """False also if the program has assigned to `numba.config`, which `declared` cannot see."""
+    from numba import config
+
+    return all(getattr(config, name) == value for name, value in DEFAULTS.items())
+
+
+def require_compiler() -> None:
+    from numba import config
+
+    if config.DISABLE_JIT:
+        # Not a DelaywellError, which a table would keep as the status of a point.
+        raise OSError(
+            "NUMBA_DISABLE_JIT is set, but delaywell's kernels run only as machine code, "
+            "and this one is not compiled yet. Unset NUMBA_DISABLE_JIT."
+        )
