@@ -37,7 +37,7 @@ def risk(tally: Tally) -> tuple[float, float]:
 def moments(tally: Tally) -> tuple[Array, Array, Array, Array]:
     """The mean, its error, the covariance and its error."""
     size, scale = len(tally.counts), tally.schedule.scale
-    first, second = np.split(tally.sums[at.MOMENTS :] * at.MOMENT_UNIT, [size])
+    first, second = np.split(tally.sums[at.MOMENTS : -2 * size] * at.MOMENT_UNIT, [size])
     mean, mean_error = ratio(first, tally.group_paths)
     cross = mean[:, None, None] * first[None]
     centred = second.reshape(size, size, -1) - cross - cross.swapaxes(0, 1)

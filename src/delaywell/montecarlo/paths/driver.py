@@ -15,10 +15,12 @@ import numpy as np
 
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.random import box_muller, load, next_bits, seed, splat
+from delaywell.montecarlo.paths.watch import at_home, label
 from delaywell.native.compiler import inlined, kernel
 from delaywell.native.lanes import (
     Lanes,
     Pointer,
+    any_lane,
     call,
     convert,
     fma,
@@ -30,8 +32,8 @@ from delaywell.native.lanes import (
     where,
 )
 
-# A path whose mean square is this many variances has left for good.
-RUNAWAY = 1e9
+# In variances: a path's mean square must fit the integer sums, and may be too large to be real.
+STRAY, DIVERGED = 1e9, 1e100
 
 
 class Block(NamedTuple):
@@ -48,34 +50,72 @@ def _add(memory: Pointer, row: int, values: Lanes) -> None:
     store(memory, row, load(memory, row) + values)
 
 
+@inlined
+def _sum_rows(states: int) -> int:
+    return at.MOMENTS + states * (states + 3)
+
+
 @kernel
-def _start(block: Block, first_path: int, starts: Pointer, spread: Pointer) -> None:
-    """Each path begins at its lane's start plus `spread` times normals, with a constant history."""
+def _place(block: Block, chosen: Lanes, starts: Pointer, spread: Pointer) -> None:
+    """Put the lanes with 1 in `chosen` at their start plus `spread` times normals, at rest."""
     settings, constants, reals = block.settings, block.constants, block.reals
-    states, delay_steps = settings[at.STATES], settings[at.DELAY_STEPS]
+    states, mask = settings[at.STATES], chosen > 0.0
     size = states + settings[at.FILTERS]
-    seed(block.integers, settings[at.KEY], first_path)
     for i in range(size):
-        store(reals, at.STATE + i, load(starts, i))
+        store(reals, at.STATE + i, where(mask, load(starts, i), load(reals, at.STATE + i)))
     for j in range(size):
         normal, _ = box_muller(next_bits(block.integers))
         for i in range(size):
-            _add(reals, at.STATE + i, normal * spread[i * size + j])
+            _add(reals, at.STATE + i, normal * chosen * spread[i * size + j])
     pull = constants[at.GAIN] * constants[at.DT]
     for i in range(states):
         push = fma(load(reals, at.STATE + i), -pull, pull * constants[at.SHIFT + i])
-        for slot in range(delay_steps):
-            store(block.history, slot * states + i, push)
-    block.integers[at.SLOT] = 0
+        for row in range(i, settings[at.DELAY_STEPS] * states, states):
+            store(block.history, row, where(mask, push, load(block.history, row)))
 
-    x, home = load(reals, at.STATE), constants[at.HOME]
-    below, above = x < constants[at.BASIN_LOWER], x > constants[at.BASIN_UPPER]
-    lower = where(below, -np.inf, where(above, home, constants[at.LEFT_WELL]))
-    upper = where(above, np.inf, where(below, home, constants[at.RIGHT_WELL]))
-    store(reals, at.WATCH_LOWER, lower)
-    store(reals, at.WATCH_UPPER, upper)
-    for row in range(at.MOMENTS + states + states * states):
+
+@kernel
+def start(block: Block, first_path: int, starts: Pointer, spread: Pointer) -> None:
+    """Seed, place and label the paths from `first_path` on, and clear their sums."""
+    seed(block.integers, block.settings[at.KEY], first_path)
+    block.integers[at.SLOT] = 0
+    _place(block, splat(1.0), starts, spread)
+    label(block.reals, block.constants, load(block.reals, at.STATE))
+    for row in range(_sum_rows(block.settings[at.STATES])):
         store(block.sums, row, splat(0.0))
+
+
+@kernel
+def _send_home(block: Block, chosen: Lanes, homes: Pointer, spread: Pointer) -> None:
+    """Begin these paths afresh in the target's well. The others must be at home already."""
+    _place(block, chosen, homes, spread)
+    label(block.reals, block.constants, load(homes, 0))
+
+
+@kernel
+def _advance(block: Block, steps: int, restarts: int, homes: Pointer, spread: Pointer) -> None:
+    """With `restarts`, a path that escapes is sent home before it can come back or diverge."""
+    settings, reals = block.settings, block.reals
+    while steps > 0:
+        taken = min(steps, at.RESTART_STEPS) if restarts else steps
+        memory = reals, block.integers, block.history, block.constants
+        call(settings[at.STEPPER], (taken, settings[at.DELAY_STEPS], *memory))
+        steps -= taken
+        if restarts:
+            escaped = where(at_home(reals, block.constants), 0.0, 1.0)
+            if any_lane(escaped > 0.0):
+                _send_home(block, escaped, homes, spread)
+
+
+@kernel
+def _time_passages(block: Block, homes: Pointer, spread: Pointer) -> None:
+    """Count escapes in a run of their own, in which every path is always at home."""
+    settings = block.settings
+    _send_home(block, splat(1.0), homes, spread)
+    _advance(block, settings[at.BURN_IN_STEPS], 1, homes, spread)
+    store(block.reals, at.ESCAPES, splat(0.0))
+    _advance(block, settings[at.STRIDE] * (settings[at.SAMPLES] - 1), 1, homes, spread)
+    store(block.sums, at.SAMPLES_AT_HOME, splat(settings[at.SAMPLES] - 1.0))
 
 
 @inlined
@@ -100,12 +140,22 @@ def _find_bins(block: Block, x: Lanes, edges: Pointer) -> None:
 
 @kernel
 def _sample(
-    block: Block, first_lane: int, last_lane: int, frame: Pointer, edges: Pointer, counts: Pointer
+    block: Block,
+    first_lane: int,
+    last_lane: int,
+    lateness: float,
+    frame: Pointer,
+    edges: Pointer,
+    counts: Pointer,
 ) -> None:
-    """`frame` holds the target's well, then the centres and inverse scales of the moments."""
+    """`frame` holds the target's well, then the centres and inverse scales of the moments.
+
+    `lateness` runs from -1 at the first sample to 1 at the last.
+    """
     settings, constants, reals = block.settings, block.constants, block.reals
     states, bins = settings[at.STATES], settings[at.BINS]
     centre, inverse_scale = offset(frame, states), offset(frame, 2 * states)
+    trends = at.MOMENTS + states * (states + 1)
     for i in range(states):
         x = load(reals, at.STATE + i)
         _find_bins(block, x, offset(edges, i * (bins + 1)))
@@ -115,6 +165,8 @@ def _sample(
             ] += 1
         scaled = (x - centre[i]) * inverse_scale[i]
         _add(block.sums, at.MOMENTS + i, scaled)
+        _add(block.sums, trends + i, scaled * lateness)
+        _add(block.sums, trends + states + i, scaled * scaled * lateness)
         for j in range(states):
             other = (load(reals, at.STATE + j) - centre[j]) * inverse_scale[j]
             _add(block.sums, at.MOMENTS + states * (i + 1) + j, scaled * other)
@@ -123,7 +175,7 @@ def _sample(
         _add(block.sums, at.SAMPLES_OUTSIDE, load(reals, at.OUTSIDE))
     else:
         x = load(reals, at.STATE)
-        outside = (x < constants[at.BASIN_LOWER]) | (x > constants[at.BASIN_UPPER])
+        outside = (x < constants[at.SAFE_LOWER]) | (x > constants[at.SAFE_UPPER])
         _add(block.sums, at.SAMPLES_OUTSIDE, where(outside, 1.0, 0.0))
 
 
@@ -140,17 +192,17 @@ def _log_distance(block: Block, well: Pointer) -> Lanes:
 @kernel
 def _finish(block: Block, first_lane: int, last_lane: int, sums: Pointer) -> None:
     """Add each path's sums to its group's, as integers."""
-    states = block.settings[at.STATES]
     store(block.sums, at.PATHS, splat(1.0))
     store(block.sums, at.ESCAPE_COUNT, load(block.reals, at.ESCAPES))
-    for row in range(at.PATHS, at.MOMENTS + states + states * states):
-        for lane in range(first_lane, last_lane):
+    for lane in range(first_lane, last_lane):
+        for row in range(at.PATHS, _sum_rows(block.settings[at.STATES])):
             value = block.sums[row * at.LANES + lane]
             if row >= at.MOMENTS:
                 value /= block.settings[at.SAMPLES]
-                if not abs(value) < RUNAWAY:
-                    sums[at.DIVERGED * at.LANES + lane] = 1
-                    continue
+                if not abs(value) < STRAY:
+                    kind = at.STRAYS if abs(value) < DIVERGED else at.DIVERGED
+                    sums[kind * at.LANES + lane] += 1
+                    break
                 value = value / at.MOMENT_UNIT + (0.5 if value > 0 else -0.5)
             sums[row * at.LANES + lane] += int(value)
 
@@ -172,22 +224,21 @@ def run_paths(
     sums: Pointer,
     record: Pointer,
 ) -> None:
-    """The entry point: tally the paths numbered from `first` to before `last`, or record them."""
+    """The entry point: tally the paths numbered from `first` to before `last`, or record them.
+
+    `starts` has a row for each variable, and then as many for a path that is sent home.
+    """
     block = Block(settings, constants, reals, integers, history, path_sums)
     size, recorded = settings[at.STATES] + settings[at.FILTERS], 0
+    homes = offset(starts, size * at.LANES)
     for base in range(first - first % at.LANES, last, at.LANES):
         first_lane, last_lane = max(first - base, 0), min(last - base, at.LANES)
-        _start(block, base, starts, spread)
+        start(block, base, starts, spread)
         for sample in range(settings[at.SAMPLES]):
-            steps = settings[at.STRIDE if sample else at.BURN_IN_STEPS]
             if sample:
-                home = constants[at.HOME]
-                at_home = (load(reals, at.WATCH_LOWER) < home) & (
-                    load(reals, at.WATCH_UPPER) > home
-                )
-                _add(path_sums, at.SAMPLES_AT_HOME, where(at_home, 1.0, 0.0))
-            arguments = steps, settings[at.DELAY_STEPS], reals, integers, history, constants
-            call(settings[at.STEPPER], arguments)
+                _add(path_sums, at.SAMPLES_AT_HOME, where(at_home(reals, constants), 1.0, 0.0))
+            steps = settings[at.STRIDE if sample else at.BURN_IN_STEPS]
+            _advance(block, steps, settings[at.RESTARTS], homes, spread)
             if not sample:
                 store(reals, at.ESCAPES, splat(0.0))
                 store(path_sums, at.GROWTH, -_log_distance(block, frame))
@@ -196,6 +247,9 @@ def run_paths(
                     store(record, recorded, load(reals, at.STATE + i))
                     recorded += 1
             else:
-                _sample(block, first_lane, last_lane, frame, edges, counts)
+                lateness = (2 * sample + 1) / settings[at.SAMPLES] - 1
+                _sample(block, first_lane, last_lane, lateness, frame, edges, counts)
         _add(path_sums, at.GROWTH, _log_distance(block, frame))
+        if settings[at.PASSAGES]:
+            _time_passages(block, homes, spread)
         _finish(block, first_lane, last_lane, sums)

@@ -32,6 +32,7 @@ class Structure(NamedTuple):
     states: Part
     filter: Part | None  # None for white noise
     delayed: bool
+    watched: bool  # for escapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ class Equation:
     slopes: Callable[[Array], tuple[Array, Array]]  # of the drift and of the coupling
     landscape: Landscape | None  # of a scalar model
     walls: tuple[float, float] = (-math.inf, math.inf)  # the model means nothing beyond them
+    safe: tuple[float, float] = (-math.inf, math.inf)
+    exits: tuple[float, float] = (-math.inf, math.inf)
 
     @property
     def size(self) -> int:
@@ -60,7 +63,7 @@ class Equation:
             diffusion = tuple(map(noise.formulas, noise.diffusion))
             names = tuple(noise.parameters or ())
             part = Part(noise.variables, names, noise.formulas(noise.drift), diffusion)
-        return Structure(self.states, part, self.delay > 0)
+        return Structure(self.states, part, self.delay > 0, self.landscape is not None)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -116,6 +119,8 @@ def _scalar_equation(problem: Problem) -> Equation:
         slopes,
         landscape,
         (_wall(model, landscape.lower), _wall(model, landscape.upper)),
+        problem.safe,
+        problem.exits,
     )
 
 

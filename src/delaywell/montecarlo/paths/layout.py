@@ -3,6 +3,8 @@
 # Paths advance in blocks, one path to a lane. A lane is also a group: the 32 groups are
 # independent, and their scatter gives every standard error.
 LANES = 32
+# Where escaped paths are sent home, that is done after every so many steps.
+RESTART_STEPS = 2
 
 # Rows of a block's real memory. The state, then the filter, follow from STATE on.
 WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, STATE = range(5)
@@ -12,16 +14,18 @@ COUNTER, SLOT = CLOCK * LANES, CLOCK * LANES + 1
 INTEGER_ROWS = 5
 
 # Real constants. The shift, then the system's and the filter's parameters, follow from SHIFT on.
-DT, ROOT_DT, SIGMA, GAIN, HOME, LEFT_WELL, RIGHT_WELL = range(7)
-BASIN_LOWER, BASIN_UPPER, DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, SHIFT = range(7, 13)
+DT, ROOT_DT, SIGMA, GAIN, HOME, LOWER_EXIT, UPPER_EXIT = range(7)
+SAFE_LOWER, SAFE_UPPER, DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, SHIFT = range(7, 13)
 
 # Integer settings.
 KEY, STATES, FILTERS, DELAY_STEPS, BURN_IN_STEPS, STRIDE, SAMPLES = range(7)
-BINS, EVEN_BINS, RECORDING, STEPPER, DESCENT = range(7, 12)
-SETTINGS = 12
+BINS, EVEN_BINS, RECORDING, STEPPER, DESCENT, RESTARTS, PASSAGES = range(7, 14)
+SETTINGS = 14
 
-# Rows of the sums, which have a column for each group. First and second moments follow.
-DIVERGED, PATHS, SAMPLES_OUTSIDE, SAMPLES_AT_HOME, ESCAPE_COUNT, GROWTH, MOMENTS = range(7)
+# Rows of the sums, which have a column for each group. STRAYS are paths too far out to be summed.
+DIVERGED, STRAYS, PATHS, SAMPLES_OUTSIDE, SAMPLES_AT_HOME, ESCAPE_COUNT, GROWTH = range(7)
+# Then, for n variables: n means, n² products, and the trends in time of n means and n squares.
+MOMENTS = 7
 # GROWTH is the change in log₂(distance² from the target's well) over the samples, in this unit.
 GROWTH_UNIT = 2.0**-12
 # A path's moments are rounded to this fraction before they are added, so that order is immaterial.

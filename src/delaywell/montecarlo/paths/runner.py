@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from delaywell.errors import SolverError
 from delaywell.files import source_digest
@@ -55,8 +56,10 @@ def divergence(equation: Equation, dt: float, cause: str = "diverged") -> Solver
 class Runner:
     """One equation on one schedule. Path number n is the same however it is asked for."""
 
-    def __init__(self, equation: Equation, schedule: Schedule, seed: int) -> None:
-        self.equation, self.schedule = equation, schedule
+    def __init__(
+        self, equation: Equation, schedule: Schedule, seed: int, may_diverge: bool = False
+    ) -> None:
+        self.equation, self.schedule, self.may_diverge = equation, schedule, may_diverge
         states, structure = equation.size, equation.structure
         self.size = states + (len(equation.filter.drift) if equation.filter else 0)
         self.driver = _kernel(
@@ -78,13 +81,16 @@ class Runner:
             at.BINS: edges.shape[1] - 1,
             at.EVEN_BINS: (even < 1e-9 * np.diff(edges).min(axis=1, keepdims=True)).all(),
             at.STEPPER: stepper.address,
+            at.RESTARTS: schedule.restarts,
+            at.PASSAGES: schedule.passages,
         }.items():
             self.settings[index] = value
         if schedule.descent_step:
             self.settings[at.DESCENT] = _kernel("descent", "real* real* real*", structure).address
 
-        starts, spread = np.zeros((self.size, at.LANES)), np.zeros((self.size, self.size))
+        starts, spread = np.zeros((2 * self.size, at.LANES)), np.zeros((self.size, self.size))
         starts[:states] = schedule.starts[schedule.start_of_group].T
+        starts[self.size :][:states] = equation.wells[0, :, None]
         spread[:states, :states] = schedule.start_std * np.eye(states)
         if equation.filter:
             spread[states:, states:] = equation.filter.initial_factor()
@@ -96,12 +102,9 @@ class Runner:
         constants = np.zeros(at.SHIFT)
         constants[[at.DT, at.ROOT_DT]] = schedule.dt, math.sqrt(schedule.dt)
         constants[[at.SIGMA, at.GAIN]] = equation.sigma, equation.gain
-        home, wells = equation.wells[0, 0], equation.wells[:, 0]
-        constants[at.HOME] = home
-        constants[at.LEFT_WELL] = wells[wells < home].max(initial=-math.inf)
-        constants[at.RIGHT_WELL] = wells[wells > home].min(initial=math.inf)
-        basin = equation.landscape.basin if equation.landscape else (-math.inf, math.inf)
-        constants[[at.BASIN_LOWER, at.BASIN_UPPER]] = basin
+        constants[at.HOME] = equation.wells[0, 0]
+        constants[[at.LOWER_EXIT, at.UPPER_EXIT]] = equation.exits
+        constants[[at.SAFE_LOWER, at.SAFE_UPPER]] = equation.safe
         gaps = np.abs(equation.wells[1:] - equation.wells[0]).sum(axis=1)
         radius = 0.05 * gaps.min(initial=schedule.scale.sum())
         constants[[at.DESCENT_STEP, at.CAPTURE_RADIUS]] = schedule.descent_step, radius
@@ -109,23 +112,27 @@ class Runner:
         of_filter = (equation.filter.parameters or {}).values() if equation.filter else ()
         return np.array([*constants, *equation.shift, *equation.parameters, *of_filter])
 
-    def _run(self, first: int, last: int, record: Array | None = None) -> Tally:
+    def memory(self) -> tuple[NDArray[Any], ...]:
+        """What one block works in: its reals, integers, history and sums."""
         states = self.equation.size
-        rows = at.MOMENTS + states + states * states
-        counts = np.zeros((states, at.LANES, self.settings[at.BINS] + 2), np.int64)
-        sums = np.zeros((rows, at.LANES), np.int64)
-        settings = self.settings.copy()
-        settings[at.RECORDING] = record is not None
         memory = (
             aligned((at.STATE + self.size) * at.LANES),
             aligned(at.INTEGER_ROWS * at.LANES, np.int64),
-            aligned(settings[at.DELAY_STEPS] * states * at.LANES),
-            aligned(rows * at.LANES),
+            aligned(self.settings[at.DELAY_STEPS] * states * at.LANES),
+            aligned((at.MOMENTS + states * (states + 3)) * at.LANES),
         )
         memory[0][:] = 0
+        return memory
+
+    def _run(self, first: int, last: int, record: Array | None = None) -> Tally:
+        memory = self.memory()
+        counts = np.zeros((self.equation.size, at.LANES, self.settings[at.BINS] + 2), np.int64)
+        sums = np.zeros(len(memory[-1]), np.int64).reshape(-1, at.LANES)
+        settings = self.settings.copy()
+        settings[at.RECORDING] = record is not None
         outputs = counts, sums, np.empty(0) if record is None else record
         self.driver(first, last, settings, *self.inputs, *memory, *outputs)
-        if sums[at.DIVERGED].any():
+        if sums[at.DIVERGED].any() and not self.may_diverge:
             raise divergence(self.equation, self.schedule.dt)
         return Tally(self.schedule, counts, sums)
 
@@ -133,7 +140,7 @@ class Runner:
         """The samples themselves, by variable (the filter's too), sample and path."""
         record = np.empty((paths // at.LANES, self.schedule.samples, self.size, at.LANES))
         self._run(0, paths, record)
-        if not (np.abs(record) < 1e100).all():
+        if not (self.may_diverge or (np.abs(record) < 1e100).all()):
             raise divergence(self.equation, self.schedule.dt)
         return record.transpose(2, 1, 0, 3).reshape(self.size, self.schedule.samples, paths)
 

@@ -25,6 +25,9 @@ class Schedule:
     scale: Array
     start_std: float = 0.0
     descent_step: float = 0.0  # finds the basin of a point, in several dimensions
+    restarts: bool = False  # a path that escapes is sent home, since it would be lost
+    passages: bool = False  # escapes are counted in a second run, which has restarts
+    settled: bool = True  # the burn-in is long enough for paths to settle within a well
 
     @property
     def steps(self) -> int:

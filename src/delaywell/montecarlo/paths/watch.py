@@ -1,0 +1,101 @@
+"""Count escapes, those that happen between steps too.
+
+A path is at home if the target's well was the last place that it visited, of that well and the
+two exits. It is then watched until it reaches an exit, which counts as an escape. Any other path
+is watched until it is home. So each lane has an interval, and leaving it changes the lane's label.
+
+Under white noise a path can leave and come back within a step. Given its clearances c and c′ at
+the two ends, the path between is a Brownian bridge whatever the drift, and it touches the level
+with probability exp(-2 c c′ / v), where v is the variance that the noise adds on the way. The
+event is drawn as c c′ < -(v / 2) log U, for a uniform U.
+"""
+
+import numpy as np
+
+from delaywell.montecarlo.paths import layout as at
+from delaywell.montecarlo.paths.random import ONE_BITS, load, minus_two_log
+from delaywell.native.compiler import inlined
+from delaywell.native.elementary import LN2
+from delaywell.native.lanes import (
+    Lanes,
+    Pointer,
+    any_lane,
+    convert,
+    fma,
+    halves,
+    maximum,
+    minimum,
+    reinterpret,
+    store,
+    where,
+)
+
+# A float's bits are linear between powers of two, and so bound its logarithm from below.
+LOG_PER_BIT = LN2 / 2**23
+BITS_OF_RANGE = ONE_BITS + (31 << 23)  # of 2³¹
+
+
+@inlined
+def at_home(reals: Pointer, constants: Pointer) -> Lanes:
+    home = constants[at.HOME]
+    return (load(reals, at.WATCH_LOWER) < home) & (load(reals, at.WATCH_UPPER) > home)
+
+
+@inlined
+def label(reals: Pointer, constants: Pointer, x: Lanes) -> None:
+    """A path that starts in the safe region starts at home."""
+    home, first, last = constants[at.HOME], constants[at.LOWER_EXIT], constants[at.UPPER_EXIT]
+    below = x < max(constants[at.SAFE_LOWER], first)
+    above = x > min(constants[at.SAFE_UPPER], last)
+    store(reals, at.WATCH_LOWER, where(below, -np.inf, where(above, home, first)))
+    store(reals, at.WATCH_UPPER, where(above, np.inf, where(below, home, last)))
+
+
+@inlined
+def _relabel(reals: Pointer, constants: Pointer, x: Lanes, arrived: Lanes) -> None:
+    """The lanes that `arrived` did so at the end of their interval that is nearer to x."""
+    lower, upper = load(reals, at.WATCH_LOWER), load(reals, at.WATCH_UPPER)
+    home, leaves, up = constants[at.HOME], at_home(reals, constants), upper - x < x - lower
+    store(reals, at.ESCAPES, load(reals, at.ESCAPES) + where(leaves & arrived, 1.0, 0.0))
+    new_lower = where(leaves, where(up, home, -np.inf), constants[at.LOWER_EXIT])
+    new_upper = where(leaves, where(up, np.inf, home), constants[at.UPPER_EXIT])
+    store(reals, at.WATCH_LOWER, where(arrived, new_lower, lower))
+    store(reals, at.WATCH_UPPER, where(arrived, new_upper, upper))
+
+
+@inlined
+def watch_smooth(reals: Pointer, constants: Pointer, x: Lanes) -> None:
+    """Under coloured noise, after each step."""
+    arrived = (x < load(reals, at.WATCH_LOWER)) | (x > load(reals, at.WATCH_UPPER))
+    if any_lane(arrived):
+        _relabel(reals, constants, x, arrived)
+
+
+@inlined
+def clearance(reals: Pointer, x: Lanes) -> Lanes:
+    return minimum(x - load(reals, at.WATCH_LOWER), load(reals, at.WATCH_UPPER) - x)
+
+
+@inlined
+def halfway_to_watch(reals: Pointer, x: Lanes) -> Lanes:
+    """Where to take a coupling g, so that a distance over g is ∫dx/g to second order."""
+    lower, upper = load(reals, at.WATCH_LOWER), load(reals, at.WATCH_UPPER)
+    return 0.5 * (x + where(upper - x < x - lower, upper, lower))
+
+
+@inlined
+def watch_rough(
+    reals: Pointer, constants: Pointer, x: Lanes, before: Lanes, variance: Lanes, bits: Lanes
+) -> Lanes:
+    """Under white noise. It takes the clearance `before` the steps, and returns that after."""
+    after = clearance(reals, x)
+    product = before * after
+    whole = convert(halves(bits)[1] >> 1 | 1, np.float32)  # 2³¹ U
+    # A cheap bound on the logarithm spares nearly all steps the exact one.
+    rough = convert(reinterpret(whole, np.int32), np.float64)
+    slope = variance * (LOG_PER_BIT / 2)
+    if any_lane(product <= maximum(fma(rough, -slope, slope * BITS_OF_RANGE), 0.0)):
+        reach = variance * 0.25 * convert(minus_two_log(whole * 2.0**-31), np.float64)
+        _relabel(reals, constants, x, (product < reach) | (after < 0.0))
+        return clearance(reals, x)
+    return after
