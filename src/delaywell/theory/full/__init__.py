@@ -1,0 +1,1 @@
+"""The stationary density of the delay equation itself. docs/full.md derives the method."""

@@ -1,0 +1,122 @@
+"""Products of orthonormal Hermite polynomials h_k(w), and the operators that act on them.
+
+Two rules give every operator: ∂_j h_k = √k_j h_(k - e_j), and w_j h_k = ∂_j h_k + √(k_j + 1)
+h_(k + e_j). Row k of an operator's matrix expands its image of h_k. Polynomials outside the basis
+are dropped.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from delaywell.model.formulas import Array
+
+Indices = NDArray[np.intp]
+
+
+class Operators(NamedTuple):
+    """Each sends a polynomial along a few routes. The shapes are (operators, routes, size + 1).
+
+    The last polynomial stands for all those outside the basis, and has no weight.
+    """
+
+    target: Indices
+    weight: Array
+
+    def then(self, other: "Operators") -> "Operators":
+        """Every one of these followed by every one of the others, which run fastest."""
+        target = other.target[:, :, self.target].transpose(2, 0, 3, 1, 4)
+        weight = (other.weight[:, :, self.target] * self.weight).transpose(2, 0, 3, 1, 4)
+        shape = len(self.target) * len(other.target), -1, target.shape[-1]
+        return Operators(target.reshape(shape), weight.reshape(shape))
+
+
+class Sum:
+    """Sums of operators, between two parts of the basis, with other coefficients at each point."""
+
+    def __init__(self, families: list[Operators], rows: range, columns: range) -> None:
+        places, weights, terms, count = [], [], [], 0
+        for family in families:
+            target, weight = (part[:, :, rows.start : rows.stop] for part in family)
+            kept = (weight != 0) & (target >= columns.start) & (target < columns.stop)
+            term, _, row = np.nonzero(kept)
+            places.append(row * len(columns) + target[kept] - columns.start)
+            weights.append(weight[kept])
+            terms.append(count + term)
+            count += len(target)
+        self.shape = len(rows), len(columns)
+        self.places, entry = np.unique(np.concatenate(places), return_inverse=True)
+        entries = np.concatenate(weights), (entry, np.concatenate(terms))
+        self.weights = sparse.csr_array(entries, (len(self.places), count))
+
+    def at(self, coefficients: Array) -> Callable[[int], Array]:
+        """The matrix at each point, made only when asked for, since they are large."""
+        entries = np.ascontiguousarray((self.weights @ coefficients.T).T)
+
+        def matrix(point: int) -> Array:
+            flat = np.zeros(self.shape[0] * self.shape[1])
+            flat[self.places] = entries[point]
+            return flat.reshape(self.shape)
+
+        return matrix
+
+
+def degrees_within(limits: tuple[float, ...]) -> list[tuple[int, ...]]:
+    """All k with Σ k_j / limit_j ≤ 1, and all of degree 2 or less, which hold the covariance."""
+    found: list[tuple[tuple[int, ...], float]] = [((), 0.0)]
+    for limit in limits:
+        found = [
+            ((*k, degree), used + degree / limit)
+            for k, used in found
+            for degree in range(int(max(limit, 2)) + 1)
+            if used + degree / limit < 1 + 1e-9 or sum(k) + degree <= 2
+        ]
+    return [k for k, _ in found]
+
+
+class Basis:
+    """Even polynomials come first, starting with 1, and then odd ones, starting with w_0."""
+
+    def __init__(self, limits: tuple[float, ...]) -> None:
+        listed = sorted(degrees_within(limits), key=lambda k: (sum(k) % 2, sum(k), k[::-1]))
+        degrees, size = np.array(listed), len(listed)
+        self.dimensions = len(limits)
+        self.all = range(size)
+        self.even = range(int((degrees.sum(axis=1) % 2 == 0).sum()))
+        self.odd = range(len(self.even), size)
+
+        place = {k: index for index, k in enumerate(listed)}
+        down, up = np.full((2, self.dimensions, size + 1), size)
+        for j, step in enumerate(np.eye(self.dimensions, dtype=int)):
+            down[j, :size] = [place.get(tuple(k), size) for k in (degrees - step).tolist()]
+            up[j, down[j]] = np.arange(size + 1)
+        up[:, size] = size
+        self.linear = up[:, 0]  # the places of w_j
+        self.quadratic = up[:, self.linear]  # and of degree 2
+
+        degree = np.pad(degrees.T, ((0, 0), (0, 1)))
+        lowered, raised = np.sqrt(degree), np.sqrt(degree + 1)
+        same = np.arange(size + 1)[None, None]
+        self.one = Operators(same, np.ones(same.shape))
+        self.derivative = Operators(down[:, None], lowered[:, None])
+        times = Operators(np.stack([down, up], 1), np.stack([lowered, raised], 1))
+        self.times_first = Operators(times.target[:1], times.weight[:1])
+        # Multiplication by 1, w_0, w_1, ...
+        self.affine = Operators(
+            np.concatenate([same.repeat(2, axis=1), times.target]),
+            np.concatenate([np.full((1, 2, size + 1), 0.5), times.weight]),
+        )
+        self.flow = self.derivative.then(self.affine)
+        # The weight of the route of w_l ∂_j that leaves the basis, as a diagonal operator.
+        leaving = self.derivative.then(Operators(up[:, None], raised[:, None]))
+        lost = leaving.weight * (leaving.target == size)
+        self.lost = Operators(np.broadcast_to(same, lost.shape), lost)
+
+
+@lru_cache(maxsize=16)
+def basis_within(limits: tuple[float, ...]) -> Basis:
+    return Basis(limits)

@@ -1,0 +1,187 @@
+"""The stationary equations for the moments c_k(q) = E[h_k(w); q], on one grid and in one basis.
+
+The hidden state obeys dz = α(x, z) dt + β(x, z) dx + noise, with α and β affine in z:
+
+    dη = A η dt + B dx,
+    dv = [a (Aη)_0 - Gξ / s] dt + [F' + a B_0 + (G'/G) Gξ] dx + G dW / s,   Gξ = v - F - a η_0.
+
+The second line is the derivative of v = dx/dt, and is absent under white noise. In the frame
+z = μ + L w, a polynomial H(w) changes by SH dt with x held fixed, and by KH dq along q:
+
+    S = (L⁻¹ α)·∇ + the noise's diffusion,      K = L⁻¹ (β dx/dq - μ' - L' w)·∇.
+
+So what acts as the derivative on moments is D = d/dq - K, and stationarity of E[H; q] reads
+
+    D(J c) = S c                   under coloured noise, where J multiplies by dq/dt = b w_0;
+    D(J c - ½ G D(G c)) = S c      under white noise, where J multiplies by the drift.
+
+The unknowns are c over the frame's guess at the density, so that they stay near 1 in any tail.
+They alternate between cells and faces: even and odd polynomials under coloured noise, moments and
+their fluxes under white noise. Either way the matrix is block tridiagonal, and of second order.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from delaywell.model.formulas import Array
+from delaywell.theory.full.frame import Frame, Placed
+from delaywell.theory.full.hermite import Basis, Sum
+from delaywell.theory.full.history import history_filter
+from delaywell.theory.full.scaled import Equation, Terms
+
+# The history filter has no losses of its own, so a polynomial at the rim of the basis could ring
+# for ever. It is damped by this share of the rate at which it would have left the basis.
+RIM_DAMPING = 0.0
+Block = Callable[[int], Array]
+Row = tuple[Block, Block, Block]  # what multiplies the unknowns before, here, and after
+
+
+class Moments(NamedTuple):
+    q: Array  # the cells' centres
+    frame: Placed
+    values: Array  # a row for each cell, relative to exp(frame.level)
+
+
+class Motion(NamedTuple):
+    """At each point, as coefficients of the basis's operators."""
+
+    drift: Array  # F + a η_0, of `affine`
+    in_time: Array  # S without its diffusion, of `flow`
+    along: Array  # K, of `flow`
+    damping: Array  # of `lost`
+    kick: Array  # the noise in dw, per dW
+
+
+def _motion(equation: Equation, terms: Terms, frame: Placed) -> Motion:
+    z, gain, s_cor = frame.matrix, equation.gain, equation.s_cor
+    points, first = len(z), int(s_cor > 0)
+    decay, intake = history_filter(z.shape[1] - first, equation.delay)
+    alpha, beta = np.zeros((2, *z.shape))
+    alpha[:, first:], beta[:, first:, 0] = decay @ z[:, first:], intake
+    # The sums over η_0 alone are empty if there is no delay.
+    lag = gain * z[:, first : first + 1].sum(axis=1)
+    drift = lag.copy()
+    drift[:, 0] += terms.drift
+    if s_cor:
+        alpha[:, 0] = gain * alpha[:, 1:2].sum(axis=1) - (z[:, 0] - drift) / s_cor
+        beta[:, 0] = terms.noise_slope[:, None] * (z[:, 0] - lag)
+        beta[:, 0, 0] += terms.zeta + gain * intake[:1].sum()
+    inverse = np.linalg.inv(z[:, :, 1:])
+    in_time = inverse @ alpha
+    along = inverse @ (beta * terms.stretch[:, None, None] - frame.matrix_slope)
+    turning = np.abs(in_time[:, :, 1:] - in_time[:, :, 1:].swapaxes(1, 2)) / 2
+    return Motion(
+        drift,
+        in_time.reshape(points, -1),
+        along.reshape(points, -1),
+        RIM_DAMPING * turning.reshape(points, -1),
+        inverse[:, :, 0] * (terms.noise / (s_cor or np.inf))[:, None],
+    )
+
+
+@lru_cache(maxsize=16)
+def _coloured_sums(basis: Basis) -> list[Sum]:
+    families = [
+        basis.times_first,
+        basis.flow.then(basis.times_first),
+        basis.flow,
+        basis.derivative.then(basis.derivative),
+        basis.lost,
+    ]
+    parts = basis.even, basis.odd
+    return [Sum(families, rows, columns) for rows in parts for columns in parts]
+
+
+def _coloured(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: float) -> list[Row]:
+    speed = (frame.matrix[:, 0, 1] / terms.stretch)[:, None]
+    diffusion = np.einsum("pj,pl->pjl", motion.kick, motion.kick).reshape(len(speed), -1) / 2
+    transport = speed * np.column_stack([frame.level_slope, -motion.along])
+    here = np.hstack([transport, -motion.in_time, -diffusion, motion.damping])
+    # Moments of the other parity are the mean of those on either side.
+    before, after = here / 2, here / 2
+    before[1:, :1] -= speed[:-1] / h
+    after[:-1, :1] += speed[1:] / h
+    even, even_odd, odd_even, odd = _coloured_sums(basis)
+    return [
+        (even_odd.at(before[::2]), even.at(here[::2]), even_odd.at(after[::2])),
+        (odd_even.at(before[1::2]), odd.at(here[1::2]), odd_even.at(after[1::2])),
+    ]
+
+
+@lru_cache(maxsize=16)
+def _white_sums(basis: Basis) -> list[Sum]:
+    families = [basis.one, basis.flow]
+    return [Sum([*families, last], basis.all, basis.all) for last in (basis.lost, basis.affine)]
+
+
+def _white(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: float) -> list[Row]:
+    noise = (terms.noise / terms.stretch)[:, None]
+    # D, from the values half a cell before and after.
+    before, after = (
+        np.column_stack([frame.level_slope / 2 + sign / h, -motion.along / 2]) for sign in (-1, 1)
+    )
+    on_cells, on_faces = _white_sums(basis)
+    undamped = np.zeros_like(motion.damping)
+    balance = (
+        np.hstack([before, undamped]),
+        np.hstack([np.zeros_like(noise), -motion.in_time, motion.damping]),
+        np.hstack([after, undamped]),
+    )
+    carried = (motion.drift / terms.stretch[:, None])[1::2] / 2
+    diffusion = noise[1::2] / 2
+    return [
+        (on_cells.at(balance[0][::2]), on_cells.at(balance[1][::2]), on_cells.at(balance[2][::2])),
+        (
+            on_faces.at(np.hstack([before[1::2] * diffusion * noise[:-1:2], -carried])),
+            lambda _: np.eye(len(basis.all)),
+            on_faces.at(np.hstack([after[1::2] * diffusion * noise[2::2], -carried])),
+        ),
+    ]
+
+
+def _solve_chain(rows: list[Row], cells: int) -> list[Array]:
+    """Eliminate from the left, and substitute back. Nothing flows through either end.
+
+    The first equation of a cell only says that no mass flows, so the first unknown of every face
+    is known to be zero, and the blocks would be singular. That unknown is reused for the density
+    in the cell before it, and the cell's first equation ties the two. In the last cell it sets
+    the scale.
+    """
+    links: list[Array] = []  # each block of unknowns is minus its link times the next block
+    for index in range(2 * cells - 1):
+        point, on_face = divmod(index, 2)
+        before, here, after = rows[on_face]
+        pivot = here(point)
+        if index:
+            left = before(point)
+            (pivot if on_face else left)[:, 0] = 0
+            pivot -= left @ links[-1]
+        right = after(point)
+        if not on_face:
+            pivot[0] = right[0] = right[:, 0] = 0
+            pivot[0, 0], right[0, 0] = 1, -1
+        links.append(np.linalg.solve(pivot, right))
+    blocks = [-links.pop()[:, 0]]
+    while links:
+        blocks.append(-links.pop() @ blocks[-1])
+    return blocks[::-1]
+
+
+def solve_moments(frame: Frame, basis: Basis, cells: int) -> Moments:
+    q, half = np.linspace(*frame.span, 2 * cells + 1, retstep=True)
+    q, equation = q[1:-1], frame.equation  # cells and inner faces, in turn
+    terms, placed = equation.terms(q), frame.at(q)
+    assemble = _coloured if equation.s_cor else _white
+    rows = assemble(basis, terms, placed, _motion(equation, terms, placed), 2 * float(half))
+    blocks = _solve_chain(rows, cells)
+    values = np.array(blocks[::2])
+    if equation.s_cor:
+        odd = np.pad(blocks[1::2], ((1, 1), (0, 0)))
+        odd[:, 0] = 0
+        values = np.hstack([values, (odd[1:] + odd[:-1]) / 2])
+    level = placed.level[::2]
+    values /= np.median(values[level > level.max() - 2, 0])
+    return Moments(q[::2], Placed(*(part[::2] for part in placed)), values)

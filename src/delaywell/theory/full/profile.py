@@ -1,0 +1,80 @@
+"""A density as a smooth curve: positive everywhere, since it is the logarithm that is drawn."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline, make_interp_spline
+
+from delaywell.model.formulas import Array
+from delaywell.results.curves import cumulative
+from delaywell.theory.full.moments import Moments
+from delaywell.theory.full.outline import Outline
+from delaywell.theory.full.pilot import LostTrack, hidden_rise, run_around
+
+POINTS = 4001
+AGREEMENT = 0.7  # a cell is trusted if two grids agree on its log density to within this
+
+
+def _positive_part(moments: Moments) -> tuple[Array, Array]:
+    mass = moments.values[:, 0]
+    run = run_around(mass > 0, moments.frame.level)
+    level = moments.frame.level[run] + np.log(mass[run])
+    return moments.q[run], level - level.max()
+
+
+class Profile:
+    """The log of the mass per unit of q, through its values in the trusted cells.
+
+    Past the trusted cells it falls along a straight line. That mass, `tails`, counts as error.
+    """
+
+    def __init__(self, outline: Outline, q: Array, level: Array) -> None:
+        if len(q) < 8:
+            raise LostTrack
+        self.span = float(q[0]), float(q[-1])
+        self.curve = make_interp_spline(q, level - level.max(), 5)
+        # Over a few cells, since the last ones feel the end of the grid.
+        drops = (level[[3, -4]] - level[[0, -1]]) / (q[3] - q[0])
+        self.decay = np.maximum(drops, 1 / (q[-1] - q[0]))
+
+        points = np.linspace(*self.span, POINTS)
+        mass = np.exp(self.curve(points))
+        self.scale = float(np.trapezoid(mass, points) + (mass[[0, -1]] / self.decay).sum())
+        rise = [
+            np.interp(end, outline.q, hidden_rise(outline, side))
+            for end, side in zip(self.span, (-1, 1), strict=True)
+        ]
+        tails = mass[[0, -1]] * np.exp(np.minimum(rise, 300)) / self.decay / self.scale
+        self.tails: Array = np.minimum(tails, 1)
+
+    def level(self, q: Array) -> Array:
+        below, above = np.maximum(self.span[0] - q, 0), np.maximum(q - self.span[1], 0)
+        fall = self.decay[0] * below + self.decay[1] * above
+        return np.asarray(self.curve(np.clip(q, *self.span)) - fall - np.log(self.scale))
+
+    def points(self, lower: float = -np.inf, upper: float = np.inf) -> Array:
+        """A fine grid over the part of this interval that has any mass. It may be of length 0."""
+        width = self.span[1] - self.span[0]
+        reach = np.minimum(8 / self.decay, width)
+        ends = np.clip([lower, upper], self.span[0] - reach[0], self.span[1] + reach[1])
+        return np.linspace(ends[0], ends[1], POINTS)
+
+    def mass(self, lower: float, upper: float) -> float:
+        q = self.points(lower, upper)
+        return float(cumulative(q, np.exp(self.level(q)))[-1])
+
+    def distance(self, other: "Profile", lower: float = -np.inf, upper: float = np.inf) -> float:
+        """In L1, over an interval of q."""
+        q = self.points(lower, upper)
+        return float(np.trapezoid(np.abs(np.exp(self.level(q)) - np.exp(other.level(q))), q))
+
+
+def extrapolated(outline: Outline, coarse: Moments, fine: Moments) -> tuple[Profile, Profile]:
+    """The profile at zero cell size, by Richardson's rule, and that of the fine grid itself."""
+    (coarse_q, coarse_level), (q, level) = _positive_part(coarse), _positive_part(fine)
+    change = make_interp_spline(q, level, 5)(coarse_q) - coarse_level
+    change -= change[coarse_level.argmax()]
+    shared = (coarse_q > q[0]) & (coarse_q < q[-1])
+    run = run_around(shared & (np.abs(change) < AGREEMENT), coarse_level)
+    kept = (q >= coarse_q[run][0]) & (q <= coarse_q[run][-1])
+    error = CubicSpline(coarse_q[run], change[run])(q[kept])
+    error /= (len(fine.q) / len(coarse.q)) ** 2 - 1
+    return Profile(outline, q[kept], level[kept] + error), Profile(outline, q[kept], level[kept])

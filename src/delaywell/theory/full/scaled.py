@@ -1,0 +1,112 @@
+"""The equation in units of its own, along a coordinate q in which cells are equal."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from delaywell.model.formulas import Array
+from delaywell.model.landscape import COUPLING
+from delaywell.model.problem import Problem
+
+SOFTNESS = 0.25  # cells shrink over this share of the way from the centre to a finite end
+
+
+def _soften(x: Array, end: float, width: float) -> tuple[Array, Array]:
+    """Bend the line so that it never passes `end`. The width is negative at an upper end."""
+    if math.isinf(end):
+        return x, np.ones_like(x)
+    return end + width * np.logaddexp(0, (x - end) / width), expit((x - end) / width)
+
+
+def _unsoften(x: Array, end: float, width: float) -> Array:
+    if math.isinf(end):
+        return x
+    return np.asarray(x + width * np.log(-np.expm1(-np.maximum((x - end) / width, 1e-300))))
+
+
+@dataclass(frozen=True)
+class Axis:
+    """x is linear in q near the centre, and logarithmic far out and near a finite end."""
+
+    centre: float
+    length: float
+    lower: float
+    upper: float
+
+    @property
+    def _bends(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The end and the width of each softening. The second carries the first's end to `upper`."""
+        last = self.lower, SOFTNESS * (self.centre - self.lower)
+        upper = float(_unsoften(np.array(self.upper), *last))
+        return (upper, SOFTNESS * (self.centre - upper)), last
+
+    def place(self, q: ArrayLike) -> tuple[Array, Array]:
+        """x, and dx/dq in units of `length`."""
+        x, stretch = self.centre + self.length * np.sinh(q), np.cosh(q)
+        for end, width in self._bends:
+            x, slope = _soften(x, end, width)
+            stretch = stretch * slope
+        return x, stretch
+
+    def coordinate(self, x: ArrayLike) -> Array:
+        line = np.asarray(x, dtype=float)
+        for end, width in self._bends[::-1]:
+            line = _unsoften(line, end, width)
+        return np.asarray(np.arcsinh((line - self.centre) / self.length))
+
+
+class Terms(NamedTuple):
+    stretch: Array  # dx/dq
+    drift: Array  # F, with the feedback as it would be without delay
+    noise: Array  # G = σ |g|
+    noise_slope: Array  # G' / G
+    zeta: Array  # F' - F G' / G
+
+
+@dataclass(frozen=True)
+class Equation:
+    """dx/dt = F(x) + gain η_0 + G(x) ξ, in units of the axis's length and of 1 / `rate`."""
+
+    problem: Problem
+    axis: Axis
+    rate: float
+
+    @property
+    def gain(self) -> float:
+        return self.problem.control.gain / self.rate
+
+    @property
+    def delay(self) -> float:
+        return self.problem.control.delay * self.rate
+
+    @property
+    def s_cor(self) -> float:
+        return self.problem.noise.s_cor * self.rate
+
+    def terms(self, q: Array) -> Terms:
+        x, stretch = self.axis.place(q)
+        drift, coupling, zeta = self.problem.controlled_terms(x)
+        value, slope = self.problem.model.terms(x)[COUPLING : COUPLING + 2]
+        length = self.axis.length
+        return Terms(
+            stretch,
+            drift / (length * self.rate),
+            self.problem.noise.sigma * coupling / (length * math.sqrt(self.rate)),
+            length * slope / value,
+            zeta / self.rate,
+        )
+
+    @property
+    def unsafe(self) -> dict[int, tuple[float, float]]:
+        """The intervals of q that count as risk: 0 for the lower one, 1 for the upper."""
+        axis, (lower, upper) = self.axis, self.problem.safe
+        parts = {}
+        if lower > axis.lower:
+            parts[0] = -math.inf, float(axis.coordinate(lower))
+        if upper < axis.upper:
+            parts[1] = float(axis.coordinate(upper)), math.inf
+        return parts
