@@ -9,16 +9,12 @@ from delaywell.errors import InputError, SolverError
 from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
 from delaywell.results.density import Density, classify
-from delaywell.theory.closure.stationary import FAILURES, stationary_density
+from delaywell.theory.closure.stationary import FAILURES, GRID_POINTS, stationary_density
 from delaywell.theory.closure.sweep import CUT_ERROR, CUT_WARNING, DEFAULT_TOLERANCE
 from delaywell.theory.full.outline import Outline, outline_of
-from delaywell.theory.full.refine import (
-    NEGLIGIBLE_DELAY,
-    NEGLIGIBLE_RISK,
-    TOLERANCE,
-    Solution,
-    Refinement,
-)
+from delaywell.theory.full.profile import Profile
+from delaywell.theory.full.refine import LIMIT, NEGLIGIBLE_DELAY, Solution, best_solution
+from delaywell.theory.full.stages import NEGLIGIBLE_RISK
 
 CLOSED_FORM_ERROR = 1e-5  # of the closed form's grid in L1, and of its quadrature in the risk
 END_LAYER = 2.5  # no feature is sought within this many e-folds of the density at a grid's end
@@ -26,31 +22,29 @@ TAIL_SHARE = 2e-3  # of a moment, that may lie beyond the grid
 
 
 def _solve(outline: Outline) -> Solution:
-    best = None
-    for deep in (True, False):
-        for solution in Refinement(outline, deep).solutions():
-            if solution.accepted:
-                return solution
-            best = solution
-        if best is not None and best.risk > NEGLIGIBLE_RISK:
-            break
+    best = best_solution(outline, deep=True)
+    if best is None or (best.excess > 1 and best.profile.risk < NEGLIGIBLE_RISK):
+        # The pursuit of a negligible risk may be all that failed.
+        best = best_solution(outline, deep=False) or best
     if best is None:
         reached = "The expansion broke down"
-    elif best.resolved:
-        reached = f"The risk did not converge: it is about {best.risk:.0e}"
+    elif best.excess <= 1:
+        return best
+    elif best.errors[0] <= LIMIT:
+        reached = "The density converged, but its risk did not"
     else:
-        _cut_off(outline, best)
-        reached = f"The density reached {best.errors[0]:.0e} in L1, not {TOLERANCE:g}"
+        _cut_off(outline, best.profile)
+        reached = f"The density did not converge to {LIMIT:g} in L1"
     raise SolverError(
-        f"{reached}. The feedback is too near to instability, or the delay or the noise's memory "
-        "is too long for the method 'full'. Use simulate_rare, or simulate.",
+        f"{reached}: for the method 'full' the feedback is too near to instability, the delay or "
+        "the noise's memory too long, or a tail too remote. Use simulate_rare, or simulate.",
         "unresolved",
     )
 
 
-def _cut_off(outline: Outline, solution: Solution) -> float:
+def _cut_off(outline: Outline, profile: Profile) -> float:
     """Roughly the mass that would lie beyond the ends of the domain. Much of it is an error."""
-    equation, profile = outline.equation, solution.profile
+    equation = outline.equation
     landscape, cut = equation.problem.model.landscape, 0.0
     for end, q in zip((landscape.lower, landscape.upper), profile.span, strict=True):
         x = equation.axis.place(q)[0]
@@ -110,8 +104,8 @@ def _expectation(q: Array, values: Array, solution: Solution) -> float:
 
 def _density(outline: Outline, solution: Solution) -> Density:
     problem, axis, profile = outline.equation.problem, outline.equation.axis, solution.profile
-    cut = _cut_off(outline, solution)
-    q = profile.points(outline.q[0], outline.q[-1])
+    cut, risk_known = _cut_off(outline, profile), solution.errors[1] <= solution.limits[1]
+    q = profile.points(outline.q[0], outline.q[-1], GRID_POINTS)
     x, stretch = axis.place(q)
     rising = np.append(True, np.diff(x) > 0)
     mean = axis.centre + _expectation(q, x - axis.centre, solution)
@@ -130,13 +124,13 @@ def _density(outline: Outline, solution: Solution) -> Density:
         peak=float(peaks[np.abs(peaks - problem.model.target).argmin()]),
         inflections=inflections,
         regime=classify(len(peaks), len(inflections)).item(),
-        risk=solution.risk if solution.risk_resolved else math.nan,
+        risk=profile.risk if risk_known else math.nan,
         mean=mean,
         variance=variance,
-        error=solution.errors[0] + 2 * cut,
-        risk_error=solution.errors[1] if solution.risk_resolved else math.nan,
+        error=float(solution.errors[0]) + 2 * cut,
+        risk_error=float(solution.errors[1]) if risk_known else math.nan,
     )
-    if not solution.risk_resolved:
+    if not risk_known:
         density = density.warned(
             f"The risk is too small to resolve: it seems to be under {NEGLIGIBLE_RISK:g}."
         )

@@ -24,6 +24,10 @@ DOUBTED = 0.03  # the weight in a fit of a cell whose moments make no sense
 WIDENING = 0.15  # of the way from the mean log width to the greatest: too narrow is the worse
 
 
+class LostTrack(ArithmeticError):
+    """A solution makes no sense even at its peak."""
+
+
 class Samples(NamedTuple):
     """What a frame is fitted to."""
 

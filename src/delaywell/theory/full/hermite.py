@@ -44,7 +44,7 @@ class Sum:
             target, weight = (part[:, :, rows.start : rows.stop] for part in family)
             kept = (weight != 0) & (target >= columns.start) & (target < columns.stop)
             term, _, row = np.nonzero(kept)
-            places.append(row * len(columns) + target[kept] - columns.start)
+            places.append((target[kept] - columns.start) * len(rows) + row)
             weights.append(weight[kept])
             terms.append(count + term)
             count += len(target)
@@ -60,20 +60,20 @@ class Sum:
         def matrix(point: int) -> Array:
             flat = np.zeros(self.shape[0] * self.shape[1])
             flat[self.places] = entries[point]
-            return flat.reshape(self.shape)
+            return flat.reshape(self.shape, order="F")  # as LAPACK takes it
 
         return matrix
 
 
-def degrees_within(limits: tuple[float, ...]) -> list[tuple[int, ...]]:
-    """All k with Σ k_j / limit_j ≤ 1, and all of degree 2 or less, which hold the covariance."""
+def degrees_within(limits: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """All k with Σ k_j / limit_j ≤ 1."""
     found: list[tuple[tuple[int, ...], float]] = [((), 0.0)]
     for limit in limits:
         found = [
             ((*k, degree), used + degree / limit)
             for k, used in found
-            for degree in range(int(max(limit, 2)) + 1)
-            if used + degree / limit < 1 + 1e-9 or sum(k) + degree <= 2
+            for degree in range(limit + 1)
+            if used + degree / limit < 1 + 1e-9
         ]
     return [k for k, _ in found]
 
@@ -81,7 +81,7 @@ def degrees_within(limits: tuple[float, ...]) -> list[tuple[int, ...]]:
 class Basis:
     """Even polynomials come first, starting with 1, and then odd ones, starting with w_0."""
 
-    def __init__(self, limits: tuple[float, ...]) -> None:
+    def __init__(self, limits: tuple[int, ...]) -> None:
         listed = sorted(degrees_within(limits), key=lambda k: (sum(k) % 2, sum(k), k[::-1]))
         degrees, size = np.array(listed), len(listed)
         self.dimensions = len(limits)
@@ -111,12 +111,8 @@ class Basis:
             np.concatenate([np.full((1, 2, size + 1), 0.5), times.weight]),
         )
         self.flow = self.derivative.then(self.affine)
-        # The weight of the route of w_l ∂_j that leaves the basis, as a diagonal operator.
-        leaving = self.derivative.then(Operators(up[:, None], raised[:, None]))
-        lost = leaving.weight * (leaving.target == size)
-        self.lost = Operators(np.broadcast_to(same, lost.shape), lost)
 
 
 @lru_cache(maxsize=16)
-def basis_within(limits: tuple[float, ...]) -> Basis:
+def basis_within(limits: tuple[int, ...]) -> Basis:
     return Basis(limits)

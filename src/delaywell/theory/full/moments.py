@@ -25,16 +25,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dgemm
+from scipy.linalg.lapack import dgesv
 
 from delaywell.model.formulas import Array
-from delaywell.theory.full.frame import Frame, Placed
+from delaywell.theory.full.frame import Frame, LostTrack, Placed
 from delaywell.theory.full.hermite import Basis, Sum
 from delaywell.theory.full.history import history_filter
 from delaywell.theory.full.scaled import Equation, Terms
 
-# The history filter has no losses of its own, so a polynomial at the rim of the basis could ring
-# for ever. It is damped by this share of the rate at which it would have left the basis.
-RIM_DAMPING = 0.0
 Block = Callable[[int], Array]
 Row = tuple[Block, Block, Block]  # what multiplies the unknowns before, here, and after
 
@@ -51,7 +50,6 @@ class Motion(NamedTuple):
     drift: Array  # F + a η_0, of `affine`
     in_time: Array  # S without its diffusion, of `flow`
     along: Array  # K, of `flow`
-    damping: Array  # of `lost`
     kick: Array  # the noise in dw, per dW
 
 
@@ -72,12 +70,10 @@ def _motion(equation: Equation, terms: Terms, frame: Placed) -> Motion:
     inverse = np.linalg.inv(z[:, :, 1:])
     in_time = inverse @ alpha
     along = inverse @ (beta * terms.stretch[:, None, None] - frame.matrix_slope)
-    turning = np.abs(in_time[:, :, 1:] - in_time[:, :, 1:].swapaxes(1, 2)) / 2
     return Motion(
         drift,
         in_time.reshape(points, -1),
         along.reshape(points, -1),
-        RIM_DAMPING * turning.reshape(points, -1),
         inverse[:, :, 0] * (terms.noise / (s_cor or np.inf))[:, None],
     )
 
@@ -89,7 +85,6 @@ def _coloured_sums(basis: Basis) -> list[Sum]:
         basis.flow.then(basis.times_first),
         basis.flow,
         basis.derivative.then(basis.derivative),
-        basis.lost,
     ]
     parts = basis.even, basis.odd
     return [Sum(families, rows, columns) for rows in parts for columns in parts]
@@ -99,7 +94,7 @@ def _coloured(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: floa
     speed = (frame.matrix[:, 0, 1] / terms.stretch)[:, None]
     diffusion = np.einsum("pj,pl->pjl", motion.kick, motion.kick).reshape(len(speed), -1) / 2
     transport = speed * np.column_stack([frame.level_slope, -motion.along])
-    here = np.hstack([transport, -motion.in_time, -diffusion, motion.damping])
+    here = np.hstack([transport, -motion.in_time, -diffusion])
     # Moments of the other parity are the mean of those on either side.
     before, after = here / 2, here / 2
     before[1:, :1] -= speed[:-1] / h
@@ -112,32 +107,27 @@ def _coloured(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: floa
 
 
 @lru_cache(maxsize=16)
-def _white_sums(basis: Basis) -> list[Sum]:
-    families = [basis.one, basis.flow]
-    return [Sum([*families, last], basis.all, basis.all) for last in (basis.lost, basis.affine)]
+def _white_sum(basis: Basis) -> Sum:
+    return Sum([basis.one, basis.flow, basis.affine], basis.all, basis.all)
 
 
 def _white(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: float) -> list[Row]:
-    noise = (terms.noise / terms.stretch)[:, None]
+    matrices, noise = _white_sum(basis).at, (terms.noise / terms.stretch)[:, None]
+    no_drift = np.zeros_like(motion.drift)
     # D, from the values half a cell before and after.
     before, after = (
-        np.column_stack([frame.level_slope / 2 + sign / h, -motion.along / 2]) for sign in (-1, 1)
+        np.column_stack([frame.level_slope / 2 + sign / h, -motion.along / 2, no_drift])
+        for sign in (-1, 1)
     )
-    on_cells, on_faces = _white_sums(basis)
-    undamped = np.zeros_like(motion.damping)
-    balance = (
-        np.hstack([before, undamped]),
-        np.hstack([np.zeros_like(noise), -motion.in_time, motion.damping]),
-        np.hstack([after, undamped]),
-    )
-    carried = (motion.drift / terms.stretch[:, None])[1::2] / 2
-    diffusion = noise[1::2] / 2
+    here = np.hstack([np.zeros_like(noise), -motion.in_time, no_drift])
+    carried = np.zeros_like(here)
+    carried[:, -no_drift.shape[1] :] = motion.drift / terms.stretch[:, None] / 2
     return [
-        (on_cells.at(balance[0][::2]), on_cells.at(balance[1][::2]), on_cells.at(balance[2][::2])),
+        (matrices(before[::2]), matrices(here[::2]), matrices(after[::2])),
         (
-            on_faces.at(np.hstack([before[1::2] * diffusion * noise[:-1:2], -carried])),
-            lambda _: np.eye(len(basis.all)),
-            on_faces.at(np.hstack([after[1::2] * diffusion * noise[2::2], -carried])),
+            matrices((before * noise / 2)[1::2] * noise[:-1:2] - carried[1::2]),
+            lambda _: np.eye(len(basis.all), order="F"),
+            matrices((after * noise / 2)[1::2] * noise[2::2] - carried[1::2]),
         ),
     ]
 
@@ -158,12 +148,15 @@ def _solve_chain(rows: list[Row], cells: int) -> list[Array]:
         if index:
             left = before(point)
             (pivot if on_face else left)[:, 0] = 0
-            pivot -= left @ links[-1]
+            pivot = dgemm(-1.0, left, links[-1], 1.0, pivot, overwrite_c=True)
         right = after(point)
         if not on_face:
             pivot[0] = right[0] = right[:, 0] = 0
             pivot[0, 0], right[0, 0] = 1, -1
-        links.append(np.linalg.solve(pivot, right))
+        *_, link, singular = dgesv(pivot, right, overwrite_a=True, overwrite_b=True)
+        if singular:
+            raise LostTrack
+        links.append(link)
     blocks = [-links.pop()[:, 0]]
     while links:
         blocks.append(-links.pop() @ blocks[-1])

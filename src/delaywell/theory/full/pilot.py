@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from delaywell.model.formulas import Array
-from delaywell.theory.full.frame import Frame, Samples, fit_frame
+from delaywell.theory.full.frame import Frame, LostTrack, Samples, fit_frame
 from delaywell.theory.full.hermite import Basis
 from delaywell.theory.full.history import linear_response
 from delaywell.theory.full.moments import Moments
@@ -15,16 +15,11 @@ from delaywell.theory.full.outline import DEEPEST, Outline
 
 FIRST_DEPTH = 6  # the first span ends where the outline has fallen by so many e-folds
 BULK_DEPTH, RISK_MARGIN = 12, 8  # later ones end this far under the peak, and under the risk
-GROWTH = 0.25  # an end moves past the trusted cells by at most this share of their span
 LEAST_CELLS, MOST_CELLS = 32, 160
 STEEPENING = 1.3  # a tail is taken to fall this much faster than where it was last trusted
 ROUGHEST = 1.0  # second difference of the log of a trusted solution, over its frame's guess
 FAR_SHARE = 0.75  # of the depth, at an end with no risk: strong feedback swings that way first
 ASCENT, DESCENT = 3.0, 0.8  # where nothing is solved yet, the outline's slopes count so many times
-
-
-class LostTrack(ArithmeticError):
-    """A solution makes no sense even at its peak."""
 
 
 def run_around(sound: NDArray[np.bool_], level: Array) -> NDArray[np.bool_]:
@@ -128,8 +123,13 @@ def depth_for(log_of_risk: float) -> float:
     return max(BULK_DEPTH, depth) if depth < DEEPEST else BULK_DEPTH
 
 
-def next_span(outline: Outline, samples: Samples, depth: float) -> tuple[float, float]:
-    """Towards the span that holds all that is less than `depth` under the peak."""
+def next_span(
+    outline: Outline, samples: Samples, depth: float, growth: float
+) -> tuple[float, float]:
+    """Towards the span that holds all that is less than `depth` under the peak.
+
+    An end moves past the trusted cells by at most the share `growth` of their span.
+    """
     q, solved = samples.q[samples.trusted], samples.level[samples.trusted]
     unsafe, ends = outline.equation.unsafe, []
     for end, side in enumerate((-1, 1)):
@@ -143,5 +143,5 @@ def next_span(outline: Outline, samples: Samples, depth: float) -> tuple[float, 
         level += np.clip(2 * np.abs(outline.q) - 2, 0, 6)
         floor = -depth if end in unsafe else -max(BULK_DEPTH, FAR_SHARE * depth)
         wanted = (side * outline.q[level > floor]).max()
-        ends.append(side * float(min(wanted, side * q[last] + GROWTH * (q[-1] - q[0]))))
+        ends.append(side * float(min(wanted, side * q[last] + growth * (q[-1] - q[0]))))
     return ends[0], ends[1]

@@ -1,15 +1,17 @@
 """A density as a smooth curve: positive everywhere, since it is the logarithm that is drawn."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
 from delaywell.model.formulas import Array
-from delaywell.results.curves import cumulative
+from delaywell.theory.full.frame import LostTrack
 from delaywell.theory.full.moments import Moments
 from delaywell.theory.full.outline import Outline
-from delaywell.theory.full.pilot import LostTrack, hidden_rise, run_around
+from delaywell.theory.full.pilot import hidden_rise, run_around
 
-POINTS = 4001
+POINTS = 2001
 AGREEMENT = 0.7  # a cell is trusted if two grids agree on its log density to within this
 
 
@@ -29,6 +31,7 @@ class Profile:
     def __init__(self, outline: Outline, q: Array, level: Array) -> None:
         if len(q) < 8:
             raise LostTrack
+        self.outline, self.q = outline, q
         self.span = float(q[0]), float(q[-1])
         self.curve = make_interp_spline(q, level - level.max(), 5)
         # Over a few cells, since the last ones feel the end of the grid.
@@ -50,21 +53,31 @@ class Profile:
         fall = self.decay[0] * below + self.decay[1] * above
         return np.asarray(self.curve(np.clip(q, *self.span)) - fall - np.log(self.scale))
 
-    def points(self, lower: float = -np.inf, upper: float = np.inf) -> Array:
+    def points(self, lower: float = -np.inf, upper: float = np.inf, count: int = POINTS) -> Array:
         """A fine grid over the part of this interval that has any mass. It may be of length 0."""
         width = self.span[1] - self.span[0]
         reach = np.minimum(8 / self.decay, width)
         ends = np.clip([lower, upper], self.span[0] - reach[0], self.span[1] + reach[1])
-        return np.linspace(ends[0], ends[1], POINTS)
+        return np.linspace(ends[0], ends[1], count)
 
-    def mass(self, lower: float, upper: float) -> float:
-        q = self.points(lower, upper)
-        return float(cumulative(q, np.exp(self.level(q)))[-1])
+    @cached_property
+    def risk(self) -> float:
+        grids = (self.points(*part) for part in self.outline.equation.unsafe.values())
+        return min(1.0, float(sum(np.trapezoid(np.exp(self.level(q)), q) for q in grids)))
 
-    def distance(self, other: "Profile", lower: float = -np.inf, upper: float = np.inf) -> float:
-        """In L1, over an interval of q."""
-        q = self.points(lower, upper)
-        return float(np.trapezoid(np.abs(np.exp(self.level(q)) - np.exp(other.level(q))), q))
+    def distances(self, other: "Profile") -> Array:
+        """In L1: over everything, and over the unsafe region."""
+        grids = (self.points(*part) for part in [(), *self.outline.equation.unsafe.values()])
+        whole, *unsafe = (
+            np.trapezoid(np.abs(np.exp(self.level(q)) - np.exp(other.level(q))), q) for q in grids
+        )
+        return np.array([whole, sum(unsafe)])
+
+    def corrected(self, before: "Profile", after: "Profile") -> "Profile":
+        """With the change from one profile to another, held constant where they are not trusted."""
+        lower, upper = max(before.span[0], after.span[0]), min(before.span[1], after.span[1])
+        q = np.clip(self.q, lower, upper)
+        return Profile(self.outline, self.q, self.curve(self.q) + after.level(q) - before.level(q))
 
 
 def extrapolated(outline: Outline, coarse: Moments, fine: Moments) -> tuple[Profile, Profile]:
