@@ -61,7 +61,7 @@ def _cut_off(outline: Outline, profile: Profile) -> float:
 def _features(outline: Outline, solution: Solution) -> tuple[Array, Array]:
     """Peaks and inflection points, as sign changes on which the last two stages agree."""
     axis, profiles = outline.equation.axis, (solution.profile, solution.before)
-    q = np.linspace(max(p.span[0] for p in profiles), min(p.span[1] for p in profiles), 2001)
+    q = np.linspace(*solution.profile.span, 2001)
     x, stretch = axis.place(q)
     levels = np.array([profile.level(q) for profile in profiles])
     slope = np.gradient(levels - np.log(stretch), q, axis=1) / stretch  # p'/p

@@ -51,6 +51,7 @@ class Placed(NamedTuple):
 class Frame:
     equation: Equation
     span: tuple[float, float]
+    cells: int  # the fewest to solve on
     level: BSpline  # a guess at the log density. The unknowns are relative to it
     mean: BSpline  # in widths
     triangle: BSpline
@@ -117,6 +118,7 @@ def fit_frame(equation: Equation, samples: Samples, span: tuple[float, float], c
     return Frame(
         equation,
         span,
+        cells,
         level=_smooth(samples, samples.level, span, cells),
         mean=_smooth(samples, mean, span, cells),
         triangle=_smooth(samples, root / widths[:, None], span, cells, flatness=3e-3),

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp
 
 from delaywell.model.formulas import Array
@@ -31,13 +32,19 @@ def run_around(sound: NDArray[np.bool_], level: Array) -> NDArray[np.bool_]:
     return np.asarray(run)
 
 
-def cells_for(outline: Outline, span: tuple[float, float]) -> int:
-    """Enough for two cells in the width of the narrowest peak."""
-    q = np.linspace(*span, 201)
+def cells_for(outline: Outline, span: tuple[float, float], samples: Samples | None = None) -> int:
+    """Two in the width of the outline's narrowest peak, or of the sharpest bend of a solution."""
+    q, step = np.linspace(*span, 201, retstep=True)
     level = np.interp(q, outline.q, outline.level)
     peaks = (level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])
-    bend = -np.diff(level, 2)[peaks].min(initial=0)
-    return int(np.clip(2 * 200 * math.sqrt(bend), LEAST_CELLS, MOST_CELLS))
+    bend = -np.diff(level, 2)[peaks].min(initial=0) / step**2
+    if samples is not None:
+        solved = samples.level[samples.trusted]
+        bends = (
+            -np.diff(solved, 2)[solved[1:-1] > -FIRST_DEPTH] / (samples.q[1] - samples.q[0]) ** 2
+        )
+        bend = max(bend, 0.6 * bends.max(initial=0))
+    return int(np.clip(2 * (span[1] - span[0]) * math.sqrt(bend), LEAST_CELLS, MOST_CELLS))
 
 
 def _linear(outline: Outline, q: Array, states: int) -> tuple[Array, Array]:
@@ -86,6 +93,25 @@ def measured(moments: Moments, basis: Basis) -> Samples:
         spread @ spread.swapaxes(1, 2),
         trusted,
     )
+
+
+def with_another_state(outline: Outline, samples: Samples, states: int) -> Samples:
+    """For a filter of this many states. The new one gets the share that it has in a linear well."""
+    mean, covariance = _linear(outline, samples.q, states)
+    known, root = np.linalg.cholesky(samples.covariance), np.linalg.cholesky(covariance)
+    root *= (known[:, -1, -1] / root[:, -2, -2])[:, None, None]
+    root[:, :-1, :-1], mean[:, :-1] = known, samples.mean
+    return samples._replace(mean=mean, covariance=root @ root.swapaxes(1, 2))
+
+
+def remeasured(samples: Samples, newer: Samples) -> Samples:
+    """With the newer mean and covariance wherever those are trusted, and the same density."""
+    q = newer.q[newer.trusted]
+    inside = (samples.q >= q[0]) & (samples.q <= q[-1])
+    mean, covariance = samples.mean.copy(), samples.covariance.copy()
+    for ours, theirs in ((mean, newer.mean), (covariance, newer.covariance)):
+        ours[inside] = make_interp_spline(q, theirs[newer.trusted], 1)(samples.q[inside])
+    return samples._replace(mean=mean, covariance=covariance)
 
 
 def _climb(level: Array) -> Array:

@@ -67,7 +67,10 @@ class Profile:
 
     def distances(self, other: "Profile") -> Array:
         """In L1: over everything, and over the unsafe region."""
-        grids = (self.points(*part) for part in [(), *self.outline.equation.unsafe.values()])
+        grids = (
+            self.points(*part)
+            for part in [(-np.inf, np.inf), *self.outline.equation.unsafe.values()]
+        )
         whole, *unsafe = (
             np.trapezoid(np.abs(np.exp(self.level(q)) - np.exp(other.level(q))), q) for q in grids
         )
@@ -78,6 +81,12 @@ class Profile:
         lower, upper = max(before.span[0], after.span[0]), min(before.span[1], after.span[1])
         q = np.clip(self.q, lower, upper)
         return Profile(self.outline, self.q, self.curve(self.q) + after.level(q) - before.level(q))
+
+
+def plain(outline: Outline, moments: Moments) -> Profile:
+    """The profile of one grid, without the cells at its ends."""
+    q, level = _positive_part(moments)
+    return Profile(outline, q[1:-1], level[1:-1])
 
 
 def extrapolated(outline: Outline, coarse: Moments, fine: Moments) -> tuple[Profile, Profile]:

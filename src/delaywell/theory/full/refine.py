@@ -6,6 +6,7 @@ state makes at a lower degree.
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ from delaywell.theory.full.history import linear_response
 from delaywell.theory.full.outline import Outline
 from delaywell.theory.full.profile import Profile
 from delaywell.theory.full.scaled import Equation
-from delaywell.theory.full.stages import AIM, Exhausted, Stage, Stages, aims, excess
+from delaywell.theory.full.stages import AIM, BREAKDOWNS, Exhausted, Stage, Stages, aims, excess
 
 LIMIT, RISK_LIMIT = 4e-3, 0.04  # the errors accepted if the work runs out: in L1, and relative
 NEGLIGIBLE_DELAY = 2e-5  # of aτ
@@ -62,55 +63,55 @@ def _first_states(outline: Outline) -> int:
     return next(enough, MOST_STATES)
 
 
-def _last_three(stages: Stages, states: int, top: int) -> tuple[list[Stage], int]:
-    """The three highest stages up to `top` that did not break down. `top` rises until there are."""
-    while True:
-        found = [stage for index in range(top + 1) if (stage := stages.get(states, index))]
-        if len(found) >= 3 and stages.get(states, top):
-            return found[-3:], top
-        top += 1
+def _solutions(stages: Stages) -> Iterator[Solution]:
+    """Each step refines whichever errs most: the degree, the filter, or the filter's trial."""
+    solved: list[Stage] = []
+    top, trial, pair = -1, 1, None  # the highest stage, and the stage and profiles of the trial
+    wanted = 3  # stages
+    while stages.states <= MOST_STATES:
+        while len(solved) < wanted:
+            top += 1
+            solved += filter(None, [stages.solve(top)])
+        *_, first, second, last = solved
+        while pair is None:
+            try:
+                pair = stages.filter_trial(trial) if stages.states else (last.profile,) * 2
+            except BREAKDOWNS:
+                trial += 1
+        profile, before = last.profile.corrected(*pair), second.profile.corrected(*pair)
+
+        # Two stages can agree by chance, so the change before theirs counts too.
+        of_degree = last.unseen + np.maximum(
+            last.profile.distances(second.profile), second.profile.distances(first.profile) / 8
+        )
+        linear = _linear_error(stages.equation, stages.states + bool(stages.states))
+        magnified = np.array([0.5, profile.risk * (1 - math.log(profile.risk or 1))])
+        of_filter = np.maximum(pair[0].distances(pair[1]) / 2, linear * magnified)
+        yield Solution(profile, before, of_degree + of_filter, last.risk_given_up)
+
+        degree, history, of_trial = (
+            excess(errors, aims(profile.risk), last.risk_given_up)
+            for errors in (
+                of_degree,
+                of_filter,
+                solved[min(trial, len(solved) - 1)].profile.distances(last.profile),
+            )
+        )
+        if degree >= history or not stages.states:
+            wanted += 1
+        elif of_trial > history:  # the correction may be only the low degree's error
+            trial, pair = trial + 1, None
+        else:
+            stages.lengthen()
+            solved, top, trial, pair, wanted = [], -1, 1, None, 3
 
 
 def best_solution(outline: Outline, deep: bool) -> Solution | None:
     """The first solution that meets the aims, or else the best that the work allows."""
-    stages, found = Stages(outline, deep), []
-    # The filter's states, the highest stage, and the stage at which one more state is tried.
-    states, top, trial = _first_states(outline), 2, 1
-    with suppress(Exhausted):
-        while states <= MOST_STATES:
-            (first, second, last), top = _last_three(stages, states, top)
-            short, longer = stages.get(states, trial), stages.get(states + bool(states), trial)
-            if short is None or longer is None:
-                trial += 1
-                continue
-            profile, before = (
-                stage.profile.corrected(short.profile, longer.profile) for stage in (last, second)
-            )
-            # Two stages can agree by chance, so the change before theirs counts too.
-            of_degree = last.unseen + np.maximum(
-                last.profile.distances(second.profile), second.profile.distances(first.profile) / 4
-            )
-            linear = _linear_error(outline.equation, states + bool(states))
-            correction = short.profile.distances(longer.profile)
-            magnified = np.array([0.5, profile.risk * (1 - math.log(profile.risk or 1))])
-            of_filter = np.maximum(correction / 2, linear * magnified)
-            found.append(Solution(profile, before, of_degree + of_filter, last.risk_given_up))
-
-            total, degree, history, noise = (
-                excess(errors, aims(profile.risk), last.risk_given_up)
-                for errors in (
-                    found[-1].errors,
-                    of_degree,
-                    of_filter,
-                    short.profile.distances(last.profile),
-                )
-            )
-            if total <= 1:
-                return found[-1]
-            if degree >= history:
-                top += 1
-            elif noise > history and trial < top:  # the correction may be the low degree's error
-                trial += 1
-            else:
-                states, top, trial = states + 1, 2, 1
+    found = []
+    with suppress(Exhausted, *BREAKDOWNS):
+        for solution in _solutions(Stages(outline, _first_states(outline), deep)):
+            if excess(solution.errors, aims(solution.profile.risk), solution.risk_given_up) <= 1:
+                return solution
+            found.append(solution)
     return min(found, key=lambda solution: solution.excess, default=None)

@@ -39,7 +39,7 @@ class Axis:
 
     @property
     def _bends(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The end and the width of each softening. The second carries the first's end to `upper`."""
+        """Each softening's end and width. The second carries the first's end to `upper`."""
         last = self.lower, SOFTNESS * (self.centre - self.lower)
         upper = float(_unsoften(np.array(self.upper), *last))
         return (upper, SOFTNESS * (self.centre - upper)), last

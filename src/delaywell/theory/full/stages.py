@@ -12,10 +12,10 @@ import numpy as np
 from delaywell.model.formulas import Array
 from delaywell.theory.full import pilot
 from delaywell.theory.full.frame import Frame, LostTrack, Samples, fit_frame
-from delaywell.theory.full.hermite import basis_within, degrees_within
+from delaywell.theory.full.hermite import Basis, basis_within, degrees_within
 from delaywell.theory.full.moments import solve_moments
 from delaywell.theory.full.outline import Outline
-from delaywell.theory.full.profile import Profile, extrapolated
+from delaywell.theory.full.profile import Profile, extrapolated, plain
 
 AIM = 1e-3  # in L1
 RISK_AIMS = {1e-5: 0.025, 1e-3: 0.005}  # relative, under and over these risks
@@ -25,7 +25,7 @@ VELOCITY_DEGREES = 3  # for each of those
 PILOT_ROUNDS = 30
 PILOT_GROWTH, STAGE_GROWTH = 0.25, 0.12  # of the span, at either end
 STAGE_DEPTH = 0.7  # e-folds that each stage adds at either end
-MOST_WORK = 1e11  # cells × unknowns³, over all stages: a few seconds
+MOST_WORK = 1.2e11  # cells × unknowns³, over all stages: a few seconds
 MOST_STORED = 7e7  # cells × unknowns², in one stage: about 400 MB
 MOST_CELLS = 400
 BREAKDOWNS = LostTrack, np.linalg.LinAlgError
@@ -57,27 +57,13 @@ def excess(errors: Array, allowed: Array, risk_given_up: bool) -> float:
 class Stages:
     """They share their latest moments, and a budget of work. `deep` ones pursue a rare risk."""
 
-    def __init__(self, outline: Outline, deep: bool) -> None:
+    def __init__(self, outline: Outline, states: int, deep: bool) -> None:
         self.outline, self.equation, self.deep = outline, outline.equation, deep
-        self.solved: dict[tuple[int, int], Stage | None] = {}
-        self.samples: dict[int, Samples] = {}  # by the number of the filter's states
+        self.states = states  # of the history filter
         self.fineness = 1.0  # cells, over the least
         self.growth = STAGE_GROWTH
         self.work = 0.0
-
-    def get(self, states: int, index: int) -> Stage | None:
-        """None if the expansion broke down. More polynomials may yet succeed."""
-        if (states, index) not in self.solved:
-            if index >= len(ORDERS):
-                raise Exhausted
-            try:
-                self.solved[states, index] = self._solve(states, index)
-            except BREAKDOWNS:
-                if states not in self.samples:
-                    raise Exhausted from None
-                self.solved[states, index] = None
-                self.growth /= 3
-        return self.solved[states, index]
+        self.samples = self._settled()
 
     def _limits(self, states: int, index: int) -> tuple[int, ...]:
         """The filter mixes its states, and a basis that treats them alike is closed under that."""
@@ -91,15 +77,15 @@ class Stages:
 
     def _frame(self, samples: Samples, growth: float, deeper: float = 0.0) -> Frame:
         span = pilot.next_span(self.outline, samples, self._depth(samples) + deeper, growth)
-        return fit_frame(self.equation, samples, span, pilot.cells_for(self.outline, span))
+        return fit_frame(self.equation, samples, span, pilot.cells_for(self.outline, span, samples))
 
-    def _settled(self, states: int, widening: float = 1.0) -> Samples:
+    def _settled(self, widening: float = 1.0) -> Samples:
         """Refit the frame to coarse solutions, until the span has stopped moving."""
-        frame = pilot.first_frame(self.outline, states, widening)
-        basis, still = basis_within(self._limits(states, 0)), 0
+        frame = pilot.first_frame(self.outline, self.states, widening)
+        basis, still = basis_within(self._limits(self.states, 0)), 0
         try:
             for _ in range(PILOT_ROUNDS):
-                moments = solve_moments(frame, basis, pilot.cells_for(self.outline, frame.span))
+                moments = solve_moments(frame, basis, frame.cells)
                 samples = pilot.measured(moments, basis)
                 (lower, upper), frame = frame.span, self._frame(samples, PILOT_GROWTH)
                 still += max(lower - frame.span[0], frame.span[1] - upper) < 0.05 * (upper - lower)
@@ -108,33 +94,66 @@ class Stages:
         except BREAKDOWNS:
             if widening > 1:
                 raise
-            return self._settled(states, 1.5)  # a frame that is too narrow diverges
+            return self._settled(1.5)  # a frame that is too narrow diverges
         return samples
 
-    def _spend(self, cells: int, limits: tuple[int, ...]) -> None:
-        unknowns = len(degrees_within(limits)) * (1 if self.equation.s_cor else 2)
-        work = 2.5 * cells * unknowns**3
-        if self.work + work > MOST_WORK or cells > MOST_CELLS or cells * unknowns**2 > MOST_STORED:
+    def _affordable(self, states: int, index: int, cells: int, grids: float) -> Basis:
+        if index >= len(ORDERS):
             raise Exhausted
-        self.work += work
+        limits = self._limits(states, index)
+        unknowns = len(degrees_within(limits)) * (1 if self.equation.s_cor else 2)
+        self.work += grids * cells * unknowns**3
+        if self.work > MOST_WORK or cells > MOST_CELLS or cells * unknowns**2 > MOST_STORED:
+            raise Exhausted
+        return basis_within(limits)
 
-    def _solve(self, states: int, index: int) -> Stage:
-        if states not in self.samples:
-            self.samples[states] = self._settled(states)
-        depth, limits = self._depth(self.samples[states]), self._limits(states, index)
-        frame = self._frame(self.samples[states], self.growth, STAGE_DEPTH * index)
-        cells = 2 * (round(self.fineness * pilot.cells_for(self.outline, frame.span) / 2) + index)
-        self._spend(cells, limits)
-        basis = basis_within(limits)
+    def _longer(self, frame: Frame) -> Samples:
+        """The moments with one more state of the filter, over this frame's span."""
+        states = self.states + 1
+        guess = pilot.with_another_state(self.outline, self.samples, states)
+        basis = self._affordable(states, 0, frame.cells, 1)
+        moments = solve_moments(
+            fit_frame(self.equation, guess, frame.span, frame.cells), basis, frame.cells
+        )
+        return pilot.remeasured(guess, pilot.measured(moments, basis))
+
+    def lengthen(self) -> None:
+        self.samples = self._longer(self._frame(self.samples, self.growth))
+        self.states += 1
+
+    def filter_trial(self, index: int) -> tuple[Profile, Profile]:
+        """On one grid, the profiles with this filter and with one more state."""
+        frame = self._frame(self.samples, self.growth / 2)
+        longer = fit_frame(self.equation, self._longer(frame), frame.span, frame.cells)
+        cells = round(1.2 * self.fineness * frame.cells)
+        bases = [self._affordable(self.states + more, index, cells, 1) for more in (0, 1)]
+        return (
+            plain(self.outline, solve_moments(frame, bases[0], cells)),
+            plain(self.outline, solve_moments(longer, bases[1], cells)),
+        )
+
+    def solve(self, index: int) -> Stage | None:
+        """None if the expansion broke down. More polynomials may yet succeed."""
+        try:
+            return self._solve(index)
+        except BREAKDOWNS:
+            self.growth /= 3
+            return None
+
+    def _solve(self, index: int) -> Stage:
+        depth = self._depth(self.samples)
+        frame = self._frame(self.samples, self.growth, STAGE_DEPTH * index)
+        cells = 2 * (round(self.fineness * frame.cells / 2) + index)
+        basis = self._affordable(self.states, index, cells, 2.5)
         coarse, fine = (solve_moments(frame, basis, number) for number in (cells, 3 * cells // 2))
-        profile, plain = extrapolated(self.outline, coarse, fine)
+        profile, unextrapolated = extrapolated(self.outline, coarse, fine)
         samples = pilot.measured(fine, basis)
         if np.ptp(samples.q[samples.trusted]) > 0.7 * np.ptp(frame.span):
-            self.samples[states] = samples
+            self.samples = samples
 
         given_up = pilot.log_risk(self.outline, samples) < min(-depth, math.log(NEGLIGIBLE_RISK))
         # Extrapolation removes nearly all of the grid's error, but only if that is small.
-        grid = profile.distances(plain) / 5
+        grid = profile.distances(unextrapolated) / 5
         if profile.tails.sum() < AIM:  # or else it is polynomials that are lacking
             wanted = math.sqrt(2 * excess(grid, aims(profile.risk), given_up))
             self.fineness *= min(max(wanted, 1), 1.5)
