@@ -118,6 +118,7 @@ METHODS = {
             points_per_job=1,
             verb="simulate",
         ),
+        Method("full", "Delay equation", "delaywell.theory.full.density:full_density", 10),
     )
 }
 SOLVERS = tuple(name for name, method in METHODS.items() if not method.sampled)
