@@ -32,10 +32,10 @@ test-slurm: $(READY)
 
 # Only when results are meant to change.
 reference: paper
-	$(BIN)/python -c 'from pathlib import Path; from delaywell.results.run import keep_reference; keep_reference(Path("results"), Path("results/reference"))'
+	$(BIN)/python -c 'from pathlib import Path; from delaywell.workflow.audit.verify import keep_reference; keep_reference(Path("results"), Path("results/reference"))'
 
 schema: $(READY)
-	$(BIN)/python -c 'from delaywell.workflow.config.reference import write_both; write_both()'
+	$(BIN)/python -c 'from delaywell.paper.config import PaperConfig; from delaywell.workflow.config.reference import write_both; write_both(PaperConfig)'
 
 # The peers are used if present: $(BIN)/pip install -e '.[peers]'
 benchmarks: $(READY)

@@ -2,15 +2,19 @@
 #
 # config.yaml -> points -+-> solve    -+-> tables, figures -> claims -> report -> manifest
 #                        +-> simulate -+
+#
+# Rules of your own go in rules/custom.smk.
 
 
 include: "rules/common.smk"
 
 
 rule all:
-    """The paper, the config's studies and designs, and the audit."""
+    """The paper, the config's studies and designs, your own rules, and the audit."""
     input:
-        results(MANIFEST),
+        results("audit/manifest.json"),
+        own_files,
+        SOURCES,
     localrule: True
 
 
@@ -24,14 +28,16 @@ rule figures:
 rule tables:
     """Every table."""
     input:
-        [results(name) for name in plan.tables],
+        [results(f"tables/{name}.parquet") for name in plan.tables],
     localrule: True
 
 
 rule audit:
     """The claims, the report and the manifest."""
     input:
-        [results(name) for name in (CLAIMS, REPORT, MANIFEST)],
+        results("audit/claims.parquet"),
+        results("audit/report.html"),
+        results("audit/manifest.json"),
     localrule: True
 
 
@@ -39,4 +45,6 @@ include: "rules/theory.smk"
 include: "rules/montecarlo.smk"
 include: "rules/tables.smk"
 include: "rules/figures.smk"
+include: "rules/paper.smk"
 include: "rules/audit.smk"
+include: "rules/custom.smk"

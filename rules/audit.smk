@@ -1,41 +1,22 @@
-JUDGE = Jobs(CLAIMS)
-PAGE = Jobs(REPORT)
-RECORD = Jobs(MANIFEST)
-
-
-rule claims:
-    """Judge each claim of the paper against this run's tables."""
-    input:
-        JUDGE.inputs,
-    output:
-        JUDGE.output,
-        report(
-            JUDGE.beside("csv"),
-            caption="caption.rst",
-            category="Audit",
-            labels={"table": "claims"},
-        ),
-    log:
-        JUDGE.log,
-    benchmark:
-        JUDGE.benchmark
-    localrule: True
-    resources:
-        **JUDGE.resources(1000, 5),
-    params:
-        **JUDGE.params,
-    shell:
-        run("claims")
+PAGE = stage("audit/report.html")
+RECORD = stage("audit/manifest.json")
+SHOWN = [
+    "audit/claims.parquet",
+    *(f"tables/{name}.parquet" for name in plan.tables),
+    *(f"figures/{name}.{suffix}" for name in plan.figures for suffix in ("parquet", "png")),
+]
+EVERYTHING = [*plan.outputs, *map(receipt_file, plan.wanted)]
 
 
 rule audit_report:
-    """The audit for people: one page that works offline."""
+    """The run for people: one page that works offline."""
     input:
-        PAGE.inputs,
+        PAGE.reads(SHOWN),
     output:
-        PAGE.output,
+        results("audit/report.html"),
+        receipt=PAGE.receipt,
     log:
-        PAGE.log,
+        **PAGE.log,
     benchmark:
         PAGE.benchmark
     localrule: True
@@ -44,17 +25,18 @@ rule audit_report:
     params:
         **PAGE.params,
     shell:
-        run("report")
+        script("report")
 
 
 rule manifest:
-    """The audit for machines: what was run, and every output's digest."""
+    """The run for machines: every output's digest, and what made it."""
     input:
-        RECORD.inputs,
+        RECORD.reads(EVERYTHING, site.own_results),
     output:
-        RECORD.output,
+        results("audit/manifest.json"),
+        receipt=RECORD.receipt,
     log:
-        RECORD.log,
+        **RECORD.log,
     benchmark:
         RECORD.benchmark
     localrule: True
@@ -63,4 +45,4 @@ rule manifest:
     params:
         **RECORD.params,
     shell:
-        run("manifest")
+        script("manifest")

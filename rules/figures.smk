@@ -1,60 +1,48 @@
-FIGURE = Jobs("figures/{name}.parquet")
+STUDY = stage("figures/study-{name}.parquet")
+ENTRY = stage("figures/{kind}-{name}.parquet")
 
 
-for name in (f"fig{number}" for number in range(1, 10)):
-    PAPER = Jobs(f"figures/{name}.parquet")
-
-    rule:
-        """One figure of the paper, with exactly the numbers drawn in it."""
-        name:
-            name
-        input:
-            PAPER.inputs,
-        output:
-            PAPER.output,
-            PAPER.beside("csv"),
-            PAPER.beside("pdf"),
-            report(
-                PAPER.beside("png"),
-                caption="caption.rst",
-                category="Figures",
-                labels={"figure": name},
-            ),
-        log:
-            PAPER.log,
-        benchmark:
-            PAPER.benchmark
-        resources:
-            **PAPER.resources(800, 2),
-        params:
-            **PAPER.params,
-        shell:
-            run("figure")
+rule study_figure:
+    """A study's densities, or its map of regime and risk."""
+    input:
+        STUDY.reads(lambda wildcards: files_of([plan.studies[wildcards.name]])),
+    output:
+        results("figures/study-{name}.parquet"),
+        results("figures/study-{name}.csv"),
+        results("figures/study-{name}.pdf"),
+        shown("figures/study-{name}.png", "Figures", "study-{name}"),
+        receipt=STUDY.receipt,
+    log:
+        **STUDY.log,
+    benchmark:
+        STUDY.benchmark
+    resources:
+        **STUDY.resources(800, 2, megabytes_each=2e-3, minutes_each=1e-5),
+    params:
+        **STUDY.params,
+    shell:
+        script("figure")
 
 
 rule figure:
-    """The plot of a study, a design, a transient, a system or the error budget."""
+    """The plot of a design, a transient or a system."""
     input:
-        FIGURE.inputs,
+        ENTRY.reads(lambda wildcards: [f"{wildcards.kind}s/{wildcards.name}.parquet"]),
     output:
-        FIGURE.output,
-        FIGURE.beside("csv"),
-        FIGURE.beside("pdf"),
-        report(
-            FIGURE.beside("png"),
-            caption="caption.rst",
-            category="Figures",
-            labels={"figure": "{name}"},
-        ),
+        results("figures/{kind}-{name}.parquet"),
+        results("figures/{kind}-{name}.csv"),
+        results("figures/{kind}-{name}.pdf"),
+        shown("figures/{kind}-{name}.png", "Figures", "{kind}-{name}"),
+        receipt=ENTRY.receipt,
     log:
-        FIGURE.log,
+        **ENTRY.log,
     benchmark:
-        FIGURE.benchmark
+        ENTRY.benchmark
     wildcard_constraints:
-        name=r"(?!fig\d\.)[\w-]+",
+        kind="design|evolution|system",
     resources:
-        **FIGURE.resources(800, 2, megabytes_each=2e-3, minutes_each=1e-5),
+        **ENTRY.resources(800, 2),
     params:
-        **FIGURE.params,
+        **ENTRY.params,
     shell:
-        run("figure")
+        script("figure")

@@ -1,10 +1,11 @@
-SIMULATE = Jobs("mc/{name}.parquet")
-SHARD = Jobs("shards/{name}/{paths}.parquet")
-DESIGN = Jobs("designs/{name}.parquet")
-SYSTEM = Jobs("systems/{name}.parquet")
+import re
+
+SIMULATE = stage("mc/{name}.parquet")
+SHARD = stage("shards/{name}/{paths}.parquet")
+DESIGN = stage("designs/{name}.parquet")
+SYSTEM = stage("systems/{name}.parquet")
 # A point with many paths is merged from shards. Any other is simulated by one job.
-SHARDED = [Path(name).stem for name, job in plan.jobs.items() if job.script == "merge"]
-IS_SHARDED = "|".join(map(re.escape, SHARDED)) or "(?!)"
+IS_SHARDED = "|".join(re.escape(Path(name).stem) for name in plan.shards) or "(?!)"
 
 
 ruleorder: merge > simulate
@@ -12,10 +13,13 @@ ruleorder: merge > simulate
 
 rule simulate:
     """One point's histogram. Memory does not grow with the paths."""
+    input:
+        SIMULATE.reads(),
     output:
-        SIMULATE.output,
+        results("mc/{name}.parquet"),
+        receipt=SIMULATE.receipt,
     log:
-        SIMULATE.log,
+        **SIMULATE.log,
     benchmark:
         SIMULATE.benchmark
     priority: 1
@@ -25,15 +29,18 @@ rule simulate:
     params:
         **SIMULATE.params,
     shell:
-        run("simulate")
+        script("simulate")
 
 
 rule shard:
     """A range of one point's paths."""
+    input:
+        SHARD.reads(),
     output:
-        SHARD.output,
+        results("shards/{name}/{paths}.parquet"),
+        receipt=SHARD.receipt,
     log:
-        SHARD.log,
+        **SHARD.log,
     benchmark:
         SHARD.benchmark
     priority: 1
@@ -43,17 +50,18 @@ rule shard:
     params:
         **SHARD.params,
     shell:
-        run("simulate")
+        script("simulate")
 
 
 rule merge:
     """Add up a point's shards."""
     input:
-        SIMULATE.inputs,
+        SIMULATE.reads(lambda wildcards: plan.shards[f"mc/{wildcards.name}.parquet"]),
     output:
-        SIMULATE.output,
+        results("mc/{name}.parquet"),
+        receipt=SIMULATE.receipt,
     log:
-        SIMULATE.log,
+        **SIMULATE.log,
     benchmark:
         SIMULATE.benchmark
     wildcard_constraints:
@@ -64,32 +72,38 @@ rule merge:
     params:
         **SIMULATE.params,
     shell:
-        run("merge")
+        script("merge")
 
 
 rule design:
-    """A controller from the theory, confirmed by simulation."""
+    """A controller, confirmed by simulation."""
+    input:
+        DESIGN.reads(),
     output:
-        DESIGN.output,
+        results("designs/{name}.parquet"),
+        receipt=DESIGN.receipt,
     log:
-        DESIGN.log,
+        **DESIGN.log,
     benchmark:
         DESIGN.benchmark
     threads: DESIGN.threads
     resources:
-        **DESIGN.resources(600, 10, minutes_each=3e-5),
+        **DESIGN.resources(1000, 10, minutes_each=3e-5),
     params:
         **DESIGN.params,
     shell:
-        run("design")
+        script("design")
 
 
 rule system:
     """Marginals, moments and risk in several dimensions."""
+    input:
+        SYSTEM.reads(),
     output:
-        SYSTEM.output,
+        results("systems/{name}.parquet"),
+        receipt=SYSTEM.receipt,
     log:
-        SYSTEM.log,
+        **SYSTEM.log,
     benchmark:
         SYSTEM.benchmark
     threads: SYSTEM.threads
@@ -98,4 +112,4 @@ rule system:
     params:
         **SYSTEM.params,
     shell:
-        run("system")
+        script("system")

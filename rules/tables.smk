@@ -1,54 +1,67 @@
-TABLE = Jobs("tables/{name}.parquet")
-DIAGNOSTICS = Jobs("tables/diagnostics.parquet")
+# files_of(grids) lists the fpe/, mc/ and sweeps/ files of their points.
+
+REGIMES = stage("tables/regimes.parquet")
+ACCURACY = stage("tables/accuracy.parquet")
+SUMMARY = stage("tables/{name}.parquet")
 
 
-ruleorder: diagnose > table
+rule regime_table:
+    """Regime, peak and risk for each point and method."""
+    input:
+        REGIMES.reads(files_of(plan.grids)),
+    output:
+        results("tables/regimes.parquet"),
+        shown("tables/regimes.csv", "Tables", "regimes"),
+        receipt=REGIMES.receipt,
+    log:
+        **REGIMES.log,
+    benchmark:
+        REGIMES.benchmark
+    resources:
+        **REGIMES.resources(500, 5, megabytes_each=2e-3, minutes_each=1e-5),
+    params:
+        **REGIMES.params,
+    shell:
+        script("table")
+
+
+rule accuracy_table:
+    """Each method's error against simulation."""
+    input:
+        ACCURACY.reads(files_of(plan.simulated)),
+    output:
+        results("tables/accuracy.parquet"),
+        shown("tables/accuracy.csv", "Tables", "accuracy"),
+        receipt=ACCURACY.receipt,
+    log:
+        **ACCURACY.log,
+    benchmark:
+        ACCURACY.benchmark
+    resources:
+        **ACCURACY.resources(500, 5, megabytes_each=2e-3, minutes_each=1e-5),
+    params:
+        **ACCURACY.params,
+    shell:
+        script("table")
 
 
 rule table:
-    """Gather one table from the files that the config names."""
+    """The summaries of all designs, all transients or all systems."""
     input:
-        TABLE.inputs,
+        SUMMARY.reads(lambda wildcards: plan.entries[wildcards.name.removesuffix("s")]),
     output:
-        TABLE.output,
-        report(
-            TABLE.beside("csv"),
-            caption="caption.rst",
-            category="Tables",
-            labels={"table": "{name}"},
-        ),
+        results("tables/{name}.parquet"),
+        shown("tables/{name}.csv", "Tables", "{name}"),
+        receipt=SUMMARY.receipt,
     log:
-        TABLE.log,
+        **SUMMARY.log,
     benchmark:
-        TABLE.benchmark
+        SUMMARY.benchmark
+    wildcard_constraints:
+        name="designs|evolutions|systems",
     resources:
-        **TABLE.resources(500, 5, megabytes_each=2e-3, minutes_each=1e-5),
+        **SUMMARY.resources(500, 5),
     params:
-        **TABLE.params,
+        **SUMMARY.params,
     shell:
-        run("table")
-
-
-rule diagnose:
-    """What the paper says about its own method, measured."""
-    output:
-        DIAGNOSTICS.output,
-        report(
-            DIAGNOSTICS.beside("csv"),
-            caption="caption.rst",
-            category="Tables",
-            labels={"table": "diagnostics"},
-        ),
-    log:
-        DIAGNOSTICS.log,
-    benchmark:
-        DIAGNOSTICS.benchmark
-    # First, so that one job compiles the solver while the others simulate.
-    priority: 2
-    localrule: True
-    resources:
-        **DIAGNOSTICS.resources(500, 5),
-    params:
-        **DIAGNOSTICS.params,
-    shell:
-        run("diagnose")
+        script("table")

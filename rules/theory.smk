@@ -1,15 +1,17 @@
-SOLVE = Jobs("fpe/{name}.parquet")
-SWEEP = Jobs("sweeps/{name}.parquet")
-THRESHOLDS = Jobs("sweeps/thresholds/{name}.parquet")
-EVOLVE = Jobs("evolutions/{name}.parquet")
+SOLVE = stage("fpe/{name}.parquet")
+SWEEP = stage("sweeps/{name}.parquet")
+EVOLVE = stage("evolutions/{name}.parquet")
 
 
 rule solve:
     """One point's stationary densities, by each method."""
+    input:
+        SOLVE.reads(),
     output:
-        SOLVE.output,
+        results("fpe/{name}.parquet"),
+        receipt=SOLVE.receipt,
     log:
-        SOLVE.log,
+        **SOLVE.log,
     benchmark:
         SOLVE.benchmark
     resources:
@@ -17,15 +19,18 @@ rule solve:
     params:
         **SOLVE.params,
     shell:
-        run("solve")
+        script("solve")
 
 
 rule sweep:
     """Regimes over a chunk of a grid."""
+    input:
+        SWEEP.reads(),
     output:
-        SWEEP.output,
+        results("sweeps/{name}.parquet"),
+        receipt=SWEEP.receipt,
     log:
-        SWEEP.log,
+        **SWEEP.log,
     benchmark:
         SWEEP.benchmark
     resources:
@@ -33,31 +38,18 @@ rule sweep:
     params:
         **SWEEP.params,
     shell:
-        run("sweep")
-
-
-rule thresholds:
-    """The gains that part the regimes, over a chunk of figure 6."""
-    output:
-        THRESHOLDS.output,
-    log:
-        THRESHOLDS.log,
-    benchmark:
-        THRESHOLDS.benchmark
-    resources:
-        **THRESHOLDS.resources(500, 5),
-    params:
-        **THRESHOLDS.params,
-    shell:
-        run("thresholds")
+        script("sweep")
 
 
 rule evolve:
     """A transient, beside simulated snapshots."""
+    input:
+        EVOLVE.reads(),
     output:
-        EVOLVE.output,
+        results("evolutions/{name}.parquet"),
+        receipt=EVOLVE.receipt,
     log:
-        EVOLVE.log,
+        **EVOLVE.log,
     benchmark:
         EVOLVE.benchmark
     threads: EVOLVE.threads
@@ -66,4 +58,4 @@ rule evolve:
     params:
         **EVOLVE.params,
     shell:
-        run("evolve")
+        script("evolve")

@@ -2,6 +2,7 @@
 
 from delaywell.workflow.audit.manifest import write_manifest
 from delaywell.workflow.job import run
+from delaywell.workflow.specs import RunSpec
 
 if __name__ == "__main__":
-    run(write_manifest, uses_pandas=False)
+    run(write_manifest, RunSpec)

@@ -1,7 +1,8 @@
-"""Write the audit's page."""
+"""Write the run's page."""
 
-from delaywell.workflow.audit.report import write_report
+from delaywell.paper.report import write_audit
 from delaywell.workflow.job import run
+from delaywell.workflow.specs import RunSpec
 
 if __name__ == "__main__":
-    run(write_report)
+    run(write_audit, RunSpec)

@@ -1,7 +1,8 @@
-"""Simulate one system of several variables."""
+"""Simulate one system."""
 
 from delaywell.workflow.job import run
 from delaywell.workflow.jobs.system import simulate_marginals
+from delaywell.workflow.specs import EntrySpec
 
 if __name__ == "__main__":
-    run(simulate_marginals, uses_pandas=False)
+    run(simulate_marginals, EntrySpec)

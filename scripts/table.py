@@ -1,7 +1,8 @@
 """Gather one table."""
 
 from delaywell.workflow.job import run
-from delaywell.workflow.tables import aggregate
+from delaywell.workflow.jobs.tables import make_table
+from delaywell.workflow.specs import TableSpec
 
 if __name__ == "__main__":
-    run(aggregate, uses_pandas=False)
+    run(make_table, TableSpec)

@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import settings
@@ -19,3 +20,21 @@ def linear():
     import delaywell as dw
 
     return dw.Model(drift="-k*x", parameters={"k": 1}, target=0)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A small run, to read."""
+    from running import Workflow
+
+    workflow = Workflow(tmp_path_factory.mktemp("finished"))
+    workflow.run()
+    return workflow
+
+
+@pytest.fixture
+def workflow(finished, tmp_path):
+    """A copy of it in another place, to change."""
+    from running import Workflow
+
+    return Workflow(shutil.copytree(finished.folder, tmp_path / "copy"))

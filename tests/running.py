@@ -76,7 +76,8 @@ def contents(results):
     found = {
         str(path.relative_to(results)): file_digest(path)
         for path in results.rglob("*")
-        if path.is_file() and not {"logs", "benchmarks"} & set(path.relative_to(results).parts)
+        if path.is_file()
+        and not {"logs", "benchmarks", "receipts"} & set(path.relative_to(results).parts)
     }
     manifest = json.loads((results / "audit/manifest.json").read_text())
     del manifest["volatile"]

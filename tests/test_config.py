@@ -4,9 +4,9 @@ import pytest
 from running import ROOT
 
 import delaywell as dw
+from delaywell.paper.config import PaperConfig, load_config, validated
+from delaywell.paper.plan import plan_run
 from delaywell.workflow.config import reference
-from delaywell.workflow.config.load import load_config, validated
-from delaywell.workflow.plan import Plan
 
 PLAIN = """\
 figures: [2]
@@ -33,8 +33,8 @@ def load(tmp_path):
 
 
 def jobs(config):
-    planned = Plan(config).jobs
-    return {name: job.spec for name, job in planned.items() if not name.startswith("audit")}
+    planned = plan_run(config)[0].recipes
+    return {name: job.parameters for name, job in planned.items() if not name.startswith("audit")}
 
 
 def edited(old, new):
@@ -62,6 +62,22 @@ def edited(old, new):
 )
 def test_a_config_means_what_it_looks_like(load, text):
     assert jobs(load(text)) == jobs(load(PLAIN))
+
+
+def test_json_may_be_indented_with_tabs_and_yaml_may_be_a_template(load):
+    assert load('{\n\t"figures": [2],\n\t"seed": 1e1\n}') == load("figures: 2\nseed: 10")
+    assert load("__use_yte__: true\nseed: ?5 + 5").seed == 10
+    with pytest.raises(dw.InputError, match="'seed' is a duplicate"):
+        load('{"seed": 1, "seed": 2}')
+
+
+def test_a_name_has_one_file_that_a_person_can_recognise(load):
+    def figures(name):
+        return plan_run(load(edited("mine", name)))[0].figures[-3]
+
+    assert figures("Z\u00fcrich") == figures("Zu\u0308rich") == "study-Z\u00fcrich"
+    assert figures("Байкал") == "study-Байкал"
+    assert len(figures("湖" * 80).encode()) < 150
 
 
 def test_overrides_are_read_alike(load):
@@ -111,8 +127,11 @@ def test_a_mistake_gets_one_short_message(load, old, new, words):
 
 
 def test_the_schema_and_its_reference_are_generated_from_the_types():
-    assert (ROOT / "config.schema.json").read_text() == reference.json_schema(), "make schema"
-    assert (ROOT / "docs/config-keys.md").read_text() == reference.markdown(), "make schema"
+    for name, text in (
+        ("config.schema.json", reference.json_schema(PaperConfig)),
+        ("docs/config-keys.md", reference.markdown(PaperConfig)),
+    ):
+        assert (ROOT / name).read_text() == text, "make schema"
 
 
 def test_the_shipped_config_and_the_defaults_are_in_step():

@@ -11,17 +11,12 @@ import time
 
 import psutil
 import pytest
-from running import ROOT, Workflow, contents
-
-from delaywell.workflow.config.load import load_config
-from delaywell.workflow.plan import Plan
+from running import Workflow, contents
 
 
 @pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    workflow = Workflow(tmp_path_factory.mktemp("undisturbed"))
-    workflow.run()
-    return contents(workflow.results)
+def undisturbed(finished):
+    return contents(finished.results)
 
 
 def kill_when(workflow, pattern):
@@ -53,7 +48,7 @@ def test_one_failing_point_costs_no_other_points_work(tmp_path):
     workflow = Workflow(tmp_path)
     script = tmp_path / "scripts/simulate.py"
     sound = script.read_text()
-    fail = "lambda job: 1 / (job.spec['point']['gain'] - 1) and simulate_point(job)"
+    fail = "lambda job: 1 / (job.spec.point.gain - 1) and simulate_point(job)"
     script.write_text(sound.replace("run(simulate_point", f"run({fail}"))
     assert workflow.run("--keep-going", check=False).returncode
     (survivor,) = (workflow.results / "mc").iterdir()
@@ -62,31 +57,30 @@ def test_one_failing_point_costs_no_other_points_work(tmp_path):
     assert (pending["simulate"], pending.get("solve")) == (1, None)
 
 
-@pytest.mark.parametrize("prefix", ["fpe/bistable", "figures/fig7.png"])
-def test_a_failed_write_leaves_nothing_that_passes_for_a_result(tmp_path, prefix):
-    planned = Plan(load_config([ROOT / "config.yaml"])).jobs
-    name, job = next((name, job) for name, job in planned.items() if name.startswith(prefix))
-    words = [sys.executable, ROOT / "scripts" / f"{job.script}.py", tmp_path, "1"]
+@pytest.mark.parametrize(
+    ("script", "pattern"), [("solve", "fpe/*.parquet"), ("figure", "figures/study-small.png")]
+)
+def test_a_failed_write_leaves_nothing_that_passes_for_a_result(workflow, script, pattern):
+    output = next(workflow.results.glob(pattern))
+    stem = output.relative_to(workflow.results).with_suffix(".json")
+    for path in (output, workflow.results / "receipts" / stem):
+        path.unlink()
     done = subprocess.run(
-        words,
-        input=job.message(ROOT / "scripts"),
+        [sys.executable, f"scripts/{script}.py", workflow.results / "logs" / stem],
+        cwd=workflow.folder,
         capture_output=True,
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
     )
     assert done.returncode == 1
     assert re.search("could not make .* Check the disk", done.stderr)
-    assert not (tmp_path / name).exists()
-    assert not list(tmp_path.rglob("*.partial"))
+    assert not output.exists()
+    assert not (workflow.results / "receipts" / stem).exists()
+    assert not list(workflow.results.rglob("*.partial"))
 
 
-def test_a_truncated_input_is_named_and_its_remedy_works(tmp_path, undisturbed):
-    workflow = Workflow(tmp_path)
-    workflow.run("tables")
+def test_a_truncated_file_is_named_and_made_again(workflow, undisturbed):
     victim = next((workflow.results / "mc").iterdir())
     victim.write_bytes(victim.read_bytes()[:-200])
-    output = workflow.run(check=False).output
-    assert re.search(f"{victim.name} is truncated.*Delete it", output)
-    victim.unlink()
-    workflow.run()
+    assert f"{victim.name} is truncated" in workflow.run().output
     assert contents(workflow.results) == undisturbed

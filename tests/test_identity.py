@@ -2,8 +2,8 @@
 
 import pytest
 
-from delaywell.workflow.config.load import validated
-from delaywell.workflow.plan import Plan
+from delaywell.paper.config import validated
+from delaywell.paper.plan import plan_run
 
 STUDY = {"name": "s", "model": "m", "sigma": 0.3, "gain": 1, "shift": 0.9, "paths": 100}
 MODEL = {"potential": "k*(x - 1)^2", "parameters": {"k": 2}, "target": 1, "domain": [-5, None]}
@@ -19,5 +19,5 @@ SEEDS = {
 
 @pytest.mark.parametrize("name", SEEDS)
 def test_a_point_keeps_its_name_and_its_seed(name):
-    plan = Plan(validated({"models": {"m": MODEL}, "studies": [STUDY]}))
-    assert plan.jobs[f"mc/{name}.parquet"].spec["seed"] == SEEDS[name]
+    plan, _ = plan_run(validated({"models": {"m": MODEL}, "studies": [STUDY]}))
+    assert plan.recipes[f"mc/{name}.parquet"].spec.seed == SEEDS[name]

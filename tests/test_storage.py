@@ -2,12 +2,13 @@ import shutil
 
 import pandas as pd
 import pytest
-from delaywell.montecarlo.histogram import Histogram
 from running import ROOT, delaywell
 
 import delaywell as dw
+from delaywell.model.problem import Problem
+from delaywell.montecarlo.stationary import histogram_of
 from delaywell.results import storage
-from delaywell.workflow.jobs.simulate import read_tally
+from delaywell.workflow.jobs.montecarlo import read_tally
 
 # Written by the first release. It must never be edited or regenerated.
 SAMPLE = ROOT / "tests/data/format-1"
@@ -31,7 +32,8 @@ def test_format_1_opens_whole():
         "figure",
         "claims",
     }
-    histogram, (row,) = Histogram.of(read_tally(files["mc"]), 1, 1), files["mc"].results["rows"]
+    problem = Problem(dw.BISTABLE, dw.Noise(1.2, 0.25), dw.Control(1, 0.1))
+    histogram, (row,) = histogram_of(problem, read_tally(files["mc"])), files["mc"].results["rows"]
     assert (histogram.counts == files["mc"].column("count")).all()
     for name in ("risk", "risk_stderr", "mean", "variance", "escape_rate"):
         assert getattr(histogram, name) == pytest.approx(row[name])

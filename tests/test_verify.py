@@ -2,8 +2,9 @@ import json
 import shutil
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
-from running import REFERENCE, delaywell
+from running import REFERENCE, ROOT, delaywell
 
 from delaywell.files import file_digest
 from delaywell.results import storage
@@ -16,17 +17,65 @@ def copy(tmp_path):
     return shutil.copytree(REFERENCE, tmp_path / "copy")
 
 
-def rerun_with(folder, change):
-    """As if another run had made a table with other risks, and had recorded it."""
+def rewrite(folder, change):
+    """As if another run had made another table, and had recorded it."""
     stored = storage.read(folder / TABLE)
-    rows = stored.frame()
-    index = stored.table.column_names.index("risk")
-    table = stored.table.set_column(index, "risk", pa.array(rows.risk + change(rows)))
-    storage.write(folder / TABLE, stored.kind, table, stored.parameters)
+    storage.write(folder / TABLE, stored.kind, change(stored.table), stored.parameters)
+    entry = {"sha256": file_digest(folder / TABLE), "bytes": (folder / TABLE).stat().st_size}
+    edit_manifest(folder, lambda manifest: manifest["outputs"][TABLE].update(entry))
+
+
+def rerun_with(folder, change):
+    def with_other_risks(table):
+        rows, index = table.to_pandas(), table.column_names.index("risk")
+        return table.set_column(index, "risk", pa.array(rows.risk + change(rows)))
+
+    rewrite(folder, with_other_risks)
+
+
+def edit_manifest(folder, edit):
     manifest = json.loads((folder / "audit/manifest.json").read_text())
-    size = (folder / TABLE).stat().st_size
-    manifest["outputs"][TABLE] |= {"sha256": file_digest(folder / TABLE), "bytes": size}
+    edit(manifest)
     (folder / "audit/manifest.json").write_text(json.dumps(manifest))
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda m: m.update(seeds=dict.fromkeys(m["seeds"], 1)), "has the seed"),
+        (lambda m: m["config"].update(seed=1), "seed does not derive"),
+        (lambda m: [study.update(paths=77) for study in m["config"]["studies"]], "paths"),
+        (lambda m: m["config"]["designs"][0].update(paths=77), "settings"),
+    ],
+)
+def test_a_manifest_that_its_files_contradict_fails(tmp_path, edit, words):
+    folder = shutil.copytree(ROOT / "tests/data/format-1", tmp_path / "run")
+    edit_manifest(folder, edit)
+    done = delaywell("verify", folder, check=False)
+    assert done.returncode == 1
+    assert done.stdout.startswith("misrecorded")
+    assert words in done.stdout
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_another_release_is_compared_on_what_both_have(copy, factor):
+    def older(table):
+        table = table.filter(pc.field("method") != "joint").drop_columns("moment")
+        index = table.column_names.index("risk")
+        return table.set_column(index, "risk", pc.multiply(table["risk"], factor))
+
+    def forget(manifest):
+        manifest["code"]["version"] = "0.9"
+        manifest["kept"].remove("figures/fig1.png")
+        del manifest["outputs"]["figures/fig1.png"]
+
+    rewrite(copy, older)
+    edit_manifest(copy, forget)
+    done = delaywell("verify", "--strict", copy, REFERENCE, check=False)
+    unmatched = [line for line in done.stdout.splitlines() if line.startswith("unmatched")]
+    for words in ("fig1.png: only in", "has the columns moment", "of its rows"):
+        assert any(words in line for line in unmatched)
+    assert done.returncode == (factor != 1)
 
 
 def test_the_reference_is_intact_and_small():

@@ -1,27 +1,7 @@
-"""Small runs of the whole workflow: what they make, and what they make again."""
-
-import shutil
+"""Small runs of the whole workflow: what they make."""
 
 import pytest
 from running import SMALL, STUDY, Workflow, contents, delaywell, small
-
-from delaywell.files import PACKAGE
-
-
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    workflow = Workflow(tmp_path_factory.mktemp("finished"))
-    workflow.run()
-    return workflow
-
-
-@pytest.fixture
-def workflow(finished, tmp_path):
-    """In the same place for each test, since a job's command names its folder."""
-    shutil.copytree(finished.folder, tmp_path / "kept")
-    yield finished
-    shutil.rmtree(finished.folder)
-    shutil.copytree(tmp_path / "kept", finished.folder)
 
 
 def test_a_study_gets_its_rows_and_its_plot(workflow):
@@ -56,10 +36,6 @@ def test_each_target_asks_for_its_files(tmp_path, target, files):
     assert [name for name in files if f"results/{name}." not in outputs] == []
 
 
-def test_a_second_run_does_nothing(workflow):
-    assert "Nothing to be done" in workflow.run().output
-
-
 def test_bytes_do_not_depend_on_cores_order_or_folder(workflow):
     last = sorted(path.name for path in (workflow.results / "mc").iterdir())[-1]
     options = "--cores", "1", "--config", "results=else where"
@@ -85,39 +61,6 @@ def test_the_manifest_says_where_each_output_came_from(workflow):
     assert manifest["config"]["studies"][0]["paths"] == 3000
 
 
-def test_a_new_seed_or_more_paths_solve_nothing_again(workflow):
-    for config in (SMALL | {"seed": 1}, small(paths=4000)):
-        pending = workflow.configure(config).pending()
-        assert (pending["simulate"], pending.get("solve")) == (2, None)
-
-
-def test_a_changed_axis_keeps_finished_points_and_leaks_no_old_ones(workflow):
-    pending = workflow.configure(small(gain=["2e0", 3])).pending()
-    assert (pending["simulate"], pending["solve"]) == (1, 1)
-    workflow.run()
-    assert set(workflow.table("tables/regimes").gain) == {2, 3}
-    workflow.configure(SMALL).run()
-    assert set(workflow.table("tables/regimes").gain) == {1, 2}
-
-
-@pytest.mark.parametrize(
-    ("module", "reruns"),
-    [
-        ("montecarlo/kernel/random.py", {"simulate", "table", "figure"}),
-        ("theory/kernel/closure.py", {"solve", "table", "figure"}),
-        ("plots/densities.py", {"figure"}),
-        ("plots/potential.py", set()),
-        ("cli/app.py", set()),
-    ],
-)
-def test_an_edited_module_reruns_what_depends_on_it(workflow, tmp_path, module, reruns):
-    package = shutil.copytree(PACKAGE, tmp_path / "site" / "delaywell")
-    with (package / module).open("a") as file:
-        file.write("# edited\n")
-    pending = workflow.pending(env={"PYTHONPATH": str(package.parent)})
-    assert pending.keys() & {"simulate", "solve", "table", "figure"} == reruns
-
-
 def test_shards_merge_to_the_unsplit_bytes_and_are_reused(workflow):
     whole = {path.name: path.read_bytes() for path in (workflow.results / "mc").iterdir()}
     sharded = {"monte_carlo": {"paths_per_job": 1000}, "results": "split"}
@@ -132,7 +75,7 @@ def test_a_point_outside_the_theory_says_why_and_the_rest_go_on(tmp_path):
     axes = {"gain": [0, 2], "delay": 0.6, "shift": ["target", "cancel"], "methods": "m2"}
     swept = STUDY | axes | {"name": "swept", "sigma": [1, 1.1, 1.2]}
     workflow = Workflow(tmp_path, SMALL | {"studies": [STUDY | axes | {"paths": 1000}, swept]})
-    assert "Lyapunov time" in workflow.run().output
+    assert "of study 'swept' are in doubt" in workflow.run().output
     rows = workflow.table("tables/regimes")
     assert set(rows[["gain", "shift_mode", "method", "status"]].itertuples(index=False)) == {
         (0, "target", "m2", "ok"),
@@ -152,7 +95,7 @@ def test_a_study_may_give_its_step_and_burn_in(workflow):
     assert set(workflow.table("tables/regimes").query("method == 'mc'").status) == {
         "not_stationary"
     }
-    assert all("steps of 0.05" in log.read_text() for log in workflow.results.glob("logs/mc/*"))
+    assert all("steps of 0.05" in log.read_text() for log in workflow.results.glob("logs/mc/*.log"))
 
 
 def test_a_design_that_cannot_be_simulated_says_why(tmp_path):

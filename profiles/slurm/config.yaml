@@ -20,8 +20,14 @@ slurm-init-seconds-before-status-checks: 10
 groups:
   solve: solve
   table: tables
+  regime_table: tables
+  accuracy_table: tables
+  budget_table: tables
+  threshold_table: tables
   thresholds: thresholds
   figure: figures
+  study_figure: figures
+  budget: figures
   fig1: figures
   fig2: figures
   fig3: figures

@@ -14,6 +14,12 @@ from delaywell.model import checks
 from delaywell.model.problem import Problem
 from delaywell.model.validity import theory_warning
 
+# What turns "cancel" into a number. A simulation without it depends on no theory.
+SHIFTS = {
+    "exact": "delaywell.theory.closure.stationary:with_cancelling_shift",
+    "rounded": "delaywell.control.shift:with_rounded_shift",
+}
+
 
 @dataclass(frozen=True)
 class Limit:
@@ -70,9 +76,8 @@ class Method:
         self.check(problem)
         if self.finds_shift or not problem.cancels:
             return problem
-        from delaywell.control.shift import with_cancelling_shift, with_rounded_shift
-
-        return (with_rounded_shift if self.sampled else with_cancelling_shift)(problem)
+        shifted: Problem = resolve(SHIFTS["rounded" if self.sampled else "exact"])(problem)
+        return shifted
 
     def run(self, problem: Problem, **options: Any) -> Any:
         """The method's result for one problem."""

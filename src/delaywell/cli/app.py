@@ -72,7 +72,7 @@ def solve(
     """
     from delaywell.cli import point
 
-    point.solve(point.Request(context.params))
+    point.solve(point.Options(context.params))
 
 
 @app.command()
@@ -105,7 +105,7 @@ def simulate(
     """
     from delaywell.cli import point
 
-    raise typer.Exit(0 if point.simulate(point.Request(context.params)) else 1)
+    raise typer.Exit(0 if point.simulate(point.Options(context.params)) else 1)
 
 
 @app.command()
@@ -136,7 +136,7 @@ def design(
     """
     from delaywell.cli import point
 
-    raise typer.Exit(0 if point.design(point.Request(context.params)) else 1)
+    raise typer.Exit(0 if point.design(point.Options(context.params)) else 1)
 
 
 @app.command()

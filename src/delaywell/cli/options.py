@@ -33,7 +33,9 @@ SCor = Annotated[str, _option(PROBLEM, "TIME", "Correlation time of the noise; 0
 Gain = Annotated[str, _option(PROBLEM, "NUMBER", "Feedback gain.")]
 Delay = Annotated[str, _option(PROBLEM, "TIME", "Feedback delay.")]
 Shift = Annotated[str, _option(PROBLEM, "X", "target, cancel or a number.")]
-Method = Annotated[str, _option(PROBLEM, "NAME", "m2, m0, white, white_ito or joint.")]
+Method = Annotated[
+    str, _option(PROBLEM, "NAME", "m2, m0 or another method; a wrong name lists them.")
+]
 MaxRisk = Annotated[str | None, _option(PROBLEM, "P", "The risk to stay under; else the least.")]
 MaxGain = Annotated[str | None, _option(PROBLEM, "NUMBER", "The highest gain to consider.")]
 Paths = Annotated[str, _option(SAMPLING, "COUNT", "Independent paths.")]

@@ -3,28 +3,27 @@
 import json
 import sys
 from collections.abc import Callable, Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import delaywell as dw
+from delaywell.paper.config import load_config
 from delaywell.paper.models import DEFINITIONS
+from delaywell.results.result import Result
 from delaywell.results.storage import plain
 from delaywell.workflow.config import fields
-from delaywell.workflow.config.load import load_config, model_name
-from delaywell.workflow.jobs.design import summary, tradeoff_table
-from delaywell.workflow.views import densities
+from delaywell.workflow.config.load import model_name
 
-ARRAYS = ("x", "pdf", "stderr", "edges", "counts")
+UNLISTED = ("message", "warning", "predicted", "simulated")  # printed apart, or only as JSON
 
 
-class Request:
+class Options:
     """A command's options, checked before any work is done."""
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        self.options = options
+        self.given = options
         self.plot = Path(options["plot"]) if options["plot"] else None
         if self.plot and self.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise dw.InputError(f"--plot is {self.plot}. End its name in .png, .pdf or .svg.")
@@ -34,14 +33,14 @@ class Request:
         self.model = self._model()
 
     def number(self, name: str, parse: Callable[[Any], Any] = fields.number) -> Any:
-        return _parsed(f"--{name.replace('_', '-')}", self.options.get(name), parse)
+        return _parsed(f"--{name.replace('_', '-')}", self.given.get(name), parse)
 
     def sampling(self) -> dict[str, Any]:
-        given = {name: self.options[name] for name in ("seed", "threads")}
+        given = {name: self.given[name] for name in ("seed", "threads")}
         return given | {"paths": self.number("paths"), "progress": sys.stderr.isatty()}
 
     def _model(self) -> dw.Model:
-        options, name = self.options, self.options["model"]
+        options, name = self.given, self.given["model"]
         given = {key: options[key] for key in ("drift", "potential", "coupling") if options[key]}
         if options["target"] is not None:
             given["target"] = self.number("target")
@@ -75,29 +74,22 @@ class Request:
         ).build()
 
     def show(self, result: Mapping[str, Any]) -> None:
-        if self.options["as_json"]:
+        if self.given["as_json"]:
             print(json.dumps(plain(result)))
             return
         for name, value in result.items():
-            if not name.endswith("_stderr") and name not in ("message", "predicted", "simulated"):
+            if not name.endswith("_stderr") and name not in UNLISTED:
                 error = result.get(f"{name}_stderr")
                 spread = f" ± {error:.2g}" if error and np.isfinite(error) else ""
                 print(f"{name.replace('_', ' '):18} {_text(value)}{spread}")
         if "message" in result:
             print(f"\n{result['message']}")
 
-    def draw(self, view: str, table: Callable[[], Any], notes: dict[str, Any]) -> None:
+    def draw(self, result: Result) -> None:
         if self.plot:
-            from delaywell.plots.style import save
+            from delaywell.plots.single import save_result
 
-            plot = import_module(f"delaywell.plots.{view}")
-            save(plot.draw(table().to_pandas(), plain(notes)), self.plot)
-
-    def label(self, method: str, shift: float) -> dict[str, Any]:
-        fixed = {"panel": 0, "point": "", "status": "ok", "method": method, "shift": shift}
-        return (
-            vars(self.noise) | vars(self.control) | fixed | {"shift_mode": self.control.shift_mode}
-        )
+            save_result(result, self.plot)
 
 
 def _parsed(option: str, value: Any, parse: Callable[[Any], Any]) -> Any:
@@ -117,45 +109,29 @@ def _text(value: Any) -> str:
     return str(value)
 
 
-def _scalars(result: Any) -> dict[str, Any]:
-    return {name: value for name, value in vars(result).items() if name not in ARRAYS}
+def solve(options: Options) -> None:
+    density = dw.solve(options.model, options.noise, options.control, options.given["method"])
+    options.show(density.row())
+    options.draw(density)
 
 
-def solve(request: Request) -> None:
-    p = dw.solve(request.model, request.noise, request.control, request.options["method"])
-    request.show(_scalars(p))
-
-    def table() -> Any:
-        span = densities.span_of([(p.x, p.pdf)], [])
-        return densities.curve(request.label(p.method, p.shift), p.x, p.pdf, span)
-
-    request.draw("densities", table, densities.notes(request.model, "method", None))
+def simulate(options: Options) -> bool:
+    times = {name: options.number(name) for name in ("dt", "burn_in", "duration")}
+    model, sampling = options.model, options.sampling()
+    histogram = dw.simulate(model, options.noise, options.control, **sampling, **times)
+    options.show(histogram.row())
+    options.draw(histogram)
+    return histogram.stationary
 
 
-def simulate(request: Request) -> bool:
-    times = {name: request.number(name) for name in ("dt", "burn_in", "duration")}
-    h = dw.simulate(request.model, request.noise, request.control, **request.sampling(), **times)
-    request.show(_scalars(h))
-    span = densities.span_of([((h.edges[1:] + h.edges[:-1]) / 2, h.pdf)], [])
-    table = densities.dots(request.label("mc", h.shift), h.edges, h.pdf, h.stderr, span)
-    request.draw("densities", lambda: table, densities.notes(request.model, "method", None))
-    return h.stationary
-
-
-def design(request: Request) -> bool:
-    limits = {name: request.number(name) for name in ("max_risk", "max_gain")}
-    control: Any = request.control
-    d = dw.design(
-        request.model,
-        request.noise,
-        control.delay,
-        shift=control.shift,
-        **limits,
-        **request.sampling(),
+def design(options: Options) -> bool:
+    limits = {name: options.number(name) for name in ("max_risk", "max_gain")}
+    control: Any = options.control
+    model, noise = options.model, options.noise
+    result = dw.design(
+        model, noise, control.delay, shift=control.shift, **limits, **options.sampling()
     )
-    row = summary(d)
-    del row["gain_stderr"]
-    request.show(row | {"predicted": _scalars(d.predicted), "simulated": _scalars(d.simulated)})
-    notes = {"rows": [row | limits | {"status": "ok"}], "title": None}
-    request.draw("design", lambda: tradeoff_table(d, request.model.target), notes)
-    return d.met
+    row = {name: value for name, value in result.row().items() if name != "gain_stderr"}
+    options.show(row | {"predicted": result.predicted.row(), "simulated": result.simulated.row()})
+    options.draw(result)
+    return result.met

@@ -3,12 +3,12 @@
 from collections import Counter
 from pathlib import Path
 
-from delaywell.results.run import Run
 from delaywell.workflow.audit.compare import compare
+from delaywell.workflow.audit.verify import Record
 
 
 def verify_folders(folder: Path, other: Path | None, strict: bool) -> bool:
-    runs = [Run.open(path) for path in (folder, other) if path]
+    runs = [Record.open(path) for path in (folder, other) if path]
     findings = [finding for run in runs for finding in run.check()]
     damaged = [finding for finding in findings if finding.verdict != "intact"]
     if other and not damaged:

@@ -4,8 +4,6 @@ from delaywell.model import checks
 from delaywell.model.problem import Problem
 from delaywell.theory.closure.stationary import with_cancelling_shift
 
-__all__ = ["with_cancelling_shift", "with_rounded_shift"]
-
 
 def with_rounded_shift(problem: Problem) -> Problem:
     """For simulation: the last digits of a solved shift depend on the CPU, and counts must not."""

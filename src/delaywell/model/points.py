@@ -14,12 +14,14 @@ from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 
 AXES = ("sigma", "s_cor", "gain", "delay", "shift")
+LONGEST_NAME = 160  # bytes, which leaves room for the rest of a file's name
 
 
 def slug(name: str) -> str:
     """A file name for a user's name. One that had to change gets a digest, to stay distinct."""
-    safe = re.sub(r"[^A-Za-z0-9_-]+", "_", name)
-    return name if safe == name else f"{safe[:40]}-{digest(name)[:6]}"
+    safe = re.sub(r"[^\w-]+", "_", name)
+    fits = safe == name and len(name.encode()) <= LONGEST_NAME
+    return name if fits else f"{safe[:40]}-{digest(name)[:6]}"
 
 
 @dataclass(frozen=True)

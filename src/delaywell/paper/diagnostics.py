@@ -1,11 +1,14 @@
 """What the paper says about its own method, measured at each of its simulated points."""
 
+from typing import Any
+
 from delaywell.model.forcing import effective_noise
 from delaywell.model.scalar import Model
 from delaywell.results.columns import POINT_COLUMNS, point_row
 from delaywell.results.storage import table_of_rows
-from delaywell.theory.closure.sweep import CANCEL, sweep
+from delaywell.theory.closure.sweep import sweep
 from delaywell.workflow.job import Job
+from delaywell.workflow.specs import TableSpec
 
 PAPER_TOLERANCE = 1e-4
 MEASURES = (
@@ -21,17 +24,17 @@ MEASURES = (
 COLUMNS = {"study": "string"} | POINT_COLUMNS | dict.fromkeys(MEASURES, "double")
 
 
-def diagnose(job: Job) -> None:
+def diagnose(job: Job[TableSpec]) -> Any:
     rows = []
-    for grid in job.grids:
+    for grid in job.spec.grids:
         model = Model(**grid.definition)
         for point in grid.points():
-            shift = CANCEL if point.shift == "cancel" else model.target
-            problem = model, point.sigma, point.s_cor, point.gain, point.delay, shift
-            coarse, white = sweep(*problem, "m2", PAPER_TOLERANCE), sweep(*problem, "white")
+            settings = model, point.sigma, point.s_cor, point.gain, point.delay, point.shift
+            coarse, white = sweep(*settings, "m2", PAPER_TOLERANCE), sweep(*settings, "white")
             row = {"study": grid.study} | point_row(point, model.target)
             if point.gain * point.delay < 1:
-                effective = effective_noise(point.noise, point.control)
+                problem = point.problem(model)
+                effective = effective_noise(problem.noise, problem.control)
                 row |= {"effective_sigma": effective.sigma, "effective_s_cor": effective.s_cor}
             row |= {"lyapunov_time": model.landscape.lyapunov_time, "well": model.landscape.well}
             row |= {
@@ -41,4 +44,4 @@ def diagnose(job: Job) -> None:
             rows.append(
                 row | {"white_peaks": white["peak_count"][0], "white_peak": white["peak"][0]}
             )
-    job.write_with_twin("diagnostics", table_of_rows(rows, COLUMNS))
+    return table_of_rows(rows, COLUMNS)

@@ -2,28 +2,8 @@
 
 from typing import Any
 
-from delaywell.workflow.config.schema import Choices
+from delaywell.paper.config import Choices
 
-# What draws each figure: a module of `views`, and its namesake in `plots`.
-VIEWS = {
-    1: "schematic",
-    2: "densities",
-    3: "peak_drift",
-    4: "densities",
-    5: "densities",
-    6: "thresholds",
-    7: "potential",
-    8: "densities",
-    9: "densities",
-}
-# For figures of densities: what tells the curves of a panel apart, and the methods that are drawn.
-LAYOUTS: dict[int, dict[str, Any]] = {
-    2: {"series": "method", "methods": ["m0", "m2"]},
-    4: {"series": "shift", "methods": ["m2"]},
-    5: {"series": "gain", "methods": ["m2"]},
-    8: {"series": "method", "methods": ["m0", "m2"]},
-    9: {"series": "gain", "methods": ["m2"]},
-}
 FIGURE_6_SIGMA = 1.0
 UNCONTROLLED = {"gain": [0], "delay": [0]}
 

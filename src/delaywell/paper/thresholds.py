@@ -1,31 +1,37 @@
 """The gains that part the regimes, over correlation time and delay (figure 6)."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from tqdm import tqdm
 
-from delaywell.model.forcing import Noise
+from delaywell.model.forcing import Control, Noise
+from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.results.storage import table_of_rows
-from delaywell.theory.closure.sweep import CANCEL
+from delaywell.paper.specs import ThresholdSpec
+from delaywell.results.columns import doubles
+from delaywell.results.storage import table_of, table_of_rows
 from delaywell.theory.closure.thresholds import first_gains, has_one_peak, is_clean
 from delaywell.workflow.job import Job
+from delaywell.workflow.specs import TableSpec
 
 GAIN_STEP, HIGHEST_GAIN = 0.01, 20.0
-THRESHOLD_COLUMNS = {"shift_mode": "string"} | dict.fromkeys(
-    ("s_cor", "delay", "gain_unimodal", "gain_clean"), "double"
-)
+COLUMNS = {"shift_mode": "string"} | doubles("s_cor delay gain_unimodal gain_clean")
 
 
-def find_thresholds(job: Job) -> None:
+def find_thresholds(job: Job[ThresholdSpec]) -> None:
     spec = job.spec
-    model, mode = Model(**spec["definition"]), spec["shift_mode"]
-    shift = CANCEL if mode == "cancel" else model.target
-    all_gains = np.arange(0, HIGHEST_GAIN, GAIN_STEP)
+    model, gains = Model(**spec.definition), np.arange(0, HIGHEST_GAIN, GAIN_STEP)
     rows = []
-    for s_cor, delay in tqdm(list(product(spec["s_cor"], spec["delay"])), mininterval=1, delay=1):
-        noise, gains = Noise(spec["sigma"], s_cor), all_gains[all_gains * delay < 1]
-        found = first_gains(model, noise, delay, shift, gains, has_one_peak, is_clean)
-        rows.append(dict(zip(THRESHOLD_COLUMNS, (mode, s_cor, delay, *found), strict=True)))
-    job.write("thresholds", table_of_rows(rows, THRESHOLD_COLUMNS))
+    for s_cor, delay in tqdm(list(product(spec.s_cor, spec.delay)), mininterval=1, delay=1):
+        problem = Problem(model, Noise(spec.sigma, s_cor), Control(0, delay, spec.shift_mode))
+        found = first_gains(problem, gains[gains * delay < 1], has_one_peak, is_clean)
+        rows.append(dict(zip(COLUMNS, (spec.shift_mode, s_cor, delay, *found), strict=True)))
+    job.write("thresholds", table_of_rows(rows, COLUMNS))
+
+
+def table(job: Job[TableSpec]) -> Any:
+    chunks = [job.read(name, "thresholds").table for name in job.spec.files]
+    return pa.concat_tables([table_of({}, COLUMNS), *chunks])

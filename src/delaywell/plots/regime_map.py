@@ -1,10 +1,11 @@
 """A study's regime and risk over its two longest axes, with a row for each other setting."""
 
-from itertools import islice, product
+from functools import partial, reduce
 from typing import Any
 
-import numpy as np
-from matplotlib.colors import ListedColormap, LogNorm
+import pandas as pd
+import seaborn as sns
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -21,92 +22,90 @@ MOST_ROWS, MOST_TICKS, MOST_MARKED, MOST_NUMBERED = 6, 10, 400, 5
 LOWEST_RISK = 1e-8
 
 
-def _coordinates(axis: Any, name: str, values: list[Any]) -> Any:
-    """Few values get even cells and a tick each; many are placed by value."""
-    axis.set_label_text(style.AXIS_LABELS[name])
-    if len(values) > MOST_TICKS and not isinstance(values[0], str):
-        return np.array(values)
-    axis.set_ticks(range(len(values)), [v if isinstance(v, str) else f"{v:.3g}" for v in values])
-    return np.arange(len(values))
+def _facets(table: Any, axes: dict[str, list[Any]]) -> tuple[Any, list[str]]:
+    """The table with a text for each axis's value and for each facet, and the two longest axes."""
+    grid = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
+    favoured = ("gain", "sigma", *axes)
+    order = sorted(axes, key=lambda name: (-len(axes[name]), favoured.index(name)))
+    settings = [grid[name].map(partial(style.setting, name)) for name in order[2:]]
+    place = {
+        f"{axis}_index": pd.factorize(grid[name])[0]
+        for axis, name in zip("xy", order, strict=False)
+    }
+    return table.assign(facet=reduce(lambda a, b: a + ",  " + b, settings), **place), order[:2]
 
 
-def _cells(
-    axes: Any, names: list[str], notes: dict[str, Any], values: Any, **look: Any
-) -> tuple[Any, Any]:
-    x, y = (
-        _coordinates(a, n, notes["axes"][n])
-        for a, n in zip((axes.xaxis, axes.yaxis), names, strict=True)
-    )
-    small = values.size <= MOST_MARKED
-    lines = {"edgecolors": "white", "linewidth": 0.5} if small else {"rasterized": True}
-    edges = [
-        np.array([c[0] - 0.5, c[0] + 0.5])
-        if len(c) == 1
-        else np.concatenate(
-            [[1.5 * c[0] - c[1] / 2], (c[1:] + c[:-1]) / 2, [1.5 * c[-1] - c[-2] / 2]]
-        )
-        for c in (x, y)
-    ]
-    mesh = axes.pcolormesh(*edges, values.T, **lines, **look)
+def _ticks(values: list[Any]) -> list[str]:
+    every = -(-len(values) // MOST_TICKS)
+    texts = (value if isinstance(value, str) else f"{value:.3g}" for value in values)
+    return [text if index % every == 0 else "" for index, text in enumerate(texts)]
+
+
+def _heat_map(axes: Any, rows: Any, column: str, ticks: list[list[str]], **look: Any) -> None:
+    cells = rows.pivot(index="y_index", columns="x_index", values=column).astype(float)
+    lines = {"linewidths": 0.5} if cells.size <= MOST_MARKED else {"rasterized": True}
+    sns.heatmap(cells, ax=axes, xticklabels=False, yticklabels=False, **lines, **look)
+    for axis, texts in zip((axes.xaxis, axes.yaxis), ticks, strict=True):
+        axis.set_ticks([i + 0.5 for i, text in enumerate(texts) if text], list(filter(None, texts)))
+    axes.invert_yaxis()
     axes.spines[:].set_visible(True)
-    return mesh, np.meshgrid(x, y, indexing="ij")
+
+
+def _risk_look(table: Any, numbered: bool) -> dict[str, Any]:
+    risks = table.shown_risk.dropna()
+    low, high = (risks.min(), risks.max()) if len(risks) else (LOWEST_RISK, 1.0)
+    high = max(high, 100 * LOWEST_RISK)
+    bar = {"label": "Risk", "extend": "min" if low == LOWEST_RISK else "neither"}
+    look = {"cmap": "magma_r", "norm": LogNorm(min(low, high / 10), high), "cbar_kws": bar}
+    return look | ({"fmt": ".2g", "annot_kws": {"size": 8}} if numbered else {})
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:
-    sizes = {name: len(values) for name, values in notes["axes"].items()}
-    order = sorted(("gain", "sigma", "s_cor", "delay", "shift"), key=lambda name: -sizes[name])
-    names, others = order[:2], order[2:]
-    rows = np.arange(len(table)).reshape(tuple(sizes.values()))
-    rows = rows.transpose([list(sizes).index(name) for name in (*others, *names)])
-    facets = list(islice(product(*(range(sizes[name]) for name in others)), MOST_ROWS))
-    title = notes["title"]
-    if (total := rows.size // rows[facets[0]].size) > len(facets):
-        title += f" (the first {len(facets)} of {total} settings; the table has all)"
-    figure, panels = style.panels(2 * len(facets), title, height=2.5)
+    table, names = _facets(table, notes["axes"])
+    table["code"] = table.regime.map({name: code for code, name in enumerate(REGIMES)})
+    table["shown_risk"] = table.risk.astype(float).clip(lower=LOWEST_RISK)
+    facets, title = list(table.facet.unique()), notes["title"]
+    if len(facets) > MOST_ROWS:
+        title += f" (the first {MOST_ROWS} of {len(facets)} settings; the table has all)"
+    ticks = [_ticks(notes["axes"][name]) for name in names]
+    numbered = max(map(len, ticks)) <= MOST_NUMBERED
+    palette = {"cmap": [color for color, _ in REGIMES.values()], "vmin": -0.5, "vmax": 2.5}
 
-    risks = table.risk.clip(lower=LOWEST_RISK).fillna(np.nan)
-    low, high = (risks.min(), risks.max()) if risks.notna().any() else (LOWEST_RISK, 1.0)
-    high = max(high, 100 * LOWEST_RISK)
-    scale = LogNorm(min(low, high / 10), high)
-    codes = (
-        table.regime.map({name: code for code, name in enumerate(REGIMES)}).astype(float).to_numpy()
+    both = table.merge(pd.DataFrame({"shows": ["regime", "risk"]}), how="cross")
+    grid = sns.FacetGrid(
+        both, row="facet", col="shows", row_order=facets[:MOST_ROWS], sharex=False, sharey=False
     )
-    palette = ListedColormap([color for color, _ in REGIMES.values()])
-    for number, facet in enumerate(facets):
-        chosen, (left, right) = rows[facet], panels[2 * number : 2 * number + 2]
-        settings = ",  ".join(
-            style.setting(n, notes["axes"][n][k]) for n, k in zip(others, facet, strict=True)
-        )
-        left.set_title(style.lettered(2 * number, f"Regime:  {settings}"))
-        right.set_title(
-            style.lettered(2 * number + 1, f"Risk, by {style.METHODS[notes['method']]['label']}")
-        )
-        _, (x, y) = _cells(left, names, notes, codes[chosen], cmap=palette, vmin=-0.5, vmax=2.5)
-        mesh, _ = _cells(right, names, notes, risks.to_numpy()[chosen], cmap="magma_r", norm=scale)
-        figure.colorbar(
-            mesh, ax=right, label="Risk", extend="min" if low == LOWEST_RISK else "neither"
-        )
-        if max(chosen.shape) <= MOST_NUMBERED:
-            for place, risk in zip(
-                zip(x.flat, y.flat, strict=True), table.risk.to_numpy()[chosen].flat, strict=True
-            ):
-                color = "white" if risk > scale.inverse(0.5) else style.INK
-                text = "" if np.isnan(risk) else f"{risk:.2g}"
-                right.text(*place, text, ha="center", va="center", color=color, fontsize=8)
-        if "agreement" in table:
-            _mark(left, table.iloc[chosen.ravel()], x.ravel(), y.ravel())
+    for (row, column, _), rows in grid.facet_data():
+        axes = grid.axes[row, column]
+        if column == 0:
+            _heat_map(axes, rows, "code", ticks, cbar=False, **palette)
+            if "agreement" in rows:
+                _mark(axes, rows)
+        else:
+            risks = rows.pivot(index="y_index", columns="x_index", values="risk").astype(float)
+            look = _risk_look(table, numbered)
+            _heat_map(axes, rows, "shown_risk", ticks, annot=risks if numbered else None, **look)
+        method = style.look(notes["method"])["label"]
+        words = f"Risk, by {method}" if column else f"Regime:  {facets[row]}"
+        axes.set_title(style.lettered(2 * row + column, words))
+        axes.set(xlabel=style.axis_label(names[0]), ylabel=style.axis_label(names[1]))
+
+    figure: Figure = grid.figure
+    figure.set_size_inches(style.PAGE, 2.5 * len(grid.axes) + 0.7)
+    figure.suptitle(style.literal(title), fontweight="bold")
     handles = _legend(table)
-    figure.legend(
+    legend = figure.legend(
         handles=handles,
-        loc="outside lower center",
+        loc="lower center",
         ncols=6 if len(handles) <= 6 else 4,
         columnspacing=1,
         handletextpad=0.4,
     )
+    figure.tight_layout(rect=(0, legend.get_window_extent().y1 / figure.bbox.height, 1, 1))
     return figure
 
 
-def _mark(axes: Any, rows: Any, x: Any, y: Any) -> None:
+def _mark(axes: Any, rows: Any) -> None:
     """A marker's shape says whether simulation agrees, and its fill is the simulated regime."""
     size = min(70, 4000 / len(rows))
     for word, marker in AGREEMENT.items():
@@ -114,8 +113,8 @@ def _mark(axes: Any, rows: Any, x: Any, y: Any) -> None:
         fills = [REGIMES.get(regime, [style.INK])[0] for regime in rows.simulated_regime[chosen]]
         if fills:
             axes.scatter(
-                x[chosen],
-                y[chosen],
+                rows.x_index[chosen] + 0.5,
+                rows.y_index[chosen] + 0.5,
                 size,
                 fills,
                 marker=marker,

@@ -115,6 +115,10 @@ def lettered(index: int, text: str = "") -> str:
     return rf"$\mathbf{{({string.ascii_lowercase[index % 26]})}}$  {text}"
 
 
+def axis_label(name: str) -> str:
+    return AXIS_LABELS.get(name) or literal(name)
+
+
 def setting(name: str, value: Any) -> str:
     if isinstance(value, str):
         return {"target": r"$\hat x$ on target", "cancel": "drift cancelled"}[value]

@@ -33,6 +33,11 @@ _RELEASED = (
     *("escape_rate", "escape_rate_stderr", "escape_rate_bound", "warning"),
 )
 REGIME_COLUMNS = POINT_COLUMNS | dict.fromkeys(_RELEASED, "string") | _MEASURED
+REGIME_COLUMNS |= {"paths": "int64"}
+
+
+def doubles(names: str) -> dict[str, str]:
+    return dict.fromkeys(names.split(), "double")
 
 
 def point_columns(points: Sequence[Point]) -> dict[str, list[Any]]:

@@ -18,9 +18,7 @@ from delaywell.model.scalar import Model
 from delaywell.results import storage
 from delaywell.results.density import Density
 from delaywell.results.histogram import Histogram
-from delaywell.results.version import check_format
-
-MANIFEST = "audit/manifest.json"
+from delaywell.results.version import MANIFEST, check_format
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,6 +46,23 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def skip_pandas() -> None:
+    """PyArrow imports pandas at its first array if it can, which doubles a short job's time.
+
+    It looks only once, so this makes that array while pandas is out of sight. Afterwards pandas
+    imports as usual.
+    """
+
+    class Hidden:
+        def find_spec(self, name: str, path: Any = None, target: Any = None) -> None:
+            if name == "pandas":
+                raise ModuleNotFoundError(name=name)
+
+    sys.meta_path.insert(0, finder := Hidden())
+    pa.array([0])
+    sys.meta_path.remove(finder)
 
 
 def _array(values: Any, kind: str | None = None) -> Any:
@@ -91,18 +110,11 @@ def write(
         pq.write_table(table, file, compression="zstd", write_page_checksum=True)
 
 
-def write_with_twin(
-    path: Path,
-    kind: str,
-    table: Any,
-    parameters: Mapping[str, Any],
-    results: Mapping[str, Any] | None = None,
-) -> None:
+def write_csv(path: Path, table: Any) -> None:
     import pyarrow.csv
 
-    write(path, kind, table, parameters, results)
     columns = [_inert(c) if c.type == pa.string() else c for c in table.columns]
-    with replacing(path.with_suffix(".csv")) as temporary, temporary.open("wb") as file:
+    with replacing(path) as temporary, temporary.open("wb") as file:
         options = pyarrow.csv.WriteOptions(quoting_header="none")
         pyarrow.csv.write_csv(pa.table(columns, table.column_names), file, options)
 
@@ -114,20 +126,36 @@ def _inert(column: Any) -> Any:
     return pyarrow.compute.replace_substring_regex(column, r"^([=+\-@\t\r])", r"'\1")
 
 
-def read(path: Path, kind: str | None = None) -> Stored:
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     try:
         with path.open("rb") as file:
-            table = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
+            yield pq.ParquetFile(file, page_checksum_verification=True)
     except FileNotFoundError:
         raise InputError(f"{path} is missing. Run the workflow again.") from None
     except (OSError, pa.ArrowException):
         raise InputError(f"{path} is truncated, damaged or not Parquet. {REBUILD}") from None
+
+
+def _stamp_of(path: Path, schema: Any) -> dict[str, Any]:
     try:
-        stamp = json.loads((table.schema.metadata or {})[STAMP])
+        stamp = json.loads((schema.metadata or {})[STAMP])
         check_format(path, stamp["format"])
-        stored = Stored(table, stamp["kind"], stamp["parameters"], stamp["results"])
+        return {key: stamp[key] for key in ("kind", "parameters", "results")}
     except (KeyError, TypeError, json.JSONDecodeError):
         raise InputError(f"{path} was not written by delaywell. {REBUILD}") from None
+
+
+def read_stamp(path: Path) -> dict[str, Any]:
+    """What a file says of itself, without its table."""
+    with _opened(path) as file:
+        return _stamp_of(path, file.schema_arrow)
+
+
+def read(path: Path, kind: str | None = None) -> Stored:
+    with _opened(path) as file:
+        table = file.read(use_threads=False)
+    stored = Stored(table, **_stamp_of(path, table.schema))
     if kind not in (None, stored.kind):
         raise InputError(f"{path} holds a {stored.kind!r} result, not a {kind!r} one. {REBUILD}")
     return stored

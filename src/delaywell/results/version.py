@@ -5,6 +5,7 @@ from pathlib import Path
 from delaywell.errors import InputError
 
 FORMAT_VERSION = 1
+MANIFEST = "audit/manifest.json"  # it carries the version of a whole run
 
 
 def check_format(path: Path, version: int) -> None:

@@ -1,4 +1,4 @@
-"""How a script receives its job: `script.py RESULTS THREADS`, with the job as JSON on its input."""
+"""A job as its script sees it: `script.py ORDER`, where ORDER is a JSON file from its rule."""
 
 import gc
 import json
@@ -7,62 +7,73 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic
 
 from delaywell.errors import DelaywellError, InputError
+from delaywell.files import digest, file_digest
 from delaywell.results import storage
-from delaywell.workflow.points import Grid, Point
+from delaywell.workflow.receipts import Receipt
+from delaywell.workflow.specs import Spec, decoded, encoded
 
 
 @dataclass(frozen=True)
-class Job:
-    results: Path
-    output: str  # the first one, relative to `results`
-    spec: dict[str, Any]
+class Job(Generic[Spec]):
+    """Files go by their names within the results folder, and lie where Snakemake says."""
+
+    spec: Spec
+    inputs: Mapping[str, Path]
+    outputs: Mapping[str, Path]
+    expected: Mapping[str, str]  # for each input, the digest of the spec that must have made it
     threads: int = 1
 
-    @property
-    def path(self) -> Path:
-        return self.results / self.output
+    def input(self, name: str) -> Path:
+        if name not in self.inputs:
+            raise InputError(f"The job reads {name}, which its rule lacks. Add it to the inputs.")
+        return self.inputs[name]
 
-    @property
-    def grids(self) -> list[Grid]:
-        return [Grid(**grid) for grid in self.spec["grids"]]
+    def output(self, suffix: str) -> Path:
+        return next(path for path in self.outputs.values() if path.suffix == suffix)
 
-    def read(self, name: str, kind: str, point: Point | None = None) -> storage.Stored:
-        stored = storage.read(self.results / name, kind)
-        if point and Point(**stored.parameters["point"]) != point:
-            raise InputError(f"{self.results / name} holds another point. {storage.REBUILD}")
+    def check_stamp(self, name: str, parameters: Mapping[str, Any]) -> None:
+        if digest(parameters) != self.expected[name]:
+            raise InputError(f"{self.input(name)} was made for another config. {storage.REBUILD}")
+
+    def read(self, name: str, kind: str | None = None) -> storage.Stored:
+        stored = storage.read(self.input(name), kind)
+        self.check_stamp(name, stored.parameters)
         return stored
 
     def write(self, kind: str, table: Any, results: Mapping[str, Any] | None = None) -> None:
-        storage.write(self.path, kind, table, self.spec, results)
-
-    def write_with_twin(
-        self, kind: str, table: Any, results: Mapping[str, Any] | None = None
-    ) -> None:
-        storage.write_with_twin(self.path, kind, table, self.spec, results)
+        """The Parquet file, and its CSV twin if the rule names one."""
+        storage.write(self.output(".parquet"), kind, table, encoded(self.spec), results)
+        if any(path.suffix == ".csv" for path in self.outputs.values()):
+            storage.write_csv(self.output(".csv"), table)
 
 
-class _WithoutPandas:
-    """PyArrow imports pandas whenever it can, which would double a short job's time."""
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name=name)
+def log(message: str) -> None:
+    print(message, file=sys.stderr)
 
 
-def run(work: Callable[[Job], None], uses_pandas: bool = True) -> None:
-    if not uses_pandas:
-        sys.meta_path.insert(0, _WithoutPandas())
-    warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
-    given = json.load(sys.stdin)
-    job = Job(Path(sys.argv[1]), given["output"], given["spec"], int(sys.argv[2]))
+def perform(work: Callable[[Job[Spec]], None], kind: type[Spec], order: Mapping[str, Any]) -> None:
+    """Do the work, and then leave its receipt."""
+    inputs, outputs = ({n: Path(p) for n, p in order[key].items()} for key in ("inputs", "outputs"))
+    read = {name: file_digest(path) for name, path in inputs.items()}
+    work(Job(decoded(kind, order["spec"]), inputs, outputs, order["expected"], order["threads"]))
+    made = {name: file_digest(path) for name, path in outputs.items()}
+    receipt = Receipt(order["script"], digest(order["spec"]), order["code"], read, made)
+    receipt.write(Path(order["receipt"]))
+
+
+def run(work: Callable[[Job[Spec]], None], kind: type[Spec]) -> None:
+    """A script's entry point."""
+    warnings.showwarning = lambda message, *_: log(f"Warning: {message}")
+    order = json.loads(Path(sys.argv[1]).read_bytes())
+    first = next(iter(order["outputs"].values()))
     try:
-        work(job)
+        perform(work, kind, order)
     except DelaywellError as error:
         sys.exit(f"Error: {error}")
     except OSError as error:
-        sys.exit(f"Error: could not make {job.path}: {error}. Check the disk, then run again.")
-    print(f"Wrote {job.path}", file=sys.stderr)
+        sys.exit(f"Error: could not make {first}: {error}. Check the disk, then run again.")
+    log(f"Wrote {first}")
     gc.freeze()  # or Python collects every module's garbage at exit

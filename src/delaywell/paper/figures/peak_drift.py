@@ -3,10 +3,19 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from delaywell.plots import style
+from delaywell.workflow.job import Job
+from delaywell.workflow.solved import grid_rows
+from delaywell.workflow.specs import FigureSpec
+
+
+def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
+    rows = pa.concat_tables([grid_rows(job, grid) for grid in job.spec.grids])
+    return rows.select(["gain", "delay", "sigma", "s_cor", "peak"]), {}
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:

@@ -3,17 +3,24 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from delaywell.plots import style
+from delaywell.workflow.job import Job
+from delaywell.workflow.specs import FigureSpec
 
 SURFACES = {
     "gain_unimodal": (style.BLUE, "white", "Bimodal below, inflated tail above"),
     "gain_clean": ("#7FD6B4", "#00573F", "Inflated tail below, clean above"),
 }
+
+
+def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
+    return pa.concat_tables([job.read(name, "thresholds").table for name in job.spec.files]), {}
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from delaywell.errors import InputError
 from delaywell.files import file_digest, write_text
-from delaywell.results.version import check_format
+from delaywell.results.run import read_manifest
+from delaywell.results.storage import read_stamp
+from delaywell.results.version import MANIFEST
+from delaywell.workflow.audit.stamps import contradiction
 
-MANIFEST = "audit/manifest.json"
 KEPT_FOLDERS = ("audit", "figures", "tables")
 LARGEST_KEPT_CSV = 20_000
 
@@ -22,28 +24,15 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Run:
+class Record:
+    """A results folder with its manifest."""
+
     folder: Path
     manifest: dict[str, Any]
 
     @classmethod
-    def open(cls, folder: Path) -> "Run":
-        path = folder / MANIFEST
-        try:
-            manifest = json.loads(path.read_bytes())
-            check_format(path, manifest["format"])
-            whole = all({"sha256", "bytes"} <= set(entry) for entry in manifest["outputs"].values())
-        except FileNotFoundError:
-            raise InputError(
-                f"{path} is missing. Give the results folder of a finished run."
-            ) from None
-        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, AttributeError):
-            whole = False
-        if not whole or not manifest["outputs"]:
-            raise InputError(
-                f"{path} is truncated or damaged. Delete it and run the workflow again."
-            )
-        return cls(folder, manifest)
+    def open(cls, folder: Path) -> "Record":
+        return cls(folder, read_manifest(folder))
 
     @property
     def outputs(self) -> dict[str, Any]:
@@ -55,7 +44,7 @@ class Run:
         return list(self.manifest.get("kept", self.manifest["outputs"]))
 
     def check(self) -> list[Finding]:
-        """A finding for each file: intact, missing, truncated or altered."""
+        """A finding for each file: intact, missing, truncated, altered or misrecorded."""
         return [self._check(name, self.manifest["outputs"][name]) for name in self.held]
 
     def _check(self, name: str, recorded: dict[str, Any]) -> Finding:
@@ -70,12 +59,15 @@ class Run:
             )
         if file_digest(path) != recorded["sha256"]:
             return Finding(name, "altered", f"its digest in {self.folder} is not the manifest's")
+        ours = name.endswith(".parquet") and "script" in recorded
+        if ours and (reason := contradiction(name, read_stamp(path), self.manifest)):
+            return Finding(name, "misrecorded", f"in {self.folder}, {reason}")
         return Finding(name, "intact")
 
 
 def keep_reference(source: Path, reference: Path) -> None:
     """Replace the reference by a run's manifest, tables, and PNG figures with their numbers."""
-    run = Run.open(source)
+    run = Record.open(source)
     if broken := [finding for finding in run.check() if finding.verdict != "intact"]:
         raise InputError(f"{broken[0].name} is {broken[0].verdict}. Run the workflow again first.")
     kept = [

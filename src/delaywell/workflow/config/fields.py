@@ -2,12 +2,14 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema, model_validator
 
+from delaywell.methods import SOLVERS
 from delaywell.model.checks import rounded
 from delaywell.model.expression import suggest
 from delaywell.montecarlo.paths.layout import LANES
@@ -121,12 +123,6 @@ def keyword(*choices: str) -> Callable[[Any], str]:
     return parse
 
 
-def figure(value: Any) -> int:
-    if not (match := re.fullmatch(r"(?:fig(?:ure)? ?)?([1-9])", str(value).strip().lower())):
-        raise ValueError(f"{value!r} is no figure of the paper. Give 1 to 9, or fig1 to fig9.")
-    return int(match[1])
-
-
 def text(value: Any) -> str:
     if isinstance(value, Mapping | list):
         raise ValueError(f"{value!r} is not text. Put it in quotes.")
@@ -134,7 +130,7 @@ def text(value: Any) -> str:
 
 
 def name(value: Any) -> str:
-    word = text(value)
+    word = unicodedata.normalize("NFC", text(value))  # macOS spells ü as two characters
     if re.search(r"[/\\]|\.\.|^[.~]", word):
         raise ValueError(
             f"the name {word!r} could leave the results folder. "
@@ -184,12 +180,12 @@ def _range(given: Mapping[str, Any], parse: Callable[[Any], Any]) -> list[float]
     return [rounded(v, 12) if abs(v) > 1e-14 * abs(stop - start) else 0.0 for v in values]
 
 
-def _many(item: Mapping[str, Any], *others: Mapping[str, Any]) -> WithJsonSchema:
+def many(item: Mapping[str, Any], *others: Mapping[str, Any]) -> WithJsonSchema:
     return WithJsonSchema({"anyOf": [item, {"type": "array", "items": item}, *others]})
 
 
 ONE = WithJsonSchema(NUMBER)
-AXIS = _many(NUMBER, RANGE)
+AXIS = many(NUMBER, RANGE)
 
 Number = Annotated[float, PlainValidator(number), ONE]
 Positive = Annotated[float, PlainValidator(positive), ONE]
@@ -203,15 +199,14 @@ Name = Annotated[str, PlainValidator(name), ONE]
 DomainEnd = Annotated[
     float | None, PlainValidator(domain_end), WithJsonSchema({"type": ["number", "string", "null"]})
 ]
-Numbers = Annotated[tuple[float, ...], PlainValidator(each(number)), _many(NUMBER)]
-Texts = Annotated[tuple[str, ...], PlainValidator(each(text)), _many(NUMBER)]
+Numbers = Annotated[tuple[float, ...], PlainValidator(each(number)), many(NUMBER)]
+Texts = Annotated[tuple[str, ...], PlainValidator(each(text)), many(NUMBER)]
 PositiveAxis = Annotated[tuple[float, ...], PlainValidator(axis(positive)), AXIS]
 Axis = Annotated[tuple[float, ...], PlainValidator(axis(non_negative)), AXIS]
 ShiftAxis = Annotated[tuple[float | str, ...], PlainValidator(axis(shift)), AXIS]
-Figures = Annotated[tuple[int, ...], PlainValidator(axis(figure, True)), _many(NUMBER)]
 Methods = Annotated[
     tuple[str, ...],
-    PlainValidator(axis(keyword("m0", "m2", "white", "white_ito", "joint"))),
-    _many({"type": "string"}),
+    PlainValidator(axis(keyword(*SOLVERS))),
+    many({"type": "string"}),
 ]
 Closure = Annotated[str, PlainValidator(keyword("m2", "m0")), WithJsonSchema({"type": "string"})]

@@ -1,37 +1,33 @@
-"""From files and overrides to a checked config, or one short message."""
+"""From what was read to a checked config, or one short message."""
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from delaywell.errors import InputError
 from delaywell.model.expression import canonical, suggest
 from delaywell.model.forcing import Control, time_factor
+from delaywell.model.problem import Problem
 from delaywell.model.validity import check_start
-from delaywell.montecarlo.paths.equation import system_equation
-from delaywell.paper.models import DEFINITIONS
-from delaywell.workflow.config.reading import merged, normalised, read_file
+from delaywell.montecarlo.paths.equation import equation_of
 from delaywell.workflow.config.schema import Config, ModelEntry
 
-
-def load_config(files: Iterable[str | Path], overrides: Mapping[str, Any] | None = None) -> Config:
-    """Later files are merged over earlier ones, and `overrides` over all."""
-    given: dict[str, Any] = {}
-    for path in files:
-        given = merged(given, read_file(Path(path)))
-    return validated(merged(given, normalised(overrides or {})))
+Kind = TypeVar("Kind", bound=Config)
 
 
-def validated(given: Mapping[str, Any]) -> Config:
+def checked(
+    kind: type[Kind], given: Mapping[str, Any], models: Mapping[str, Any], taken: Collection[str]
+) -> Kind:
+    """`models` are there unless the config redefines them. `taken` names are refused."""
     try:
-        config = Config.model_validate(given)
+        config = kind.model_validate(given)
     except ValidationError as error:
         raise InputError(_message(error.errors()[0])) from None
-    missing = {k: ModelEntry(**v) for k, v in DEFINITIONS.items() if k not in config.models}
+    missing = {k: ModelEntry(**v) for k, v in models.items() if k not in config.models}
     folder = os.path.expanduser(config.results)
     config = config.model_copy(update={"models": config.models | missing, "results": folder})
     if not config.results or re.search("[{}]", config.results):
@@ -43,10 +39,10 @@ def validated(given: Mapping[str, Any]) -> Config:
             "results: that folder holds the reference. Refresh it by `make reference`."
         )
     for key in ("studies", "designs", "evolutions", "systems"):
-        entries, taken = [], {f"fig{number}" for number in range(1, 10)}
+        entries, names = [], set(taken)
         for index, entry in enumerate(getattr(config, key)):
             try:
-                entries.append(_cross_checked(config, key, entry, taken))
+                entries.append(_cross_checked(config, key, entry, names))
             except InputError as error:
                 raise InputError(f"{key}[{index}]: {error}") from None
         config = config.model_copy(update={key: tuple(entries)})
@@ -79,8 +75,7 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
                 "the shift cancel needs a gain, and no autocorrelation. Give a number."
             )
     if key == "systems":
-        system, noise = entry.build()
-        system_equation(system, noise, Control())
+        equation_of(Problem(*entry.build()))
         return entry
     return entry.model_copy(update={"model": model_name(config, entry.model)})
 

@@ -2,8 +2,11 @@
 
 import codecs
 import contextlib
+import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import reduce
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,7 +18,7 @@ from delaywell.errors import InputError
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 8
 # The keys under these are users' names. All other keys are keywords, in any letter case.
-NAMED = ("models", "parameters")
+NAMED = ("models", "parameters", "custom")
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -69,11 +72,29 @@ def _decode(data: bytes) -> str:
     return data.decode("utf-8-sig", errors="replace")
 
 
+def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
+        raise InputError(f"the key {repeated[0]!r} is a duplicate. Keep one of the two.")
+    return dict(pairs)
+
+
+def _parsed(text: str) -> Any:
+    """JSON first, as Snakemake does: it allows tabs, and YAML does not."""
+    with contextlib.suppress(json.JSONDecodeError):
+        return json.loads(text, object_pairs_hook=_distinct, parse_float=str, parse_int=str)
+    content = yaml.load(text, _Loader)
+    if isinstance(content, dict) and "__use_yte__" in content:
+        import yte  # Snakemake's templates
+
+        return yte.process_yaml(text, require_use_yte=True)
+    return content
+
+
 def read_file(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError("it is over the limit of 1 MB. Write axes as {from, to, count}.")
-        content = yaml.load(_decode(path.read_bytes()).replace("\xa0", " "), _Loader)
+        content = _parsed(_decode(path.read_bytes()).replace("\xa0", " "))
         if not isinstance(content or {}, dict):
             raise InputError("it must hold `key: value` lines at its top level.")
         return dict(normalised(content or {}))
@@ -89,6 +110,35 @@ def read_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not readable YAML. Save it as UTF-8 text.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_files(
+    files: Iterable[str | Path], overrides: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Later files are merged over earlier ones, and `overrides` over all."""
+    return reduce(merged, [*(read_file(Path(f)) for f in files), normalised(overrides or {})], {})
+
+
+def read_command_line(defaults: Path, settings: Any) -> dict[str, Any]:
+    """The config of a run, from Snakemake's `config_settings`.
+
+    We read the files again, since Snakemake passes a duplicate key, and reads 010 as 8.
+    """
+    check_arguments(settings.config_args or [])
+    files, overrides = list(settings.configfiles or []), _with_nulls(settings.config)
+    if not all(path.is_file() for path in files):  # a pipe can be read only once
+        files, overrides = [], _with_nulls(settings.overwrite_config)
+    replaced = settings.replace_workflow_config and settings.overwrite_config
+    return read_files(files if replaced else [defaults, *files], overrides)
+
+
+def _with_nulls(value: Any) -> Any:
+    """Snakemake hands on the `null` of --config as text."""
+    if isinstance(value, Mapping):
+        return {key: _with_nulls(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_nulls(item) for item in value]
+    return None if value in ("null", "Null", "NULL", "~") else value
 
 
 def check_arguments(arguments: Iterable[str]) -> None:
@@ -125,9 +175,10 @@ def normalised(
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings merge, and all else replaces."""
+    """Mappings merge, null drops a key, and all else replaces."""
     result = dict(base)
     for key, value in over.items():
-        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        result[key] = merged(base[key], value) if both else value
-    return result
+        if isinstance(value, Mapping):
+            value = merged(base[key] if isinstance(base.get(key), Mapping) else {}, value)
+        result[key] = value
+    return {key: value for key, value in result.items() if value is not None}

@@ -1,13 +1,16 @@
 """The one typed description of the config. The JSON schema and the reference come from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from delaywell.methods import METHODS, SOLVERS
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Noise
+from delaywell.model.formulas import Parameters
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.workflow.config import fields as f
@@ -16,6 +19,7 @@ from delaywell.workflow.config.fields import Section
 MAX_GRID = 1_000_000
 MAX_SIMULATED = 20_000
 
+_model = lru_cache(maxsize=256)(Model)  # a model is surveyed when it is built
 Item = TypeVar("Item")
 # One mapping stands for a list of one.
 Items = Annotated[tuple[Item, ...], BeforeValidator(lambda v: [v] if isinstance(v, Mapping) else v)]
@@ -23,6 +27,10 @@ Items = Annotated[tuple[Item, ...], BeforeValidator(lambda v: [v] if isinstance(
 
 def about(description: str, default: Any = ...) -> Any:
     return Field(default, description=description)
+
+
+def listing(words: Iterable[str]) -> str:
+    return ", ".join(f"`{word}`" for word in words)
 
 
 NAME = "Names its rows and its plot."
@@ -46,7 +54,7 @@ class ModelEntry(Section):
     domain: tuple[f.DomainEnd, f.DomainEnd] | None = about("`[lo, hi]` narrows the support.", None)
 
     def build(self) -> Model:
-        return Model(**dict(self))
+        return _model(**dict(self) | {"parameters": Parameters(self.parameters)})
 
     @model_validator(mode="after")
     def _builds(self) -> Self:
@@ -66,7 +74,7 @@ class Study(Section):
     gain: f.Axis = about(GAIN, 0)
     delay: f.Axis = about(DELAY, 0)
     shift: f.ShiftAxis = about(SHIFT, "target")
-    methods: f.Methods = about("Of `m0`, `m2`, `white`, `white_ito`, `joint`.", ["m0", "m2"])
+    methods: f.Methods = about(f"Of {listing(SOLVERS)}.", ["m0", "m2"])
     paths: f.PathsOrNone = about("Paths to simulate at each point; 0 is theory alone.", 0)
     dt: f.Positive | None = about("The simulations' step; chosen if left out.", None)
     burn_in: f.NonNegative | None = about("Their burn-in; chosen if left out.", None)
@@ -74,7 +82,8 @@ class Study(Section):
     @model_validator(mode="after")
     def _fits(self) -> Self:
         size = math.prod(map(len, (self.sigma, self.s_cor, self.gain, self.delay, self.shift)))
-        limit = MAX_SIMULATED if self.paths or "joint" in self.methods else MAX_GRID
+        slow = self.paths or any(METHODS[name].many is None for name in self.methods)
+        limit = MAX_SIMULATED if slow else MAX_GRID
         if size > limit:
             raise ValueError(
                 f"the grid of {self.name!r} has {size:,} points, and the limit is {limit:,}. "
@@ -190,35 +199,15 @@ class MonteCarlo(Section):
     paths_per_job: f.Paths = about("A point with this many or more is cut into shards.", 10_000_000)
 
 
-class Choices(Section):
-    """What the paper does not state, and we chose."""
-
-    fig3_sigma: f.PositiveAxis = about("Figure 3's σ.", {"from": 0.2, "to": 1.5, "count": 53})
-    fig3_s_cor: f.Axis = about("Figure 3's s.", {"from": 0.1, "to": 0.5, "count": 41})
-    fig5_gain: f.PositiveAxis = about("Figure 5's gains.", [1, 2, 3, 4])
-    fig6_s_cor: f.Axis = about("Figure 6's s.", {"from": 0.1, "to": 0.5, "count": 17})
-    fig6_delay: f.Axis = about("Figure 6's τ.", {"from": 0, "to": 0.4, "count": 17})
-    fig9_gain: f.Axis = about("Figure 9's gains; the paper names 10.", [4, 7, 10])
-
-    @model_validator(mode="after")
-    def _spans_the_plots(self) -> Self:
-        for key, values in self:
-            least, most = (1, 8) if key.endswith("gain") else (3, 400)
-            if not least <= len(values) <= most:
-                raise ValueError(f"{key} has {len(values)} values. Give {least} to {most}.")
-        return self
-
-
 class Config(Section):
     """The top level."""
 
     results: f.Text = about("The folder for all output.", "results")
     seed: f.Seed = about("Every simulation's seed derives from this and its point.", 2021)
-    figures: f.Figures = about("Which of the paper's figures to build.", list(range(1, 10)))
     monte_carlo: MonteCarlo = about("The size of the simulations.", {})
-    choices: Choices = about("What the paper does not state.", {})
     models: dict[f.Name, ModelEntry] = about("Scalar models, by name.", {})
     studies: Items[Study] = about("Grids of points to solve and simulate.", [])
     designs: Items[DesignEntry] = about("Controllers to design.", [])
     evolutions: Items[EvolutionEntry] = about("Transients to compute.", [])
     systems: Items[SystemEntry] = about("Simulations in several dimensions.", [])
+    custom: dict[str, Any] = about("Settings for your own rules in `rules/custom.smk`.", {})

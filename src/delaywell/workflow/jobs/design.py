@@ -1,71 +1,38 @@
 """Design a controller, and store its trade-off with what simulation made of it."""
 
-import sys
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from delaywell.control.search import Design, design
+from delaywell.api.design import design
 from delaywell.errors import DelaywellError
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
-from delaywell.results.storage import table_of, table_of_rows
-from delaywell.workflow.job import Job
-
-TRADEOFF_COLUMNS = {"method": "string", "shift_mode": "string", "regime": "string"} | dict.fromkeys(
-    ("gain", "gain_stderr", "risk", "risk_stderr", "peak_drift", "peak_drift_stderr"), "double"
-)
-
-
-def gain_error(result: Design) -> float:
-    """How far the sampling error of the risk could move the gain, at least half of a raise."""
-    simulated = result.simulated
-    return result.control.gain * max(0.01, simulated.risk_stderr / (simulated.risk or 1))
+from delaywell.results.design import TRADEOFF_COLUMNS
+from delaywell.results.storage import table_of
+from delaywell.workflow.config.schema import DesignEntry
+from delaywell.workflow.job import Job, log
+from delaywell.workflow.specs import EntrySpec
 
 
-def tradeoff_table(result: Design, target: float) -> Any:
-    """The theory's curves, and the simulated point at the chosen gain."""
-    curves = result.tradeoff | {"method": np.full(len(result.tradeoff["gain"]), "m2")}
-    simulated = result.simulated
-    point: dict[str, Any] = {"method": "mc", "shift_mode": result.control.shift_mode}
-    point |= {"gain": result.control.gain, "gain_stderr": gain_error(result)}
-    if simulated.stationary:
-        point |= {name: getattr(simulated, name) for name in ("regime", "risk", "risk_stderr")}
-        point |= {"peak_drift": simulated.peak - target, "peak_drift_stderr": simulated.peak_stderr}
-    tables = table_of(curves, TRADEOFF_COLUMNS), table_of_rows([point], TRADEOFF_COLUMNS)
-    return pa.concat_tables(tables)
-
-
-def summary(result: Design) -> dict[str, Any]:
-    simulated = result.simulated
-    row = {
-        "met": result.met,
-        "gain": result.control.gain,
-        "gain_stderr": gain_error(result),
-        "theory_gain": result.theory_gain,
-        "delay": result.control.delay,
-        "shift_mode": result.control.shift_mode,
-        "shift": result.predicted.shift,
-        "predicted_risk": result.predicted.risk,
-        "message": result.message,
-    }
-    names = ("risk", "risk_stderr", "escape_rate", "escape_rate_stderr", "escape_rate_bound")
-    return row | {name: getattr(simulated, name) for name in names if simulated.stationary}
-
-
-def design_controller(job: Job) -> None:
-    spec, entry = job.spec, job.spec["entry"]
-    model, noise = Model(**spec["definition"]), Noise(entry["sigma"], entry["s_cor"])
-    options = {key: entry[key] for key in ("delay", "max_risk", "shift", "max_gain", "paths")}
+def design_controller(job: Job[EntrySpec]) -> None:
+    entry = DesignEntry(**job.spec.entry)
+    row: dict[str, Any]
     try:
         result = design(
-            model, noise, **options, seed=spec["seed"], threads=job.threads, progress=True
+            Model(**job.spec.definition or {}),
+            Noise(entry.sigma, entry.s_cor),
+            entry.delay,
+            entry.max_risk,
+            shift=entry.shift,
+            max_gain=entry.max_gain,
+            paths=entry.paths,
+            seed=job.spec.seed,
+            threads=job.threads,
+            progress=True,
         )
-        table, row = tradeoff_table(result, model.target), {"status": "ok"} | summary(result)
+        columns, row = result.columns(), result.table_row()
     except DelaywellError as error:
-        table = table_of({}, TRADEOFF_COLUMNS)
-        row = {"status": error.cause, "met": False, "message": str(error), "shift": None}
-        row["shift_mode"] = Control(shift=entry["shift"]).shift_mode
-    print(row["message"], file=sys.stderr)
-    job.write("design", table, {"rows": [entry | row], "title": entry["name"]})
+        columns, row = {}, {"status": error.cause, "met": False, "message": str(error)}
+        row |= {"shift": None, "shift_mode": Control(shift=entry.shift).shift_mode}
+    log(row["message"])
+    notes = {"rows": [dict(entry) | row], "title": entry.name}
+    job.write("design", table_of(columns, TRADEOFF_COLUMNS), notes)

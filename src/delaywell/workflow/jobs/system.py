@@ -3,16 +3,16 @@
 from itertools import combinations_with_replacement
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from delaywell.model.filter import rescale
+from delaywell.api.simulation import simulate_system
 from delaywell.model.forcing import Control
-from delaywell.montecarlo.histogram import Marginals
-from delaywell.montecarlo.simulate import simulate_system
+from delaywell.model.rescaling import rescale
+from delaywell.results.histogram import Marginals
 from delaywell.results.storage import table_of
 from delaywell.workflow.config.schema import SystemEntry
 from delaywell.workflow.job import Job
+from delaywell.workflow.specs import EntrySpec
 
 COLUMNS = dict.fromkeys(("equation", "variable"), "string") | dict.fromkeys(
     ("x", "pdf", "pdf_stderr"), "double"
@@ -29,8 +29,8 @@ def _quantities(result: Marginals, with_risk: bool) -> list[tuple[str, Any, Any]
     return found
 
 
-def simulate_marginals(job: Job) -> None:
-    entry = SystemEntry(**job.spec["entry"])
+def simulate_marginals(job: Job[EntrySpec]) -> None:
+    entry = SystemEntry(**job.spec.entry)
     system, noise = entry.build()
     control = Control(entry.gain, entry.delay, entry.shift or "target")
     problems: dict[str, Any] = {"delay": (system, noise, control)}
@@ -39,11 +39,11 @@ def simulate_marginals(job: Job) -> None:
     tables = [table_of({}, COLUMNS)]
     rows: list[dict[str, Any]] = []
     for equation, problem in problems.items():
-        seed = job.spec["seed"] + len(rows)
+        seed = job.spec.seed + len(rows)
         result = simulate_system(
             *problem, paths=entry.paths, seed=seed, threads=job.threads, progress=True
         )
-        label = {"name": entry.name, "equation": equation}
+        label = {"name": entry.name, "equation": equation, "warning": result.warning}
         if not result.stationary:
             rows.append(label | {"status": "not_stationary"})
             continue
@@ -53,13 +53,7 @@ def simulate_marginals(job: Job) -> None:
                 label
                 | {"status": "ok", "quantity": quantity, "value": value, "value_stderr": error}
             )
-        columns = {
-            "equation": [equation] * result.pdf.size,
-            "variable": np.repeat(result.variables, result.pdf.shape[1]),
-            "x": ((result.edges[:, 1:] + result.edges[:, :-1]) / 2).ravel(),
-            "pdf": result.pdf.ravel(),
-            "pdf_stderr": result.stderr.ravel(),
-        }
+        columns = result.columns() | {"equation": [equation] * result.pdf.size}
         tables.append(table_of(columns, COLUMNS))
     targets = dict(zip(system.variables, system.target, strict=True))
     job.write(

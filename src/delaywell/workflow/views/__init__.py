@@ -1,1 +1,1 @@
-"""The numbers that each figure draws. A module here has a namesake in `delaywell.plots`."""
+"""The numbers that a study's figure draws. Each module has a namesake in `plots`."""

@@ -6,13 +6,14 @@ import numpy as np
 import pyarrow as pa
 
 from delaywell.model.formulas import Array
+from delaywell.model.points import AXES
 from delaywell.model.scalar import Model
 from delaywell.results.columns import POINT_COLUMNS
 from delaywell.results.curves import cumulative, quantiles
 from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
-from delaywell.workflow.points import AXES
-from delaywell.workflow.tables import Solved
+from delaywell.workflow.solved import Solved
+from delaywell.workflow.specs import FigureSpec
 
 COLUMNS = (
     {"panel": "int64"}
@@ -65,19 +66,10 @@ def span_of(densities: list[tuple[Array, Array]], edges: list[Array]) -> tuple[f
     return round(float(lower), digits), round(float(upper), digits)
 
 
-def notes(model: Model, series: str, title: str | None) -> dict[str, Any]:
-    return {
-        "target": model.target,
-        "basin": model.landscape.basin,
-        "series": series,
-        "title": title,
-    }
-
-
-def view(job: Job) -> tuple[Any, dict[str, Any]]:
-    series, methods = job.spec["series"], job.spec["methods"]
+def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
+    series, methods = job.spec.series, job.spec.methods
     panels: dict[Any, list[Solved]] = {}
-    for grid in job.grids:
+    for grid in job.spec.grids:
         for point in grid.points():
             key = tuple(v for k, v in vars(point).items() if k in AXES and k != series)
             panels.setdefault(key, []).append(Solved(job, grid, point))
@@ -97,5 +89,8 @@ def view(job: Job) -> tuple[Any, dict[str, Any]]:
                     tables.append(dots(label, *solved.histogram(), span))
                 else:
                     tables.append(curve(label, *solved.density(method), span))
-    model = Model(**job.grids[0].definition)
-    return pa.concat_tables(tables), notes(model, series, job.spec.get("title"))
+    first = job.spec.grids[0]
+    problem = next(first.points()).problem(Model(**first.definition))
+    # A figure of somebody else's has its title in its caption.
+    notes = {"series": series, "title": None if job.spec.chosen else first.study}
+    return pa.concat_tables(tables), notes | {"target": problem.model.target, "basin": problem.safe}

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from delaywell.model.points import AXES
 from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
-from delaywell.workflow.points import AXES
-from delaywell.workflow.tables import grid_rows
+from delaywell.workflow.solved import grid_rows
+from delaywell.workflow.specs import FigureSpec
 
 
-def view(job: Job) -> tuple[Any, dict[str, Any]]:
-    (grid,) = job.grids
+def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
+    (grid,) = job.spec.grids
     rows = grid_rows(job, grid).to_pandas()
     method = next(m for m in ("m2", "joint", *grid.methods) if m in grid.methods)
     table = rows[rows.method == method].reset_index(drop=True)
@@ -32,4 +33,4 @@ def view(job: Job) -> tuple[Any, dict[str, Any]]:
             "differs",
         )
     axes = {axis: getattr(grid, axis) for axis in AXES}
-    return table_of(table), {"title": job.spec["title"], "axes": axes, "method": method}
+    return table_of(table), {"title": grid.study, "axes": axes, "method": method}

@@ -1,0 +1,17 @@
+"""Captions for the config's own figures and tables. Each is stamped on its file."""
+
+FIGURES = {
+    "study": "Densities if the study has few points, "
+    "or else a map of regime and risk, marked where simulation agrees.",
+    "design": "Predicted risk and peak drift against the gain, "
+    "and the simulation at the chosen gain, with two standard errors.",
+    "evolution": "A transient from a Gaussian start.",
+    "system": "The simulated density of each variable.",
+}
+TABLES = {
+    "regimes": "Regime, peak and risk for each point and method.",
+    "accuracy": "Each method's error against simulation.",
+    "designs": "Each designed controller, with its predicted and simulated risk.",
+    "evolutions": "Each transient's moment, and its distance to simulation.",
+    "systems": "Each system's risk, means and covariances.",
+}

@@ -1,0 +1,83 @@
+"""Monte Carlo jobs: a point or a shard of its paths, and the merging of shards."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from delaywell.errors import DelaywellError, InputError
+from delaywell.methods import METHODS
+from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
+from delaywell.montecarlo.paths.tally import Schedule, Tally
+from delaywell.montecarlo.pilot import Overrides
+from delaywell.montecarlo.sampling import Sampling
+from delaywell.montecarlo.stationary import histogram_of, tally_of
+from delaywell.results import storage
+from delaywell.results.columns import doubles, point_row
+from delaywell.workflow.job import Job, log
+from delaywell.workflow.specs import SimulateSpec
+
+BIN_COLUMNS = doubles("left right") | {"count": "int64"} | doubles("pdf pdf_stderr")
+
+
+def _labels(spec: SimulateSpec) -> dict[str, Any]:
+    return point_row(spec.point, spec.definition["target"]) | {"method": "mc"}
+
+
+def _write_failure(job: Job[SimulateSpec], cause: str) -> None:
+    row = _labels(job.spec) | {"status": cause}
+    job.write("mc", storage.table_of({}, BIN_COLUMNS), {"rows": [row]})
+
+
+def _write(job: Job[SimulateSpec], problem: Problem, tally: Tally) -> None:
+    histogram = histogram_of(problem, tally)
+    results = {
+        "rows": [_labels(job.spec) | {"paths": histogram.paths} | histogram.table_row()],
+        "below": histogram.below,
+        "above": histogram.above,
+        "tally": asdict(tally),
+    }
+    job.write("mc", storage.table_of(histogram.columns(), BIN_COLUMNS), results)
+
+
+def read_tally(stored: storage.Stored) -> Tally:
+    tally = stored.results["tally"]
+    schedule: dict[str, Any] = {
+        key: np.array(value) if isinstance(value, list) else value
+        for key, value in tally["schedule"].items()
+    }
+    return Tally(Schedule(**schedule), np.array(tally["counts"]), np.array(tally["sums"]))
+
+
+def simulate_point(job: Job[SimulateSpec]) -> None:
+    spec = job.spec
+    sampling = Sampling(spec.paths, spec.seed, job.threads, True, spec.first)
+    try:
+        problem = METHODS["mc"].prepared(spec.point.problem(Model(**spec.definition)))
+        tally = tally_of(problem, sampling, Overrides(**spec.request))
+    except DelaywellError as error:
+        log(f"{spec.point.name}: {error}")
+        _write_failure(job, error.cause)
+        return
+    log(f"Ran {spec.paths:,} paths of {tally.schedule.steps:,} steps of {tally.schedule.dt:.4g}")
+    _write(job, problem, tally)
+
+
+def merge_shards(job: Job[SimulateSpec]) -> None:
+    """The result is, byte for byte, the file that one job would have written."""
+    total, choices_of_first = None, None
+    for name in job.inputs:
+        shard = job.read(name, "mc")
+        (row,) = shard.results["rows"]
+        if "tally" not in shard.results:
+            _write_failure(job, row["status"])
+            return
+        choices = shard.results["tally"]["schedule"], row["shift"]
+        choices_of_first = choices_of_first or choices
+        if choices != choices_of_first:
+            raise InputError(f"{job.input(name)} does not fit the other shards. {storage.REBUILD}")
+        total = total + read_tally(shard) if total else read_tally(shard)
+    assert total is not None
+    problem = job.spec.point.problem(Model(**job.spec.definition))
+    _write(job, problem.replaced("shift", row["shift"]), total)

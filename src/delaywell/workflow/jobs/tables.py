@@ -1,0 +1,57 @@
+"""Gather stored results into tables."""
+
+from typing import Any
+
+import pyarrow as pa
+
+from delaywell.lazy import resolve
+from delaywell.results.columns import REGIME_COLUMNS, doubles
+from delaywell.results.design import DESIGN_COLUMNS
+from delaywell.results.storage import table_of, table_of_rows
+from delaywell.workflow.job import Job
+from delaywell.workflow.solved import grid_rows, simulated_points
+from delaywell.workflow.specs import TableSpec
+
+STUDY = {"study": "string"}
+ACCURACY_COLUMNS = (
+    STUDY
+    | {"point": "string", "method": "string"}
+    | doubles("l1 l1_stderr peak_error peak_error_stderr risk_error risk_error_stderr")
+)
+SUMMARY_COLUMNS = {
+    "designs": DESIGN_COLUMNS,
+    "evolutions": {"name": "string", "method": "string"}
+    | doubles("time moment l1 l1_stderr")
+    | {"warning": "string"},
+    "systems": dict.fromkeys(("name", "equation", "status", "quantity"), "string")
+    | doubles("value value_stderr")
+    | {"warning": "string"},
+}
+
+
+def make_table(job: Job[TableSpec]) -> None:
+    job.write(job.spec.kind, resolve(job.spec.builder)(job))
+
+
+def regimes(job: Job[TableSpec]) -> Any:
+    tables = [table_of({}, STUDY | REGIME_COLUMNS)]
+    for grid in job.spec.grids:
+        rows = grid_rows(job, grid)
+        tables.append(rows.add_column(0, "study", pa.repeat(grid.study, len(rows))))
+    return pa.concat_tables(tables)
+
+
+def accuracy(job: Job[TableSpec]) -> Any:
+    rows = [
+        {"study": grid.study} | solved.rows[method] | solved.errors(method)
+        for grid, solved in simulated_points(job, job.spec.grids)
+        for method in grid.methods
+        if solved.has(method)
+    ]
+    return table_of_rows(rows, ACCURACY_COLUMNS)
+
+
+def summaries(job: Job[TableSpec]) -> Any:
+    """Of the designs, the transients or the systems."""
+    rows = [row for name in job.spec.files for row in job.read(name).results["rows"]]
+    return table_of_rows(rows, SUMMARY_COLUMNS[job.spec.kind])

@@ -1,0 +1,62 @@
+"""The files and the seeds of points and grids. Paths are relative to the results folder."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from delaywell.files import digest
+from delaywell.methods import METHODS
+from delaywell.model.points import Grid, Point, slug
+from delaywell.workflow.specs import encoded
+
+FEW_POINTS = 8  # up to here a study is plotted as densities
+REPORT = "audit/report.html"
+
+
+def derived_seed(seed: int, identity: Any) -> int:
+    return int(digest(seed, identity), 16)
+
+
+def entry_seed(seed: int, entry: Mapping[str, Any], definition: Mapping[str, Any] | None) -> int:
+    """Of a design, a transient or a system. A new name or more paths keep it."""
+    identity = {k: v for k, v in entry.items() if k not in ("name", "model", "paths")}
+    return derived_seed(seed, [identity, definition])
+
+
+def receipt_file(output: str) -> str:
+    return f"receipts/{output.rpartition('.')[0]}.json"
+
+
+def solved_file(point: Point) -> str:
+    return f"fpe/{point.name}.parquet"
+
+
+def simulated_file(point: Point) -> str:
+    return f"mc/{point.name}.parquet"
+
+
+def keeps_densities(grid: Grid) -> bool:
+    """Whether each point has a job and a file. Otherwise only rows are kept, in chunks."""
+    return grid.simulated or len(grid) <= FEW_POINTS
+
+
+def chunk_files(grid: Grid) -> dict[str, tuple[int, int]]:
+    """Ranges of points by file. The name changes with the grid, so no old chunk is read."""
+    size = min(METHODS[name].points_per_job for name in grid.methods)
+    prefix = f"sweeps/{slug(grid.study)}-{digest(encoded(grid))}"
+    return {
+        f"{prefix}-{start // size}.parquet": (start, min(start + size, len(grid)))
+        for start in range(0, len(grid), size)
+    }
+
+
+def files_of(grids: Iterable[Grid]) -> list[str]:
+    """Every file that holds a result of these grids."""
+    files: list[str] = []
+    for grid in grids:
+        if not keeps_densities(grid):
+            files += chunk_files(grid)
+            continue
+        points = list(grid.points())
+        files += map(solved_file, points)
+        files += map(simulated_file, points if grid.simulated else [])
+    return list(dict.fromkeys(files))

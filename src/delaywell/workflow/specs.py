@@ -1,0 +1,94 @@
+"""What each kind of job is asked to do. A job's spec is stamped on its file, as `parameters`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, TypeVar, get_args, get_origin
+
+from delaywell.model.points import Grid, Point
+
+Spec = TypeVar("Spec")
+Definition = Mapping[str, Any]  # `Model.definition`
+
+
+@dataclass(frozen=True)
+class SolveSpec:
+    definition: Definition
+    point: Point
+    methods: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SimulateSpec:
+    """The paths numbered from `first` on. A point's file is the same however it was cut up."""
+
+    definition: Definition
+    point: Point
+    seed: int
+    request: Mapping[str, float]  # the step and the burn-in, if a study gives them
+    first: int
+    paths: int
+
+
+@dataclass(frozen=True)
+class ChunkSpec:
+    grid: Grid
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class EntrySpec:
+    """A design, a transient or a system of the config."""
+
+    entry: Mapping[str, Any]
+    definition: Definition | None
+    seed: int
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    kind: str
+    builder: str  # a reference to a function of the job, which returns an Arrow table
+    caption: str
+    grids: tuple[Grid, ...] = ()
+    files: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class FigureSpec:
+    view: str  # a reference to a function of the job, which returns a table and its notes
+    plot: str  # and to one that draws those two
+    title: str
+    caption: str
+    grids: tuple[Grid, ...] = ()
+    files: tuple[str, ...] = ()
+    series: str = "method"  # what tells the curves of a panel apart
+    methods: tuple[str, ...] = ()  # those that are drawn
+    definition: Definition | None = None  # these two say what is drawn, if there is no grid
+    settings: Mapping[str, Any] | None = None
+    chosen: str | None = None  # what we chose, in a figure of somebody else's
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """The whole run. The folder is left out, so that no file depends on where it is."""
+
+    config: Mapping[str, Any]
+    figures: tuple[str, ...]
+    tables: tuple[str, ...]
+
+
+def encoded(value: Any) -> Any:
+    """A spec as JSON can hold it."""
+    if is_dataclass(value):
+        return {field.name: encoded(getattr(value, field.name)) for field in fields(value)}
+    return [encoded(item) for item in value] if isinstance(value, tuple) else value
+
+
+def decoded(kind: Any, value: Any) -> Any:
+    """The inverse of `encoded`."""
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(**{f.name: decoded(f.type, value[f.name]) for f in fields(kind)})
+    if get_origin(kind) is tuple:
+        return tuple(decoded(get_args(kind)[0], item) for item in value)
+    return value

@@ -1,0 +1,67 @@
+"""Snakemake's own ways of running a workflow, and of configuring it."""
+
+import json
+import shutil
+import tarfile
+
+import pytest
+from running import BIN, SMALL, Workflow, command, contents, small
+
+NOTHING = "Nothing to be done"
+
+
+def test_it_runs_as_a_module(finished, tmp_path):
+    (tmp_path / "Snakefile").write_text(
+        f"module paper:\n    snakefile: {str(finished.folder / 'Snakefile')!r}\n"
+        f"    config: {SMALL!r}\n    prefix: 'inner'\n\nuse rule * from paper as dw_*\n"
+    )
+    words = BIN / "snakemake", "--cores", "2", "dw_all"
+    command(*words, cwd=tmp_path)
+    assert contents(tmp_path / "inner/results") == contents(finished.results)
+    shutil.rmtree(tmp_path / ".snakemake")
+    assert NOTHING in command(*words, cwd=tmp_path).output
+
+
+@pytest.mark.skipif(not shutil.which("rsync"), reason="the storage plugin needs rsync")
+def test_it_runs_with_the_fs_storage_plugin(finished, tmp_path):
+    workflow = Workflow(tmp_path / "work")
+    storage = "--default-storage-provider", "fs", "--default-storage-prefix", tmp_path / "store"
+    workflow.run(*storage)
+    assert contents(tmp_path / "store/results") == contents(finished.results)
+    assert NOTHING in workflow.run(*storage).output
+
+
+def test_an_archive_made_outside_git_can_be_run(tmp_path):
+    Workflow(tmp_path / "work").run("--archive", tmp_path / "all.tar")
+    with tarfile.open(tmp_path / "all.tar") as archive:
+        archive.extractall(tmp_path / "again", filter="data")
+    words = BIN / "snakemake", "--configfile", "mine.yaml", "--cores", "2", "tables"
+    command(*words, cwd=tmp_path / "again")
+    assert (tmp_path / "again/results/tables/regimes.csv").exists()
+
+
+def planned(workflow, arguments):
+    line = f"{BIN / 'snakemake'} --dry-run {arguments}"
+    return command("bash", "-c", line, cwd=workflow.folder).output
+
+
+def test_a_config_may_come_through_a_pipe(tmp_path):
+    output = planned(Workflow(tmp_path), f"--configfile <(echo '{json.dumps(small(paths=0))}')")
+    assert "study-small" in output
+    assert "fig2" not in output
+
+
+def test_the_workflows_config_may_be_replaced(tmp_path):
+    workflow = Workflow(tmp_path, {"figures": []})
+    assert "study-regimes" in planned(workflow, "--configfile mine.yaml")
+    assert "study-regimes" not in planned(
+        workflow, "--configfile mine.yaml --replace-workflow-config"
+    )
+
+
+def test_null_on_the_command_line_drops_a_key(tmp_path):
+    model = "'models={bistable: {drift: null, potential: \"x^4/4 - x^2/2\"}}'"
+    output = planned(Workflow(tmp_path), f"--config studies=null results=null figures=1 {model}")
+    assert "results/figures/fig1" in output
+    assert "study-regimes" not in output
+    assert "null/" not in output
