@@ -102,3 +102,13 @@ def test_a_stiff_potential_gets_its_risk_or_none():
 def test_a_systems_wells_are_found_near_and_far():
     assert plane("x^2*(x - 1000)^2/2e6 + y^2", [0, 0]).wells.tolist() == [[0, 0], [1000, 0]]
     assert plane("-cos(x) + y^2/2", [1.2, 0]).wells[0].tolist() == [0, 0]
+
+
+def test_the_mueller_brown_potential_has_three_wells():
+    potential = (
+        "-200*exp(-(x - 1)^2 - 10*y^2) - 100*exp(-x^2 - 10*(y - 0.5)^2)"
+        " - 170*exp(-6.5*(x + 0.5)^2 + 11*(x + 0.5)*(y - 1.5) - 6.5*(y - 1.5)^2)"
+        " + 15*exp(0.7*(x + 1)^2 + 0.6*(x + 1)*(y - 1) + 0.7*(y - 1)^2)"
+    )
+    wells = np.array([[-0.558, 1.442], [-0.050, 0.467], [0.623, 0.028]])
+    assert plane(potential, wells[0]).wells == pytest.approx(wells, abs=1e-3)

@@ -1,6 +1,5 @@
 """Shaping filters, which colour white noise (eq. 3)."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -90,9 +89,12 @@ class Filter:
         a, b = map(np.array, self._matrices)
         lyapunov = np.kron(a, np.eye(size)) + np.kron(np.eye(size), a)
         covariance = np.linalg.solve(lyapunov, (b @ b.T).ravel()).reshape(size, size)
-        largest = float(covariance.max()) or 1e-200
-        factor = np.linalg.cholesky(covariance + 1e-13 * largest * np.eye(size))
-        return np.asarray(np.round(factor, 6 - math.floor(math.log10(largest) / 2)) + 0.0)
+        # Through the correlations, since each component may have a unit of its own.
+        spreads = np.sqrt(np.maximum(np.diag(covariance), 0))
+        units = np.where(spreads > 0, spreads, 1)
+        factor = np.linalg.cholesky(covariance / np.outer(units, units) + 1e-12 * np.eye(size))
+        # Rounded, so that paths start alike on every machine.
+        return np.asarray(np.round(factor, 7) * [[checks.rounded(x, 7)] for x in spreads] + 0.0)
 
     def rates(self, states: Array) -> tuple[float, float, float]:
         """Over states of shape (m, points): the slowest decay, the fastest rate, and the rate

@@ -18,6 +18,8 @@ from delaywell.model.formulas import Array
 DRIFT, COUPLING, TERMS = 0, 4, 8
 # A drift such as sin(x) has no last well. Only those nearest to the target are kept.
 MAX_EQUILIBRIA = 100
+# A formula that fails just after such a value has overflowed, which is no end of the support.
+OVERFLOWING = 1e200
 Terms = Callable[[Array], Array]
 
 
@@ -44,7 +46,7 @@ class Landscape:
     well: float  # the target's own
     basin: tuple[float, float]  # risk is the probability of lying outside
     lyapunov_time: float
-    length: float  # from the target's well to the nearest other landmark
+    length: float  # from the target's well to the nearest other landmark, or else to a bend
 
 
 def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Landscape:
@@ -61,7 +63,7 @@ def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Land
             "coupling_vanishes",
         )
     with np.errstate(all="ignore"):
-        x = _probes(target, domain)
+        x = _probes(terms, target, domain)
         lower = _end(terms, x[x <= target][::-1], domain[0])
         upper = _end(terms, x[x >= target], domain[1])
         for end, bound in zip((lower, upper), domain, strict=True):
@@ -98,6 +100,9 @@ def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Land
     well = float(roots[nearest])
     distances = np.abs(np.append(roots, [lower.position, upper.position]) - well)
     length = float(distances[distances > 0].min())
+    if math.isinf(length):
+        # A linear model has no length of its own, and then any will do.
+        length = min(_bends(terms, well), default=abs(target) or 1.0)
     rate = -float(terms(well)[DRIFT + 1])
     return Landscape(
         lower,
@@ -110,7 +115,7 @@ def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Land
             float(barriers[barriers > well].min(initial=math.inf)),
         ),
         1 / rate if rate > 0 else math.inf,
-        length if math.isfinite(length) else abs(target) or 1.0,
+        length,
     )
 
 
@@ -123,14 +128,47 @@ def controlled_wells(terms: Terms, landscape: Landscape, gain: float, shift: flo
 
     ends = landscape.lower.position, landscape.upper.position
     with np.errstate(all="ignore"):
-        x = _probes(landscape.well, ends)
+        x = _probes(terms, landscape.well, ends, shift)
         roots, stable = _equilibria(controlled, x[(x > ends[0]) & (x < ends[1])], landscape.well)
     return roots[stable]
 
 
-def _probes(target: float, domain: tuple[float, float]) -> Array:
-    """Points 0.5% apart in their distance from the target, and from zero, over 19 decades."""
-    reach = (abs(target) or 1.0) * 1e-10 * np.cumprod(np.full(8800, 1.005))
+def _bends(terms: Terms, centre: float) -> list[float]:
+    """The model's own lengths: how far from `centre` the drift and the coupling change their form.
+
+    That is where the drift's slope, or the coupling, has changed by half. A flat well has no slope,
+    so there it is where the drift stops being a power of the distance.
+    """
+    distances = 2.0 ** np.arange(-200, 201)
+    distances = distances[distances > 1e-12 * abs(centre)]
+    with np.errstate(all="ignore"):
+        here, there = terms(np.array(centre)), terms(centre + np.outer([-1, 1], distances))
+        changes = [there[COUPLING] / here[COUPLING] - 1]
+        if here[DRIFT + 1]:
+            changes.append(there[DRIFT + 1] / here[DRIFT + 1] - 1)
+        else:
+            power = np.abs(distances * there[DRIFT + 1] / there[DRIFT])
+            known = np.isfinite(power) & (np.abs(there[DRIFT]) > 1e-250)
+            changes.append(np.where(known, power - power[known.nonzero()][:1].sum(), 0))
+    changed = [
+        (~(np.abs(change) < 0.5) & ~np.isinf(there[DRIFT])).any(axis=0) for change in changes
+    ]
+    return [float(distances[found.argmax()]) for found in changed if found.any()]
+
+
+def _probes(terms: Terms, target: float, domain: tuple[float, float], *landmarks: float) -> Array:
+    """Points 0.5% apart in their distance from the target, and from zero.
+
+    They run from ten decades below the model's own lengths to nine above, so no unit enters.
+    """
+    drift, slope = terms(np.array(target))[DRIFT : DRIFT + 2]
+    bends = _bends(terms, target)
+    others = [abs(x - target) for x in (0.0, *domain, *landmarks)] + [abs(drift / slope)]
+    others = [length for length in others if 0 < length < math.inf]
+    least = max(min(bends or others, default=1.0), abs(target) / 1000)
+    most = max(bends + others, default=1.0)
+    count = math.log(1e19 * min(most / least, 1e30)) / math.log(1.005)
+    reach = 1e-10 * least * np.cumprod(np.full(int(count), 1.005))
     x = np.concatenate([target - reach, target + reach, -reach, reach, [0.0, target], domain])
     x = np.sort(x[np.isfinite(x) & (x >= domain[0]) & (x <= domain[1])])
     return np.asarray(x[np.append(True, np.diff(x) > 0)])
@@ -143,7 +181,8 @@ def _switch(holds: Callable[[Array], NDArray[np.bool_]], true: Array, false: Arr
         middle = (true + false) / 2
         inside = holds(middle)
         true, false = np.where(inside, middle, true), np.where(inside, false, middle)
-    tidy = [0.0 if abs(x) < 1e-15 * g else rounded(x, 13) for x, g in zip(false, gap, strict=True)]
+    # Probes crowd around zero, so a root this close to it is rounding error.
+    tidy = [0.0 if abs(x) < 1e-4 * g else rounded(x, 13) for x, g in zip(false, gap, strict=True)]
     return np.array(tidy)
 
 
@@ -165,7 +204,8 @@ def _end(terms: Evaluator, path: Array, bound: float) -> End:
     stops = []
     if len(broken := np.flatnonzero(~sound(values))):
         last = broken[0]
-        stops += list(_switch(lambda x: sound(terms(x)), path[[last - 1]], path[[last]]))
+        if not np.abs(values[[DRIFT, COUPLING], last - 1]).max() > OVERFLOWING:
+            stops += list(_switch(lambda x: sound(terms(x)), path[[last - 1]], path[[last]]))
         path, values = path[:last], values[:, :last]
     # Poles, and zeros that only touch, show as a turn of the function or of its slope.
     for row, watched in ((DRIFT, DRIFT), (DRIFT + 1, DRIFT), (COUPLING + 1, COUPLING)):

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from delaywell.errors import InputError
-from delaywell.model import checks
+from delaywell.model import checks, minima
 from delaywell.model.evaluator import evaluator
 from delaywell.model.expression import canonical, check_name
-from delaywell.model.forcing import Control, feedback
+from delaywell.model.forcing import Control
 from delaywell.model.formulas import Array, Formula, Parameters
 
 MAX_DIMENSION = 8
-NEWTON_STEPS = 60
 
 
 def nearest_first(states: Array, origin: Array | float) -> Array:
@@ -105,54 +104,27 @@ class System:
     @cached_property
     def wells(self) -> Array:
         """Minima of the potential, a row each, by their distance from the target's."""
-        home = self._minima(self._downhill_of_target()[:, None])
+        target = np.array(self.target)
+        with np.errstate(all="ignore"):
+            lengths = minima.own_lengths(self._field, target, np.abs(target).max())
+            bottom = minima.downhill(self._field, target, lengths)
+            home = minima.minima(self._field, bottom[:, None], lengths)
         if not len(home):
             raise InputError(
                 f"The target {self.target} is not in a well: it is on a barrier or an endless "
                 "slope, or the well's bottom has no curvature. Put it at a curved minimum."
             )
-        wells = np.unique(np.vstack([home, self.controlled_wells(0.0, self.target)]), axis=0)
-        return nearest_first(wells, home)
+        return nearest_first(self._minima_around(home[0], 0.0, target), home)
 
     def controlled_wells(self, gain: float, shift: Sequence[float]) -> Array:
         """From many starts over nine decades of distance. A narrow well can still be missed."""
-        radii = self._scale * np.geomspace(1e-3, 1e6, 1500)
-        directions = np.random.default_rng(0).uniform(-1, 1, (len(self.target), len(radii)))
-        starts = np.array(self.target)[:, None] + radii * directions
-        return self._minima(starts, gain, np.array(shift)[:, None])
+        return self._minima_around(self.wells[0], gain, np.array(shift))
 
-    @property
-    def _scale(self) -> float:
-        return float(np.abs(self.target).max()) or 1.0
-
-    def _downhill_of_target(self) -> Array:
-        """By the gradient flow, since Newton's method can leap out of the basin."""
-        from scipy.integrate import solve_ivp
-
-        def drift(_: float, state: Array) -> Array:
-            return np.nan_to_num(self.linearise(state[:, None])[0][:, 0])
-
-        def runs_away(_: float, state: Array) -> float:
-            return float(np.abs(state).max() - 1e6 * self._scale)
-
-        runs_away.terminal = True  # type: ignore[attr-defined]
-        target = np.array(self.target)
-        rate = np.abs(np.nan_to_num(self.linearise(target[:, None])[1])).max() or 1.0
+    def _minima_around(self, home: Array, gain: float, shift: Array) -> Array:
         with np.errstate(all="ignore"):
-            flow = solve_ivp(drift, (0, 100 / rate), target, "BDF", events=runs_away)
-        return np.asarray(flow.y[:, -1])
+            lengths = minima.own_lengths(self._field, home, np.abs([home, shift]).max())
+            starts = np.column_stack([home, shift, minima.scattered(home, lengths)])
+            return minima.minima(self._field, starts, lengths, gain, shift[:, None])
 
-    def _minima(self, states: Array, gain: float = 0.0, shift: Array | float = 0.0) -> Array:
-        """The distinct minima that Newton's method reaches from these states."""
-        spring = gain * np.eye(len(states))
-        with np.errstate(all="ignore"):
-            for _ in range(NEWTON_STEPS):
-                drift, jacobian, _ = self.linearise(states)
-                hessians = spring - np.nan_to_num(np.moveaxis(jacobian, -1, 0), posinf=0, neginf=0)
-                force = drift + feedback(gain, states, shift)
-                step = np.einsum("pij,jp->ip", np.linalg.pinv(hessians, hermitian=True), force)
-                states = states + step
-        settled = np.abs(step).max(axis=0) < 1e-9 * self._scale
-        minima = states[:, settled & (np.linalg.eigvalsh(hessians)[:, 0] > 0)].T
-        digits = 7 - int(np.floor(np.log10(self._scale)))
-        return np.unique(np.round(minima, digits) + 0.0, axis=0)
+    def _field(self, states: Array) -> tuple[Array, Array]:
+        return self.linearise(states)[:2]

@@ -1,0 +1,101 @@
+"""Find the minima of a potential in several variables, in whatever units it is written."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from delaywell.model.checks import rounded
+from delaywell.model.forcing import feedback
+from delaywell.model.formulas import Array
+
+# From states of shape (n, points) to the drift and its Jacobian there.
+Field = Callable[[Array], tuple[Array, Array]]
+NEWTON_STEPS = 60
+# In units of `own_lengths`. Wells are rounded so that they are the same on every machine.
+SETTLED, DISTINCT, DIGITS = 1e-8, 1e-6, 9
+
+
+def own_lengths(field: Field, centre: Array, fallback: float) -> Array:
+    """For each variable, how far from `centre` a curvature of the potential changes by half.
+
+    A variable without such a distance takes the one that costs as much energy as another's.
+    A quadratic potential has no length at all, and then any that is met in the problem will do.
+    """
+    size, distances = len(centre), 2.0 ** np.arange(-200, 201)
+    drift, jacobian = field(centre[:, None])
+    curvatures = np.diagonal(jacobian[:, :, 0])
+    curved, lengths = curvatures != 0, np.full(size, math.inf)
+    for axis, way in enumerate(np.eye(size)):
+        for sign in (-1, 1):
+            there = np.diagonal(field(centre[:, None] + sign * np.outer(way, distances))[1])
+            bent = ~(np.abs(there[:, curved] / curvatures[curved] - 1) < 0.5).all(axis=1)
+            lengths[axis] = distances[bent].min(initial=lengths[axis])
+    if np.isinf(lengths).all():
+        offset = np.abs(drift[curved, 0] / curvatures[curved]).max(initial=0)
+        return np.full(size, max(offset, fallback) or 1.0)
+    stiffness = np.sqrt(np.abs(curvatures))
+    alike = np.min((lengths * stiffness)[curved], initial=math.inf) / stiffness
+    alike = np.where((alike > 0) & (alike < math.inf), alike, lengths.min())
+    return np.where(np.isinf(lengths), alike, lengths)
+
+
+def downhill(field: Field, start: Array, lengths: Array) -> Array:
+    """By the gradient flow, since Newton's method can leap out of the basin."""
+    from scipy.integrate import solve_ivp
+
+    rate = np.abs(np.nan_to_num(field(start[:, None])[1])).max() or 1.0
+
+    def drift(_: float, scaled: Array) -> Array:
+        force = field((start + lengths * scaled)[:, None])[0][:, 0]
+        return np.asarray(np.clip(np.nan_to_num(force / (lengths * rate)), -1e50, 1e50))
+
+    def runs_away(_: float, scaled: Array) -> float:
+        return float(np.abs(scaled).max() - 1e6)
+
+    runs_away.terminal = True  # type: ignore[attr-defined]
+    flow = solve_ivp(drift, (0, 100), np.zeros(len(start)), "BDF", events=runs_away)
+    return np.asarray(start + lengths * flow.y[:, -1])
+
+
+def scattered(centre: Array, lengths: Array) -> Array:
+    """Starts over nine decades of distance, and as many again where wells are most likely."""
+    radii = np.append(np.geomspace(1e-3, 1e6, 1000), np.geomspace(0.3, 100, 1000))
+    directions = np.random.default_rng(0).uniform(-1, 1, (len(centre), len(radii)))
+    return np.asarray(centre[:, None] + lengths[:, None] * radii * directions)
+
+
+def minima(
+    field: Field, states: Array, lengths: Array, gain: float = 0.0, shift: Array | float = 0.0
+) -> Array:
+    """The distinct minima that Newton's method reaches from these states, a row each, in order."""
+    spring, found = gain * np.eye(len(states)), [states[:, :0]]
+    for _ in range(NEWTON_STEPS):
+        drift, jacobian = field(states)
+        force = (drift + feedback(gain, states, shift)).T
+        hessians = spring - np.moveaxis(jacobian, -1, 0)
+        # With a unit diagonal, a stiff direction cannot drown a soft one.
+        scales = np.sqrt(np.abs(np.diagonal(hessians, axis1=1, axis2=2)))
+        scales = np.where(scales > 0, scales, scales.max(axis=1, keepdims=True))
+        hessians, force = hessians / scales[:, :, None] / scales[:, None], force / scales
+        sound = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(force).all(axis=1)
+        curvatures, axes = np.linalg.eigh(hessians[sound])
+        along = np.einsum("pji,pj->pi", axes, force[sound]) / curvatures
+        step = (np.einsum("pij,pj->pi", axes, along) / scales[sound]).T
+        states = states[:, sound] + step
+        settled = (np.abs(step) < SETTLED * lengths[:, None] + 1e-13 * np.abs(states)).all(axis=0)
+        found.append(states[:, settled & (curvatures[:, 0] > 1e-12)])
+        states = states[:, ~settled]
+        if not states.size:
+            break
+    return distinct(np.hstack(found).T, lengths)
+
+
+def distinct(wells: Array, lengths: Array) -> Array:
+    """The first of each cluster of rows, rounded and sorted."""
+    units, kept = 10.0 ** (np.floor(np.log10(lengths)) - DIGITS), []
+    while len(wells):
+        kept.append([rounded(x, 14) for x in np.round(wells[0] / units) * units])
+        gaps = np.abs(wells - wells[0]) - 1e-12 * np.abs(wells[0])
+        wells = wells[(gaps > DISTINCT * lengths).any(axis=1)]
+    return np.array(sorted(kept)).reshape(-1, len(lengths))
