@@ -12,7 +12,8 @@ def pytest_configure(config):
     # Kernels are named by their source, so the cache can outlive a run.
     os.environ["DELAYWELL_CACHE"] = str(config.rootpath / ".pytest_cache" / "kernels")
     os.environ["PATH"] = f"{config.rootpath / 'tests' / 'no-cluster'}:{os.environ['PATH']}"
-    config.addinivalue_line("filterwarnings", "ignore:.*Lyapunov time:delaywell.ValidityWarning")
+    for strain in ("Lyapunov time", "small-delay step is off"):
+        config.addinivalue_line("filterwarnings", f"ignore:.*{strain}:delaywell.ValidityWarning")
 
 
 @pytest.fixture(scope="session")
