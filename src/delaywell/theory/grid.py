@@ -5,10 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from delaywell.errors import SolverError
 from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING
 from delaywell.model.scalar import Model
 from delaywell.results.curves import cumulative
+
+POINTS, PASSES, MAX_SPLITS = 200, 6, 200
 
 
 def grid_map(
@@ -18,10 +21,27 @@ def grid_map(
 
     Cells grow with the coupling, as the noise's reach does, and stretch outside `core`.
     """
-    x = np.linspace(*span, 200)
-    for _ in range(6):
+
+    def share_below(x: Array) -> Array:
         outside = np.maximum(0, np.maximum(core[0] - x, x - core[1])) / (core[1] - core[0])
         need = cumulative(x, 1 / (np.abs(model.terms(x)[COUPLING]) * np.hypot(1, 10 * outside)))
-        mapping = PchipInterpolator(need / need[-1], x)
-        x = mapping(np.linspace(0, 1, 200))
+        return np.asarray(need / need[-1])
+
+    x = np.linspace(*span, POINTS)
+    for _ in range(PASSES):
+        # Near a zero of the coupling, or in a long span, one interval can hide many decades.
+        for _ in range(MAX_SPLITS):
+            shares = np.diff(below := share_below(x))
+            if shares[k := shares.argmax()] < 0.25:
+                break
+            x = np.union1d(x, np.linspace(x[k], x[k + 1], 9))
+        else:
+            raise SolverError(
+                f"No grid can span x from {span[0]:g} to {span[1]:g}: the coupling is too small or "
+                "too large there. Narrow the domain, or simulate.",
+                "unresolved",
+            )
+        rising = np.append(shares > 0, True)
+        mapping = PchipInterpolator(below[rising], np.append(span[0], x[rising][1:]))
+        x = np.append(mapping(np.linspace(0, 1, POINTS)[:-1]), span[1])
     return mapping  # type: ignore[no-any-return]

@@ -25,7 +25,7 @@ from delaywell.model.problem import Problem
 from delaywell.results.curves import quantiles
 from delaywell.results.density import Density, classify
 from delaywell.theory.closure.stationary import GRID_POINTS, stationary_density
-from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE
+from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE, RISK_FLOOR
 from delaywell.theory.grid import grid_map
 
 TOLERANCE = 2e-4  # in L1
@@ -33,6 +33,7 @@ FIRST_CELLS, FIRST_MODES = 100, 16
 MAX_BAND_ENTRIES = 5e7
 NEGLECTED_TAIL = 1e-9
 LEAST_RISK = 100 * NEGLECTED_TAIL
+DOUBT = 0.02  # the relative error past which a risk or a moment is withdrawn
 FEATURE_FLOOR = 1e-4  # of the highest density; below it, derivatives are not resolved
 
 
@@ -79,8 +80,15 @@ def marginal(setup: Setup, cells: int, modes: int) -> CubicSpline:
     band[reach + matrix.row[kept] - matrix.col[kept], matrix.col[kept]] = matrix.data[kept]
     right = np.zeros(cells * modes)
     band[reach, pinned] = right[pinned] = np.abs(matrix.data).max()
-    pdf = solve_banded((reach, reach), band, right, overwrite_ab=True)[::modes]
-    return CubicSpline(centres, pdf / CubicSpline(centres, pdf).integrate(faces[0], faces[-1]))
+    try:
+        pdf = solve_banded((reach, reach), band, right, overwrite_ab=True)[::modes]
+        spline = CubicSpline(centres, pdf)
+    except ValueError:  # singular, or not finite
+        raise SolverError(
+            "The joint equation cannot be solved in double precision. Use 'm2', or simulate.",
+            "unresolved",
+        ) from None
+    return CubicSpline(centres, pdf / spline.integrate(faces[0], faces[-1]))
 
 
 def _refine(setup: Setup, x: Array) -> tuple[CubicSpline, CubicSpline]:
@@ -125,6 +133,39 @@ def _sign_changes(
     return x[k] + (x[k + 1] - x[k]) * values[k] / (values[k] - values[k + 1]), np.sign(values[k])
 
 
+def _risk(
+    problem: Problem, fine: CubicSpline, coarse: CubicSpline, span: tuple[float, float]
+) -> float:
+    """NaN if it is too small for the grid's reach, or if two resolutions disagree on it."""
+    landscape = problem.model.landscape
+    if problem.safe[0] <= landscape.lower.position and landscape.upper.position <= problem.safe[1]:
+        return 0.0
+    lower, upper = np.clip(problem.safe, *span)
+    risk, other = (
+        p.integrate(span[0], lower) + p.integrate(upper, span[1]) for p in (fine, coarse)
+    )
+    # The coarser grid has four times the error.
+    return float(risk) if risk > LEAST_RISK and abs(risk - other) < 3 * DOUBT * risk else np.nan
+
+
+def _moments(x: Array, pdf: Array) -> Array:
+    """The mean, the variance, and the mean distance from the mean."""
+    mean = np.trapezoid(x * pdf, x) / np.trapezoid(pdf, x)
+    return np.append(mean, np.trapezoid([(x - mean) ** 2 * pdf, np.abs(x - mean) * pdf], x))
+
+
+def _sound_moments(x: Array, fine: CubicSpline, coarse: CubicSpline, white: Density) -> Array:
+    """The mean and the variance, or NaN for one that a heavy tail leaves to the grid.
+
+    White noise has the heavier tail, and its exact moments show how much the grid's ends cut off.
+    """
+    found, other = (_moments(x, np.maximum(p(x), 0)) for p in (fine, coarse))
+    cut = _moments(x, np.interp(x, white.x, white.pdf))
+    unsettled = np.abs(found - other)[:2] / found[[2, 1]]
+    missed = np.abs(cut[:2] - [white.mean, white.variance]) / cut[[2, 1]]
+    return np.where(unsettled + missed < DOUBT, found[:2], np.nan)
+
+
 def joint_density(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Density:
     """Cells and modes are refined until the estimated error is met."""
     model, noise = problem.model, problem.noise
@@ -143,16 +184,17 @@ def joint_density(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Density:
     turns, before = _sign_changes(fine, coarse, 1, x)
     peaks = turns[before > 0] if (before > 0).any() else x[[pdf.argmax()]]
     inflections, _ = _sign_changes(fine, coarse, 2, x)
-    lower, upper = np.clip(problem.safe, *span)
-    risk = max(0.0, float(fine.integrate(span[0], lower) + fine.integrate(upper, span[1])))
-    warning = white.warning
-    if risk < LEAST_RISK and np.isfinite(problem.safe).any():
-        warning = f"The joint solver does not resolve a risk under {LEAST_RISK:g}. Use 'm2' for it."
-        risk = np.nan
-    mean = float(np.trapezoid(x * pdf, x))
+    risk = np.nan if np.isnan(white.risk) else _risk(problem, fine, coarse, span)
+    mean, variance = _sound_moments(x, fine, coarse, white).tolist()
+    doubts = [white.warning] if white.risk != RISK_FLOOR else []
+    if np.isnan(risk) and not np.isnan(white.risk):
+        doubts.append("The joint solver does not resolve so small a risk. Use 'm2' or 'full'.")
+    if np.isnan(mean + variance):
+        name = "mean" if np.isnan(mean) else "variance"
+        doubts.append(f"The tail is so heavy that the {name} rests on where the grid ends.")
     return Density(
         problem=problem,
-        warning=warning,
+        warning=" ".join(filter(None, doubts)) or None,
         method="joint",
         x=x,
         pdf=pdf,
@@ -166,5 +208,5 @@ def joint_density(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Density:
         regime=classify(len(peaks), len(inflections)).item(),
         risk=risk,
         mean=mean,
-        variance=float(np.trapezoid((x - mean) ** 2 * pdf, x)),
+        variance=variance,
     )

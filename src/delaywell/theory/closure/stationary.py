@@ -1,5 +1,6 @@
 """One stationary problem, solved in closed form."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from delaywell.errors import DelaywellError, InputError, SolverError
 from delaywell.model.forcing import time_factor
 from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
 from delaywell.results.curves import cumulative
 from delaywell.results.density import Density
 from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE, sweep
@@ -60,6 +62,22 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
 }
 
 
+def _loss(model: Model, upper: bool) -> str:
+    """Why there is no stationary density, when the state is lost at this end of the support."""
+    landscape = model.landscape
+    end, barrier = landscape.upper if upper else landscape.lower, landscape.basin[upper]
+    if end.kind == "zero":
+        fate = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
+    elif math.isfinite(barrier):
+        fate = f"the mass leaks over the barrier at x = {barrier:g}, and runs off to infinity"
+    else:
+        fate = "the drift is too weak to hold the mass, which leaks away to infinity"
+    return (
+        f"The density cannot be normalised, so there is no stationary state: {fate}. "
+        "Raise the gain, follow the transient with evolve, or simulate the escape rate."
+    )
+
+
 def stationary_density(
     problem: Problem,
     method: str = "m2",
@@ -73,6 +91,8 @@ def stationary_density(
     solved = sweep(model, *parameters, method, tol, workspace)
     if (cause := solved.status[0]) != "ok":
         error, message = FAILURES[cause]
+        if cause == "not_normalisable" and solved.leaks.max() > 0:
+            message = _loss(model, upper=bool(solved.leaks.argmax()))
         raise error(message, cause)
 
     peaks = workspace.roots[0, : int(solved["peak_count"][0])].copy()

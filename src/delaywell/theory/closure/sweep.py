@@ -21,8 +21,11 @@ CLOSURES = {
     "white_ito": (0, False, 2),
 }
 DEFAULT_TOLERANCE = 1e-8
-# The density at a wall, times the standard deviation: about the mass that the wall cuts off.
+# The density at a wall or a brink, times the standard deviation: about the mass that it cuts off.
 CUT_ERROR, CUT_WARNING = 1e-3, 1e-6
+# Below this a risk has lost its digits to underflow, and this bound is given in its place.
+RISK_FLOOR = 1e-250
+RISK_OVER_LEAK = 1000  # a smaller risk would depend on where the brink is put
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,8 @@ class Sweep:
 
     status: NDArray[Any]
     values: Array
-    cut: Array
+    cut: Array  # by a wall
+    leaks: Array  # at the lower and the upper end. It is 1 where nothing holds the state
 
     def __getitem__(self, name: str) -> Array:
         """A column, by its name in `layout.OUTPUTS`."""
@@ -44,13 +48,61 @@ class Sweep:
 
     @property
     def warnings(self) -> list[str | None]:
-        text = "The domain cuts off about {:.0e} of the mass. Widen it."
-        return [text.format(cut) if cut > CUT_WARNING else None for cut in self.cut.tolist()]
+        warnings: list[str | None] = [None] * len(self.status)
+        leak, risk = self.leaks.sum(axis=0), self["risk"]
+        doubtful = (self.cut > CUT_WARNING) | (leak > RISK_FLOOR) | (risk == RISK_FLOOR)
+        for index in np.flatnonzero((doubtful | np.isnan(risk)) & (self.status == "ok")).tolist():
+            warnings[index] = _warning(self.cut[index], leak[index], risk[index])
+        return warnings
 
     def columns(self) -> dict[str, Any]:
         """All that was found, under the names that a `Density` has for it."""
         found = {name: self[name] for name in at.OUTPUTS}
         return found | {"status": self.status, "regime": self.regime, "warning": self.warnings}
+
+
+def _warning(cut: float, leak: float, risk: float) -> str:
+    texts = []
+    if cut > CUT_WARNING:
+        texts.append(f"The domain cuts off about {cut:.0e} of the mass. Widen it.")
+    if leak > RISK_FLOOR or np.isnan(risk):
+        texts.append(
+            "The mass slowly leaks away for good, so this density is long-lived, not stationary."
+        )
+    if np.isnan(risk):
+        texts.append(
+            "Nothing holds the state behind the barrier, so the risk is undefined. "
+            "Give the model a `safe` edge in front of it, or raise the gain."
+        )
+    elif risk == RISK_FLOOR:
+        texts.append(f"The risk underflows, and {RISK_FLOOR:g} is an upper bound on it.")
+    return " ".join(texts)
+
+
+def _judged(model: Model, status: NDArray[Any], values: Array) -> Sweep:
+    """Withdraw what rests on where the mesh ends, and any risk that is zero for want of reach."""
+    landscape = model.landscape
+    cut, leaks = np.zeros(len(status)), np.zeros((2, len(status)))
+    spread = np.minimum(np.sqrt(np.abs(values[:, at.VARIANCE])), 100 * landscape.length)
+    for side, end in enumerate((landscape.lower, landscape.upper)):
+        mass, fate = values[:, at.LOWER_DENSITY + side] * spread, values[:, at.LOWER_FATE + side]
+        if end.kind == "wall":
+            cut += mass
+        elif end.kind == "horizon":
+            status[mass > CUT_WARNING] = "not_normalisable"
+        leaks[side] = np.where(fate == at.LEAKS, mass, fate == at.LOST)
+    status[(status == "ok") & (leaks > CUT_WARNING).any(axis=0)] = "not_normalisable"
+    status[cut > CUT_ERROR] = "domain_cuts_density"
+
+    risk = values[:, at.RISK]
+    (lower, upper), leaking = model.safe_interval, values[:, at.LOWER_FATE :] == at.LEAKS
+    if landscape.lower.position < lower or upper < landscape.upper.position:
+        undefined = leaking.any(axis=1) & (risk < RISK_OVER_LEAK * leaks.sum(axis=0))
+        if model.safe is None and len(landscape.wells) == 1:
+            undefined |= leaking.any(axis=1) & (risk == 0)
+        risk[:] = np.where(undefined, np.nan, np.maximum(risk, RISK_FLOOR))
+    values[status != "ok"] = np.nan
+    return Sweep(status, values, cut, leaks)
 
 
 def sweep(
@@ -97,17 +149,10 @@ def sweep(
     values[posed] = workspace.run(problems)
     status[posed] = np.array(at.CAUSES, dtype=object)[values[posed, at.STATUS].astype(int)]
 
-    landscape = model.landscape
-    cut = np.zeros(len(sigma))
-    spread = np.minimum(np.sqrt(np.abs(values[:, at.VARIANCE])), 100 * landscape.length)
-    for end, column in ((landscape.lower, at.LOWER_DENSITY), (landscape.upper, at.UPPER_DENSITY)):
-        if end.kind == "wall":
-            cut += values[:, column] * spread
-        elif end.kind == "horizon":
-            status[values[:, column] * spread > CUT_WARNING] = "not_normalisable"
-    status[cut > CUT_ERROR] = "domain_cuts_density"
     # The shift makes p' vanish at the target, but that can be a valley.
-    off_target = np.abs(values[:, at.PEAK] - model.target) > 1e-6 * landscape.length
+    spread = np.sqrt(np.abs(values[:, at.VARIANCE]))
+    spread[np.isinf(spread)] = model.landscape.length
+    slack = 1e-5 * spread + 1e-13 * abs(model.target)
+    off_target = np.abs(values[:, at.PEAK] - model.target) > slack
     status[cancels & off_target & (method != "m0")] = "no_cancelling_shift"
-    values[status != "ok"] = np.nan
-    return Sweep(status, values, cut)
+    return _judged(model, status, values)

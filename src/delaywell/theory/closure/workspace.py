@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 from delaywell.files import source_digest
 from delaywell.model.formulas import Array
-from delaywell.model.landscape import End
+from delaywell.model.landscape import COUPLING, DRIFT, End
 from delaywell.model.scalar import Model
 from delaywell.native.loader import Kernel, aligned, load_kernel
 from delaywell.theory.closure.kernel import layout as at
@@ -52,7 +52,8 @@ def _tail_marks(model: Model, start: float, end: End) -> list[float]:
         marks.append(start + direction * reach)
         reach *= 2
     gap = room / 2
-    while math.isfinite(room) and gap > max(1e-30 * room, 1e-8 * abs(end.position)):
+    least_gap = max(1e-30 * room, min(1e-8 * abs(end.position), 1e-3 * room))
+    while math.isfinite(room) and gap > least_gap:
         marks.append(end.position - direction * gap)
         gap /= 2.5
     usable = (np.abs(model.terms(marks)) < 1e140).all(axis=0)
@@ -60,14 +61,13 @@ def _tail_marks(model: Model, start: float, end: End) -> list[float]:
 
 
 def _core_end(marks: Array, end: End, equilibrium: float, well: float) -> float:
-    """How far down the mesh must reach, however small the density on the way.
+    """How far down the mesh reaches in every problem, however small the density on the way.
 
-    Behind an outermost barrier the density rises again. At an open end that is a runaway, which
-    is ignored unless the density in front of it matters.
+    That is past the outermost equilibrium. Behind a barrier the density rises again, up to a wall.
     """
     if equilibrium < well and end.kind in ("wall", "horizon"):
         return float(marks[0])
-    return float(marks[marks < (well if end.kind == "open" else equilibrium)][-1])
+    return float(marks[marks < equilibrium][-1])
 
 
 @lru_cache(maxsize=64)
@@ -93,7 +93,8 @@ def _geometry(model: Model) -> Array:
     for edge in edges:
         core = min(core[0], marks[marks < edge][-1]), max(core[1], marks[marks > edge][0])
     header = [model.target, landscape.well, *model.safe_interval, *(end.position for end in ends)]
-    return np.array([*header, *(end.drift for end in ends), *core, len(marks), *marks])
+    header += [*(end.drift for end in ends), *core, len(marks)]
+    return np.concatenate([header, marks, *model.terms(marks)[[DRIFT, COUPLING, COUPLING + 1]]])
 
 
 def _solver() -> Kernel:
@@ -113,7 +114,7 @@ class Workspace:
         self.model = model
         self.roots = np.empty((2, at.MAX_ROOTS))
         self.fields = aligned((at.MAX_PANELS + 1) * at.FIELDS * at.NODES)
-        self.numbers = np.empty((at.MAX_PANELS, at.NUMBERS))
+        self.numbers = np.empty((at.MAX_PANELS + 2, at.NUMBERS))
         self.state = np.empty(at.ORDER + at.MAX_PANELS, np.int64)
 
     def run(self, problems: Array) -> Array:

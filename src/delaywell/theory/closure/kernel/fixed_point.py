@@ -6,6 +6,7 @@ from delaywell.native.compiler import inlined, kernel
 from delaywell.native.lanes import Pointer, offset
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.kernel.closure import cancelling_shift, close
+from delaywell.theory.closure.kernel.ends import side_of
 from delaywell.theory.closure.kernel.features import find_features
 from delaywell.theory.closure.kernel.layout import Closure, Mesh
 from delaywell.theory.closure.kernel.mesh import panel, reset
@@ -23,6 +24,13 @@ def _closure_at(mesh: Mesh, problem: Pointer, moment: float) -> Closure:
     if math.isnan(closure.shift):
         return close(problem, moment, cancelling_shift(mesh, closure), problem[at.S_COR])
     return closure
+
+
+@inlined
+def _white(mesh: Mesh, problem: Pointer) -> Closure:
+    """Where Algorithm 1 starts. A shift that is still to be found starts on the target."""
+    shift = problem[at.GIVEN_SHIFT]
+    return close(problem, 0.0, mesh.geometry[at.TARGET] if math.isnan(shift) else shift, 0.0)
 
 
 @inlined
@@ -44,6 +52,8 @@ def _evaluate(mesh: Mesh, closure: Closure) -> tuple[int, float, Sums]:
         status = at.NO_SHIFT
     elif _crosses_zero(mesh, closure):
         status = at.CROSSES_ZERO
+    elif side_of(mesh, False)[at.FATE] == at.LOST or side_of(mesh, True)[at.FATE] == at.LOST:
+        status = at.NOT_NORMALISABLE
     if status != at.OK:
         return status, math.nan, nothing
     status, sums = integrate_adaptively(mesh, closure)
@@ -61,14 +71,15 @@ def _residual(mesh: Mesh, problem: Pointer, moment: float, result: Pointer) -> f
         return image - moment
     if result[at.STATUS] == at.OK:
         result[at.STATUS] = status
-    reset(mesh, mesh.geometry[at.TARGET])
+    reset(mesh, _white(mesh, problem))
     return math.nan
 
 
 @inlined
 def _tolerance(problem: Pointer, moment: float) -> float:
     """Absolute, as in the paper, unless the model's rates are too slow or too fast for that."""
-    tolerance: float = max(problem[at.TOLERANCE] * min(1.0, abs(moment)), 1e-14 * abs(moment))
+    scale = max(min(1.0, abs(moment)), abs(moment) / 1000)
+    tolerance: float = max(problem[at.TOLERANCE] * scale, 1e-14 * abs(moment))
     return tolerance
 
 
@@ -155,13 +166,12 @@ def _describe(mesh: Mesh, closure: Closure, sums: Sums, result: Pointer, roots: 
 def _solve(mesh: Mesh, problem: Pointer, result: Pointer, roots: Pointer) -> int:
     result[at.STATUS] = at.OK
     result[at.ITERATIONS] = result[at.BRACKETED] = 0
-    shift = problem[at.GIVEN_SHIFT]
-    if math.isnan(shift):
-        shift = mesh.geometry[at.TARGET]
-    reset(mesh, shift)
+    reset(mesh, _white(mesh, problem))
+    result[at.LOWER_FATE] = side_of(mesh, False)[at.FATE]
+    result[at.UPPER_FATE] = side_of(mesh, True)[at.FATE]
     moment = 0.0
     if problem[at.S_COR] > 0:
-        status, start, _ = _evaluate(mesh, close(problem, 0.0, shift, 0.0))
+        status, start, _ = _evaluate(mesh, _white(mesh, problem))
         if status != at.OK:
             return status
         if not math.isfinite(start):

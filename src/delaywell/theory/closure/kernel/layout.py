@@ -15,12 +15,16 @@ PROBE = MAX_PANELS  # a spare panel, for evaluating the model anywhere
 # Numbers kept for each panel.
 LEFT, RIGHT, RISE, LEVEL, CREST, TRAVEL = range(6)
 NUMBERS = 6
+# Two more rows of numbers follow the panels', for the lower and the upper side of the support.
+LEAST_REACH, MOST_REACH, FATE = range(3)
+KEPT, LEAKS, LOST = range(3)  # a fate: what leaks does so over a brink, and may live long
 
 # Rows of the quadrature rule. The rows from INTEGRATION on give the integral up to each node.
 ABSCISSAE, WEIGHTS, LAST_MODE, NEXT_TO_LAST_MODE, EVEN_STEPS, INTEGRATION = range(6)
 
-# The model's geometry. Marks, the places where panels may begin, follow from MARKS on.
-TARGET, WELL, BASIN_LOWER, BASIN_UPPER, LOWER, UPPER, LOWER_DRIFT, UPPER_DRIFT = range(8)
+# The model's geometry. Marks, the places where panels may begin, follow from MARKS on, and after
+# them f, g and g' at the marks.
+TARGET, WELL, SAFE_LOWER, SAFE_UPPER, LOWER, UPPER, LOWER_DRIFT, UPPER_DRIFT = range(8)
 CORE_LOWER, CORE_UPPER, MARK_COUNT, MARKS = range(8, 12)
 
 # The state of the mesh. The panels' slots follow from ORDER on, from left to right.
@@ -47,10 +51,13 @@ OUTPUTS = (
     "lower_density",
     "upper_density",
     "first_shift",
+    "lower_fate",
+    "upper_fate",
 )
 OUTPUT_COUNT = len(OUTPUTS)
 STATUS, MOMENT, SHIFT, ITERATIONS, BRACKETED, RISK, MEAN, VARIANCE, PEAK = range(9)
 PEAK_COUNT, INFLECTION_COUNT, LOG_MASS, LOWER_DENSITY, UPPER_DENSITY, FIRST_SHIFT = range(9, 15)
+LOWER_FATE, UPPER_FATE = range(15, 17)
 
 CAUSES = (
     "ok",

@@ -5,7 +5,8 @@ from delaywell.native.elementary import log
 from delaywell.native.lanes import Pointer, fma, offset, store
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.kernel.closure import fields_of, load, sample_model
-from delaywell.theory.closure.kernel.layout import Mesh
+from delaywell.theory.closure.kernel.ends import side_of, survey_end
+from delaywell.theory.closure.kernel.layout import Closure, Mesh
 
 
 @inlined
@@ -48,31 +49,34 @@ def split(mesh: Mesh, position: int) -> None:
 
 @inlined
 def exhausted(mesh: Mesh, upper: bool) -> bool:
-    """Whether the mesh has reached the last mark on this side."""
+    """Whether the mesh has reached the last mark on this side, or the brink."""
+    marks, limit = offset(mesh.geometry, at.MARKS), side_of(mesh, upper)[at.MOST_REACH]
     if upper:
-        return bool(mesh.state[at.LAST_MARK] == mesh.geometry[at.MARK_COUNT] - 1)
-    return bool(mesh.state[at.FIRST_MARK] == 0)
+        return bool(marks[mesh.state[at.LAST_MARK]] >= limit)
+    return bool(marks[mesh.state[at.FIRST_MARK]] <= limit)
 
 
 @kernel
 def extend(mesh: Mesh, upper: bool) -> None:
     marks = offset(mesh.geometry, at.MARKS)
     if upper:
-        last = mesh.state[at.LAST_MARK]
-        mesh.state[at.LAST_MARK] = last + 1
-        _insert(mesh, mesh.state[at.COUNT], marks[last], marks[last + 1])
+        mark, position = mesh.state[at.LAST_MARK], mesh.state[at.COUNT]
+        mesh.state[at.LAST_MARK] = mark + 1
     else:
-        first = mesh.state[at.FIRST_MARK]
-        mesh.state[at.FIRST_MARK] = first - 1
-        _insert(mesh, 0, marks[first - 1], marks[first])
+        mark, position = mesh.state[at.FIRST_MARK] - 1, 0
+        mesh.state[at.FIRST_MARK] = mark
+    left = max(marks[mark], side_of(mesh, False)[at.MOST_REACH])
+    _insert(mesh, position, left, min(marks[mark + 1], side_of(mesh, True)[at.MOST_REACH]))
 
 
 @kernel
-def reset(mesh: Mesh, shift: float) -> None:
+def reset(mesh: Mesh, white: Closure) -> None:
     """Cover every well and the shift. No problem inherits the mesh of the one before it."""
-    marks = offset(mesh.geometry, at.MARKS)
-    lower = min(mesh.geometry[at.CORE_LOWER], shift)
-    upper = max(mesh.geometry[at.CORE_UPPER], shift)
+    survey_end(mesh, white, False)
+    survey_end(mesh, white, True)
+    marks, below, above = offset(mesh.geometry, at.MARKS), side_of(mesh, False), side_of(mesh, True)
+    lower = max(min(below[at.LEAST_REACH], white.shift), below[at.MOST_REACH])
+    upper = max(above[at.LEAST_REACH], white.shift)
     first = 0
     while marks[first + 1] <= lower:
         first += 1

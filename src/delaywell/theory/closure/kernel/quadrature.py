@@ -8,6 +8,7 @@ from delaywell.native.elementary import exp
 from delaywell.native.lanes import Lanes, Pointer, fma, largest, store, total
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.kernel.closure import drift_and_zeta, load, splat
+from delaywell.theory.closure.kernel.ends import side_of
 from delaywell.theory.closure.kernel.layout import Closure, Mesh
 from delaywell.theory.closure.kernel.mesh import exhausted, extend, panel, split
 
@@ -25,7 +26,7 @@ class Sums(NamedTuple):
     """Integrals of the density, which is scaled by exp(-top)."""
 
     top: float
-    inside: float  # mass in the target's basin
+    inside: float  # mass in the safe interval
     outside: float
     zeta: float
     zeta_size: float
@@ -40,8 +41,8 @@ def _half_width(numbers: Pointer) -> float:
 
 
 @inlined
-def _in_basin(mesh: Mesh, x: float) -> bool:
-    return bool(mesh.geometry[at.BASIN_LOWER] < x < mesh.geometry[at.BASIN_UPPER])
+def _is_safe(mesh: Mesh, x: float) -> bool:
+    return bool(mesh.geometry[at.SAFE_LOWER] < x < mesh.geometry[at.SAFE_UPPER])
 
 
 @kernel
@@ -94,7 +95,7 @@ def integrate(mesh: Mesh, closure: Closure) -> Sums:
         density = exp(exponent) * load(fields, at.INVERSE_SHAPE)
         store(fields, at.DENSITY, density)
         mass = density * (load(mesh.rule, at.WEIGHTS) * _half_width(numbers))
-        if _in_basin(mesh, fields[at.X]):
+        if _is_safe(mesh, fields[at.X]):
             inside += mass
         else:
             outside += mass
@@ -116,8 +117,8 @@ def integrate(mesh: Mesh, closure: Closure) -> Sums:
 
 @inlined
 def _regional_mass(mesh: Mesh, sums: Sums, x: float) -> float:
-    """Errors count against the mass on their own side of the barrier, so a tiny risk has digits."""
-    mass = sums.inside if _in_basin(mesh, x) else sums.outside
+    """Errors count against the mass on their own side of the edge, so a tiny risk has digits."""
+    mass = sums.inside if _is_safe(mesh, x) else sums.outside
     return max(mass, UNDERFLOW * (sums.inside + sums.outside))
 
 
@@ -132,6 +133,8 @@ def _edge(mesh: Mesh, upper: bool) -> tuple[Pointer, Pointer, int, float]:
 
 @kernel
 def _tail_matters(mesh: Mesh, sums: Sums, upper: bool) -> bool:
+    if side_of(mesh, upper)[at.FATE] == at.LEAKS:
+        return False  # the mesh ends at the brink, and what lies behind it never returns
     fields, _, node, origin = _edge(mesh, upper)
     x = fields[node]
     distance = x - mesh.geometry[at.TARGET]
@@ -161,7 +164,7 @@ def _remainder(mesh: Mesh, upper: bool, with_zeta: bool, power: int) -> float:
     stretch = math.log(reach / abs(fields[at.NODES - 1 - node] - origin))
     exponent = math.log(abs(outer / inner)) / stretch + 1.0
     if not exponent * math.copysign(1.0, stretch) < -1e-4:
-        return math.inf
+        return math.copysign(math.inf, outer)
     beyond: float = outer * reach * math.exp(exponent * math.log(edge / reach)) / abs(exponent)
     return beyond
 
@@ -169,7 +172,7 @@ def _remainder(mesh: Mesh, upper: bool, with_zeta: bool, power: int) -> float:
 @kernel
 def _with_remainder(mesh: Mesh, sums: Sums, upper: bool) -> Sums:
     fields, _, node, _ = _edge(mesh, upper)
-    mass, inside = _remainder(mesh, upper, False, 0), _in_basin(mesh, fields[node])
+    mass, inside = _remainder(mesh, upper, False, 0), _is_safe(mesh, fields[node])
     return Sums(
         sums.top,
         sums.inside + (mass if inside else 0.0),
