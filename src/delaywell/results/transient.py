@@ -17,7 +17,12 @@ def _by_time(method: str, times: Array, x: Array, **rows: Array) -> dict[str, An
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Evolution(Result):
-    """`pdf` has a row for each of `times`. `error` estimates the largest error of a row, in L1."""
+    """`pdf` has a row for each of `times`.
+
+    `grid_error` estimates what cells and steps add to a row, in L1, at most. It leaves out the
+    closure and the small-delay step. `error` is the same, but NaN where a warning says that those
+    are large.
+    """
 
     PLOT = "delaywell.plots.evolution:plot_transient"
     SHOWN = ("method", "times")
@@ -29,6 +34,7 @@ class Evolution(Result):
     moments: Array
     shift: float
     error: float
+    grid_error: float
 
     def columns(self) -> dict[str, Any]:
         return _by_time(self.method, self.times, self.x, pdf=self.pdf)

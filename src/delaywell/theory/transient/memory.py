@@ -51,7 +51,7 @@ class HistoryMemory:
         text = canonical(autocorrelation, ["lag", "s_cor"], "autocorrelation")
         parameters = {"s_cor": s_cor}
         self.correlation = evaluator([Formula.of(text, ["lag"], parameters)], ["lag"], parameters)
-        lags = np.append(0.0, np.geomspace(1e-12, 1e12, 500))
+        lags = np.append(0.0, np.geomspace(1e-40, 1e40, 1601))
         values = self.correlation(lags)[0]
         if not 0 < values[0] < np.inf or np.nanmax(np.abs(values)) > values[0] * (1 + 1e-9):
             raise InputError(

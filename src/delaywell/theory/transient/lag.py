@@ -1,0 +1,73 @@
+"""How far the small-delay step puts a transient off, judged on the linearised equation.
+
+The step speeds time up by 1 / (1 - aτ) from the first instant, whereas the feedback needs a delay
+to notice anything. So a transient can be far off where the stationary density is good.
+
+Let h be the response of x' = -k x - a x(t - τ) to an impulse, and H its integral. A path whose
+history is constant, with the drift F there, moves by F H(t). The start's spread shrinks by
+1 - (k + a) H, and the noise adds σ² g² ∫∫ h(u) h(v) C(u - v) to the variance. The step puts
+exp(-(k + a) t / (1 - aτ)) / (1 - aτ) in the place of h. Two Gaussians follow, to be compared.
+"""
+
+import math
+
+import numpy as np
+from scipy.signal import lfilter
+from scipy.special import exprel, ndtr
+
+from delaywell.model.formulas import Array
+from delaywell.model.landscape import DRIFT
+from delaywell.theory.transient.scheme import Setup
+
+LIMIT = 0.08  # in L1
+STEPS_PER_DELAY, DELAYS = 40, 50  # later times are left to the stationary test
+
+
+def _response(rate: float, gain: float, step: float) -> Array:
+    """h at the middle of each step, with the delayed term averaged over the step."""
+    recursion = np.zeros(STEPS_PER_DELAY + 2)
+    recursion[:2] = 1, -np.exp(-rate * step)
+    recursion[-2:] = gain * step * exprel(-rate * step) / 2
+    impulse = np.zeros(STEPS_PER_DELAY * DELAYS)
+    impulse[0] = exprel(-rate * step)
+    return np.asarray(lfilter([1.0], recursion, impulse))
+
+
+def _gaussian(setup: Setup, response: Array, pull: float, step: float) -> tuple[Array, Array]:
+    """How far the mean has moved, and the standard deviation, at the end of each step."""
+    problem = setup.problem
+    drift, coupling, _ = problem.controlled_terms(np.array(setup.mean))
+    travel, smoothed = np.cumsum(response) * step, response
+    if s_cor := problem.noise.s_cor:
+        # Twice the integral of C against the earlier part of h, averaged over a step.
+        kept, mean_kept = math.exp(-step / s_cor), exprel(-step / s_cor)
+        earlier = lfilter([0, 1 - kept], [1, -kept], response)
+        smoothed = mean_kept * earlier + (1 - mean_kept) * response
+    forced = (problem.noise.sigma * coupling) ** 2 * np.cumsum(response * smoothed) * step
+    return drift * travel, np.sqrt((setup.std * (1 - pull * travel)) ** 2 + forced)
+
+
+def lag_warning(setup: Setup) -> str | None:
+    model, control = setup.problem.model, setup.problem.control
+    times = setup.times[setup.times <= DELAYS * control.delay]
+    if setup.factor == 1 or not len(times):
+        return None
+    rate, step = (
+        -float(model.terms(model.landscape.well)[DRIFT + 1]),
+        control.delay / STEPS_PER_DELAY,
+    )
+    pull, clock = rate + control.gain, step * np.arange(STEPS_PER_DELAY * DELAYS + 1)
+    decay = pull / setup.factor
+    stepped = np.exp(-decay * clock[:-1]) * exprel(-decay * step) / setup.factor
+    mean, std = _gaussian(setup, _response(rate, control.gain, step), pull, step)
+    theory_mean, theory_std = _gaussian(setup, stepped, pull, step)
+    # The L1 distances of a shift alone and of a change of width alone. The second is linearised.
+    shifted = 4 * ndtr(np.abs(theory_mean - mean) / (std + theory_std)) - 2
+    distance = np.minimum(np.hypot(shifted, np.log(theory_std / std)), 2)
+    distance = np.interp(times, clock, np.append(0, np.nan_to_num(distance, nan=2)))
+    if distance.max() < LIMIT:
+        return None
+    return (
+        f"The small-delay step is off here: at t = {times[distance.argmax()]:g} the density is "
+        f"about {distance.max():.2g} in L1 from the true one. Use snapshots."
+    )
