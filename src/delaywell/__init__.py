@@ -12,6 +12,7 @@ from delaywell.lazy import resolve
 if TYPE_CHECKING:
     from delaywell.api.design import design
     from delaywell.api.grids import sweep
+    from delaywell.api.rare import simulate_rare
     from delaywell.api.runs import load
     from delaywell.api.simulation import simulate, simulate_system, snapshots
     from delaywell.api.theory import evolve, solve
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from delaywell.results.density import Density
     from delaywell.results.design import Design
     from delaywell.results.histogram import Histogram, Marginals
+    from delaywell.results.rare import RareEvents
     from delaywell.results.run import Run
     from delaywell.results.transient import Evolution, Snapshots
 
@@ -41,6 +43,7 @@ __all__ = [
     "Marginals",
     "Model",
     "Noise",
+    "RareEvents",
     "Run",
     "Snapshots",
     "SolverError",
@@ -51,6 +54,7 @@ __all__ = [
     "load",
     "rescale",
     "simulate",
+    "simulate_rare",
     "simulate_system",
     "snapshots",
     "solve",
@@ -69,6 +73,7 @@ _HOMES = {
     "Marginals": "delaywell.results.histogram",
     "Model": "delaywell.model.scalar",
     "Noise": "delaywell.model.forcing",
+    "RareEvents": "delaywell.results.rare",
     "Run": "delaywell.results.run",
     "Snapshots": "delaywell.results.transient",
     "System": "delaywell.model.system",
@@ -77,6 +82,7 @@ _HOMES = {
     "load": "delaywell.api.runs",
     "rescale": "delaywell.model.rescaling",
     "simulate": "delaywell.api.simulation",
+    "simulate_rare": "delaywell.api.rare",
     "simulate_system": "delaywell.api.simulation",
     "snapshots": "delaywell.api.simulation",
     "solve": "delaywell.api.theory",

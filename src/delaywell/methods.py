@@ -124,6 +124,13 @@ METHODS = {
             verb="simulate",
         ),
         Method("full", "Delay equation", "delaywell.theory.full.density:full_density", 10),
+        Method(
+            "rare",
+            "Splitting",
+            "delaywell.montecarlo.rare.simulate:simulate_rare",
+            points_per_job=1,
+            verb="simulate_rare",
+        ),
     )
 }
 SOLVERS = tuple(name for name, method in METHODS.items() if not method.sampled)

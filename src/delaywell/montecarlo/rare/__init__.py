@@ -1,0 +1,1 @@
+"""Rare events by splitting: see docs/rare.md for the method."""
