@@ -16,7 +16,8 @@ LAYERS = [
     {"control"},
     {"methods"},
     {"grids", "plots"},
-    {"api", "workflow"},
+    {"api"},
+    {"workflow"},
     {"paper"},
     {"cli"},
 ]

@@ -79,8 +79,8 @@ def _compare_values(first: Any, second: Any, sampling: bool) -> tuple[str, str]:
     problems, worst, sampled = [], 0.0, False
     for name, kind in zip(first.column_names, first.schema.types, strict=True):
         excused = (simulated | flagged) & name.endswith(DERIVED + PROSE)
-        if name == "computed":  # a share of simulated cases, which has no standard error
-            excused = flagged & ~simulated
+        if name in ("computed", "alternative"):  # a share of simulated cases has no error
+            excused = flagged & ~simulated if name == "computed" else flagged
         if name in FOLLOW_THE_GAIN and "gain" in errors:
             excused = errors["gain"] > 0
         if pa.types.is_floating(kind) or pa.types.is_integer(kind):

@@ -181,4 +181,7 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, Mapping):
             value = merged(base[key] if isinstance(base.get(key), Mapping) else {}, value)
         result[key] = value
-    return {key: value for key, value in result.items() if value is not None}
+        # A null that drops nothing stays, since its key may be a slip that must be reported.
+        if value is None and base.get(key) is not None:
+            del result[key]
+    return result
