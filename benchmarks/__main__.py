@@ -5,7 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-PARTS = ("kernel", "machine_code", "histogram", "threads", "solver", "cold_run", "scale", "step")
+# Every module that can be run is a part.
+PARTS = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("[a-z]*.py")
+    if '__name__ == "__main__"' in path.read_text(encoding="utf-8")
+)
 
 
 def cpu_name() -> str:

@@ -11,30 +11,33 @@ import runpy
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
 from benchmarks.measuring import header, row, use_one_core
 from benchmarks.workflow import snakemake
-from delaywell.workflow.job import Job
+from delaywell.workflow.job import perform
 from delaywell.workflow.template import write_workflow
 
 
 def work_seconds(folder: Path, paths: int | None = None) -> float:
-    from delaywell.workflow.config.load import load_config
-    from delaywell.workflow.plan import MANIFEST, Plan
-
+    """Run each job again from the order that its rule left. Fewer `paths` only warm the code up."""
     start = time.process_time()
-    for planned in Plan(load_config([folder / "config.yaml"])).needed_for([MANIFEST]):
-        spec = json.loads(json.dumps(planned.spec))
-        if paths and "paths" in spec:
-            spec["paths"] = paths
-        job = Job(folder / "results", planned.outputs[0], spec)
+    for file in sorted((folder / "results/logs").rglob("*.json"), key=os.path.getmtime):
+        order = json.loads(file.read_text())
+        if paths and order["script"] in ("merge", "manifest"):
+            continue
+        if paths:
+            order["spec"] |= {"paths": paths} if "paths" in order["spec"] else {}
+            order["outputs"] = {name: f"warm-up/{name}" for name in order["outputs"]}
+            order["receipt"] = "warm-up/receipt.json"
         with (
-            mock.patch("delaywell.workflow.job.run", lambda work, job=job, **_: work(job)),
+            mock.patch("delaywell.workflow.job.run", partial(perform, order=order)),
             contextlib.redirect_stderr(io.StringIO()),
+            contextlib.chdir(folder),
         ):
-            runpy.run_path(str(folder / "scripts" / f"{planned.script}.py"), run_name="__main__")
+            runpy.run_path(f"scripts/{order['script']}.py", run_name="__main__")
     return time.process_time() - start
 
 

@@ -10,7 +10,7 @@ from benchmarks.measuring import header, in_turn, require, row, use_one_core
 from benchmarks.peers.algorithm_1 import TOLERANCE, Solver
 from delaywell.paper.panels import axes
 from delaywell.theory.closure.sweep import sweep
-from delaywell.workflow.config.schema import Choices
+from delaywell.paper.config import Choices
 
 ACCURACY = 1e-6
 GRID = np.array(
