@@ -131,7 +131,7 @@ def emerging_peak(tables: Tables, figure: str, delay: float) -> Measured:
         note += " This run cannot decide whether a reader sees that peak, or only the shoulder."
     chosen, other = (peak, tail) if peak.seen == HOLDS else (tail, peak)
     if chosen.seen != HOLDS:
-        return Measured(np.nan, note=note, undecided=bool(np.isnan(chosen.seen)))
+        return Measured(np.nan, note=note, undecided=bool(np.isnan([peak.seen, tail.seen]).any()))
     return Measured(chosen.x, chosen.x_stderr, note, other.x, bool(np.isnan(peak.seen)))
 
 
