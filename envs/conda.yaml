@@ -1,3 +1,4 @@
+# Untested.
 # conda env create -f envs/conda.yaml && conda activate delaywell
 # pip install --no-deps --no-build-isolation -e .
 name: delaywell
