@@ -3,11 +3,18 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
+LOWEST := .venv/lowest
 
-.PHONY: paper test lint test-slurm reference schema benchmarks lock
+.PHONY: paper test lint test-slurm test-lowest reference schema benchmarks lock has-which
 
-paper: $(READY)
+paper: has-which $(READY)
 	$(BIN)/snakemake --cores $(CORES)
+
+# Without this check the cause is a traceback, raised before Snakemake reads the Snakefile.
+has-which:
+	@env which sh >/dev/null 2>&1 || { \
+		echo "Error: no 'which' on the PATH. Snakemake's SLURM plugin calls it at every start, even of a local run. Install it." >&2; \
+		exit 1; }
 
 $(READY): envs/requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.12")'
@@ -17,7 +24,7 @@ $(READY): envs/requirements.lock pyproject.toml
 	$(BIN)/python -m compileall -q src
 	touch $@
 
-test: lint
+test: has-which lint
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(READY)
@@ -27,8 +34,15 @@ lint: $(READY)
 	$(BIN)/snakefmt --check Snakefile rules
 
 # Needs root and SLURM's packages: see docs/cluster.md.
-test-slurm: $(READY)
+test-slurm: has-which $(READY)
 	timeout --signal=INT --kill-after=60 600 $(BIN)/python -m pytest -m slurm tests/test_slurm.py
+
+# Pins, since a resolver asked for the lowest versions passes over a floor that cannot be installed.
+test-lowest: has-which
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python tests/lowest.py pins > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile -r $(LOWEST)/pins.txt .
+	$(LOWEST)/bin/python tests/lowest.py run
 
 # Only when results are meant to change.
 reference: paper
@@ -38,7 +52,7 @@ schema: $(READY)
 	$(BIN)/python -c 'from delaywell.paper.config import PaperConfig; from delaywell.workflow.config.reference import write_both; write_both(PaperConfig)'
 
 # The peers are used if present: $(BIN)/pip install -e '.[peers]'
-benchmarks: $(READY)
+benchmarks: has-which $(READY)
 	$(BIN)/python -m benchmarks
 
 # Needs uv.
