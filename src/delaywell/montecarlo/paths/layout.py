@@ -7,7 +7,8 @@ LANES = 32
 RESTART_STEPS = 2
 
 # Rows of a block's real memory. The state, then the filter, follow from STATE on.
-WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, STATE = range(5)
+WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, LENT = range(5)
+STATE = LENT + 2
 # Rows of its integer memory. CLOCK holds the generator's counter and the history's position.
 RANDOM_A, RANDOM_B, RANDOM_C, CLOCK, BIN = range(5)
 COUNTER, SLOT = CLOCK * LANES, CLOCK * LANES + 1

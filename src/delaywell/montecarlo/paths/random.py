@@ -50,15 +50,6 @@ def sfc64(a: Lanes, b: Lanes, c: Lanes, counter: int) -> tuple[Lanes, Lanes, Lan
 
 
 @inlined
-def minus_two_log(uniform: Lanes) -> Lanes:
-    """Of single-precision lanes."""
-    bits = reinterpret(uniform, np.int32)
-    biased = (bits + (ONE_BITS - ROOT_HALF_BITS)) >> 23
-    t = reinterpret(bits - (biased << 23) + ONE_BITS, np.float32) - 1.0
-    return fma(t, polynomial(t, LOG_SERIES), convert(127 - biased, np.float32) * (2 * LN2))
-
-
-@inlined
 def box_muller(bits: Lanes) -> tuple[Lanes, Lanes]:
     """Two independent normals, computed in single precision.
 
@@ -66,7 +57,11 @@ def box_muller(bits: Lanes) -> tuple[Lanes, Lanes]:
     """
     low, high = halves(bits)
     fine = fma(convert(low & 0xFF, np.float32), 2.0**-39, 2.0**-40)
-    radius = sqrt(minus_two_log(fma(convert(high >> 1, np.float32), 2.0**-31, fine)))
+    uniform = reinterpret(fma(convert(high >> 1, np.float32), 2.0**-31, fine), np.int32)
+    biased = (uniform + (ONE_BITS - ROOT_HALF_BITS)) >> 23
+    t = reinterpret(uniform - (biased << 23) + ONE_BITS, np.float32) - 1.0
+    twos = convert(127 - biased, np.float32)
+    radius = sqrt(fma(t, polynomial(t, LOG_SERIES), twos * (2 * LN2)))
     radius = reinterpret(reinterpret(radius, np.int32) | ((low >> 8) << 31), np.float32)
     turn = convert(low, np.float32) * 2.0**-31
     square = turn * turn

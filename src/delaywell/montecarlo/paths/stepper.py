@@ -25,16 +25,17 @@ def _indented(lines: list[str]) -> list[str]:
     return [f"    {line}" for line in lines]
 
 
-def _bridge(writer: Writer, steps: int) -> list[str]:
-    """Look for arrivals during the last few steps, which began at `origin`.
-
-    The uniform comes from the generator's word c, which is independent of the bits just drawn.
-    """
+def _watch(writer: Writer, steps: int) -> list[str]:
+    """Look for arrivals during the last one or two steps."""
+    if not writer.structure.watched:
+        return []
+    if writer.structure.filter:
+        return ["watch.watch_smooth(reals, constants, x0, midway)"]
     coupling = writer.noise[0][0].xreplace({writer.x[0]: writer.predicted[0]})
     return [
         "p0 = watch.halfway_to_watch(reals, 0.5 * (origin + x0))",
         f"g = sigma * {writer.show(coupling)}",
-        f"clear = watch.watch_rough(reals, constants, x0, clear, {steps} * dt * g * g, c)",
+        f"clear = watch.watch_rough(reals, constants, x0, clear, {steps} * dt * g * g)",
     ]
 
 
@@ -42,17 +43,15 @@ def stepper(structure: Structure) -> Callable[..., Any]:
     """Box-Muller gives normals in pairs, so the loop takes two steps at a time."""
     writer = Writer(structure)
     rough = structure.watched and structure.filter is None
-    step = writer.step()
-    if structure.watched and not rough:
-        step.append("watch.watch_smooth(reals, constants, x0)")
-    loop = ["origin = x0"] if rough else []
+    loop = []
     for z in writer.z:
         loop += ["bits, a, b, c = sfc64(a, b, c, counter)", "counter += 1"]
         loop.append(f"{z}, spare_{z} = box_muller(bits)")
-    loop += [*step, "if done + 1 == steps:"]
-    loop += _indented([*(_bridge(writer, 1) if rough else []), "break"])
-    loop += [*(f"{z} = spare_{z}" for z in writer.z), *step]
-    loop += _bridge(writer, 2) if rough else []
+    if rough:
+        loop += ["origin = x0", "watch.lend(reals, z0, spare_z0)"]
+    loop += [*writer.step(), "midway = x0", "if done + 1 == steps:"]
+    loop += _indented([*_watch(writer, 1), "break"])
+    loop += [*(f"{z} = spare_{z}" for z in writer.z), *writer.step(), *_watch(writer, 2)]
 
     generators = {"a": "at.RANDOM_A", "b": "at.RANDOM_B", "c": "at.RANDOM_C"}
     body = [

@@ -7,32 +7,26 @@ is watched until it is home. So each lane has an interval, and leaving it change
 Under white noise a path can leave and come back within a step. Given its clearances c and c′ at
 the two ends, the path between is a Brownian bridge whatever the drift, and it touches the level
 with probability exp(-2 c c′ / v), where v is the variance that the noise adds on the way. The
-event is drawn as c c′ < -(v / 2) log U, for a uniform U.
+event is drawn as c c′ < v r² / 4, where r² is the sum of two squared normals, so that r² / 2 is
+exponential. They must be independent of the path, and another lane's cost nothing to draw.
 """
 
 import numpy as np
 
 from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths.random import ONE_BITS, load, minus_two_log
+from delaywell.montecarlo.paths.random import load
 from delaywell.native.compiler import inlined
-from delaywell.native.elementary import LN2
 from delaywell.native.lanes import (
     Lanes,
     Pointer,
     any_lane,
-    convert,
     fma,
-    halves,
     maximum,
     minimum,
-    reinterpret,
+    offset,
     store,
     where,
 )
-
-# A float's bits are linear between powers of two, and so bound its logarithm from below.
-LOG_PER_BIT = LN2 / 2**23
-BITS_OF_RANGE = ONE_BITS + (31 << 23)  # of 2³¹
 
 
 @inlined
@@ -64,9 +58,10 @@ def _relabel(reals: Pointer, constants: Pointer, x: Lanes, arrived: Lanes) -> No
 
 
 @inlined
-def watch_smooth(reals: Pointer, constants: Pointer, x: Lanes) -> None:
-    """Under coloured noise, after each step."""
-    arrived = (x < load(reals, at.WATCH_LOWER)) | (x > load(reals, at.WATCH_UPPER))
+def watch_smooth(reals: Pointer, constants: Pointer, x: Lanes, earlier: Lanes) -> None:
+    """Under coloured noise, at the ends of the last two steps."""
+    low, high = minimum(x, earlier), maximum(x, earlier)
+    arrived = (low < load(reals, at.WATCH_LOWER)) | (high > load(reals, at.WATCH_UPPER))
     if any_lane(arrived):
         _relabel(reals, constants, x, arrived)
 
@@ -84,18 +79,22 @@ def halfway_to_watch(reals: Pointer, x: Lanes) -> Lanes:
 
 
 @inlined
+def lend(reals: Pointer, first: Lanes, second: Lanes) -> None:
+    """Write r² twice over, so that a read from the middle gives each lane another's."""
+    square = fma(first, first, second * second)
+    store(reals, at.LENT, square)
+    store(reals, at.LENT + 1, square)
+
+
+@inlined
 def watch_rough(
-    reals: Pointer, constants: Pointer, x: Lanes, before: Lanes, variance: Lanes, bits: Lanes
+    reals: Pointer, constants: Pointer, x: Lanes, before: Lanes, variance: Lanes
 ) -> Lanes:
     """Under white noise. It takes the clearance `before` the steps, and returns that after."""
-    after = clearance(reals, x)
-    product = before * after
-    whole = convert(halves(bits)[1] >> 1 | 1, np.float32)  # 2³¹ U
-    # A cheap bound on the logarithm spares nearly all steps the exact one.
-    rough = convert(reinterpret(whole, np.int32), np.float64)
-    slope = variance * (LOG_PER_BIT / 2)
-    if any_lane(product <= maximum(fma(rough, -slope, slope * BITS_OF_RANGE), 0.0)):
-        reach = variance * 0.25 * convert(minus_two_log(whole * 2.0**-31), np.float64)
-        _relabel(reals, constants, x, (product < reach) | (after < 0.0))
-        return clearance(reals, x)
+    after, borrowed = clearance(reals, x), load(offset(reals, at.LANES // 2), at.LENT)
+    # The variance is NaN beyond the range of a formula.
+    arrived = before * after < maximum(0.25 * variance, 0.0) * borrowed
+    if any_lane(arrived):
+        _relabel(reals, constants, x, arrived)
+        return maximum(clearance(reals, x), 0.0)
     return after
