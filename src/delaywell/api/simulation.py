@@ -34,7 +34,7 @@ def simulate(
     edges: ArrayLike | None = None,
     progress: bool | None = None,
 ) -> Histogram:
-    """The stationary density of the delay equation itself, by the stochastic Heun method:
+    """The stationary density of the delay equation itself, by simulation:
 
         dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
 
@@ -78,6 +78,7 @@ def snapshots(
     paths: int = 10**6,
     seed: int = 0,
     threads: int | None = None,
+    dt: float | None = None,
     edges: ArrayLike | None = None,
     progress: bool | None = None,
 ) -> Snapshots:
@@ -95,11 +96,13 @@ def snapshots(
         paths: The number of independent paths.
         seed: The seed of the noise.
         threads: All cores by default. The counts do not depend on it.
-        edges: The edges of the bins, which are chosen if left out.
+        dt: The longest step. It is shortened to divide the delay, and to land on each time.
+        edges: The edges of the bins. A pilot run chooses these two unless they are given.
         progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
-        `Snapshots`, whose `pdf` and `stderr` have a row for each time.
+        `Snapshots`, whose `pdf` and `stderr` have a row for each time. It warns of any mass that
+        the bins miss.
 
     Example:
         >>> import delaywell as dw
@@ -108,7 +111,8 @@ def snapshots(
         Snapshots(times=[0.2, 1])
     """
     sampling, problem = Sampling(paths, seed, threads, progress), Problem.of(model, noise, control)
-    taken = take_snapshots(METHODS["mc"].prepared(problem), times, mean, std, edges, sampling)
+    posed, overrides = METHODS["mc"].prepared(problem), Overrides(dt, edges=edges)
+    taken = take_snapshots(posed, times, mean, std, sampling, overrides)
     return replace(taken, problem=problem).announced()
 
 

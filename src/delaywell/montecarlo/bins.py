@@ -7,6 +7,7 @@ import numpy as np
 from delaywell.model.formulas import Array
 
 BINS = 120
+RESOLUTION = 1e4  # the least width of all bins together, in gaps between doubles
 BULK_BINS = 3  # at least, across the densest quarter of the mass
 
 
@@ -23,10 +24,12 @@ def tidy(values: Array, widths: Array) -> Array:
     )
 
 
-def edges_for(states: Array, support: tuple[float, float]) -> Array:
+def edges_for(states: Array, support: tuple[float, float], tail: float = 5e-4) -> Array:
     """Even bins over all that the pilot saw. If they would miss the bulk, they widen outwards."""
-    low, high = quantiles(states, 5e-4)
-    widths = np.where(high > low, high - low, 1.0)
+    low, high = quantiles(states, tail)
+    # A variable that no noise reaches takes its width from the others.
+    widths = np.where(high > low, high - low, (high - low).max() or np.abs(high).max() or 1.0)
+    widths = np.maximum(widths, RESOLUTION * np.spacing(np.abs(high)))
     low, high = np.clip(
         tidy(np.array([low - 0.15 * widths, high + 0.15 * widths]), widths), *support
     )

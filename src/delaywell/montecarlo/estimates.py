@@ -1,5 +1,6 @@
 """Estimates and standard errors from the independent groups of a tally."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ from delaywell.montecarlo.paths.tally import Tally
 # Starts differ if their distributions are this many standard errors apart, and by this fraction.
 STATIONARITY_ERRORS = 6.0
 STATIONARITY_FRACTION = 0.002
+# A variance drifts if it changes over the samples by this many errors, and by this fraction.
+DRIFT_ERRORS, DRIFT_FRACTION = 4.5, 0.01
+STEP_BIAS = (
+    0.015  # the most that the default step adds to an escape rate, which its bound allows for
+)
 
 
 def ratio(totals: NDArray[Any], sizes: NDArray[Any]) -> tuple[Array, Array]:
@@ -29,9 +35,20 @@ def densities(tally: Tally) -> tuple[Array, Array]:
     return shares / widths, errors / widths
 
 
-def risk(tally: Tally) -> tuple[float, float]:
-    value, error = ratio(tally.sums[at.SAMPLES_OUTSIDE], tally.group_samples)
-    return float(value), float(error)
+def _upper_bound(value: float, error: float) -> float:
+    """At 95%: Poisson's bound for the number of independent events that gives the same error."""
+    return value + 1.7 * error + 3 * error**2 / value
+
+
+def risk(tally: Tally) -> tuple[float, float, float]:
+    """The share of samples outside, its error, and an upper bound at 95% confidence.
+
+    If none was outside there is no error to give, and each path is one independent trial.
+    """
+    value, error = map(float, ratio(tally.sums[at.SAMPLES_OUTSIDE], tally.group_samples))
+    if not value:
+        return 0.0, math.nan, 3 / int(tally.group_paths.sum())
+    return value, error, min(1.0, _upper_bound(value, error))
 
 
 def moments(tally: Tally) -> tuple[Array, Array, Array, Array]:
@@ -49,19 +66,33 @@ def moments(tally: Tally) -> tuple[Array, Array, Array, Array]:
 
 def escape_rate(tally: Tally) -> tuple[float, float, float]:
     """Escapes per unit of time spent at home, the error, and an upper bound at 95% confidence."""
-    escapes = tally.sums[at.ESCAPE_COUNT]
-    time = tally.sums[at.SAMPLES_AT_HOME] * (tally.schedule.stride * tally.schedule.dt)
-    if not time.any():
-        return np.nan, np.nan, np.nan
+    schedule, escapes = tally.schedule, tally.sums[at.ESCAPE_COUNT]
+    steps = tally.sums[at.SAMPLES_AT_HOME] * float(schedule.stride)
+    if schedule.restarts or schedule.passages:
+        steps -= escapes * (at.RESTART_STEPS / 2)  # the mean wait to be sent home
+    time = steps * schedule.dt
+    if not escapes.any():
+        return 0.0, math.nan, 3 / float(time.sum())
     rate, error = map(float, ratio(escapes, time))
-    count = int(escapes.sum())
-    # Poisson's bound, which is 3 events when none was seen; or the groups', if that is wider.
-    poisson = (count + 1.645 * count**0.5 + 3) / float(time.sum())
-    return rate, error, max(poisson, rate + 1.7 * error)
+    poisson = rate / math.sqrt(escapes.sum())
+    return rate, error, _upper_bound(rate, max(error, poisson)) * (1 + STEP_BIAS)
 
 
 def is_stationary(tally: Tally) -> bool:
-    return _forgot_their_starts(tally) and not _still_spreading(tally)
+    return _forgot_their_starts(tally) and not (_still_spreading(tally) or _variance_drifts(tally))
+
+
+def _variance_drifts(tally: Tally) -> bool:
+    """A thin tail can go on filling long after the bulk has settled."""
+    size = len(tally.counts)
+    first, second = np.split(tally.sums[-2 * size :] * at.MOMENT_UNIT, 2)
+    mean, _, covariance, _ = moments(tally)
+    mean = (mean - tally.schedule.centre) / tally.schedule.scale
+    # A steady change of c over the samples has a trend of c / 6.
+    change, error = ratio(6 * (second - 2 * mean[:, None] * first), tally.group_paths)
+    least = DRIFT_FRACTION * np.diag(covariance) / tally.schedule.scale**2
+    rounding = 1e3 * at.MOMENT_UNIT
+    return bool((np.abs(change) > np.maximum(DRIFT_ERRORS * error, least) + rounding).any())
 
 
 def _still_spreading(tally: Tally) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from delaywell.errors import InputError, SolverError
+from delaywell.errors import DelaywellError, InputError, SolverError
 from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
@@ -30,6 +30,8 @@ SAMPLING_BURN_INS = 3  # so that the burn-in is a quarter of the cost
 STRIDE, STRIDE_WITH_DESCENT = 32, 128
 LEAST_DESCENT = 1e-3  # of the way to the well, in one step along the slowest direction
 MOST_BEYOND_WALL = 1e-3
+LEAST_AT_HOME = 0.02  # of the paths; with fewer, escapes are counted in a run of their own
+LEAST_KICK = 1e3  # what the noise adds in a step, in gaps between doubles
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,15 @@ class Overrides:
 
 
 def _record(
-    equation: Equation, dt: float, starts: Array, horizon: float, paths: int
+    equation: Equation, dt: float, starts: Array, horizon: float, paths: int, restarts: bool
 ) -> tuple[Array, float]:
     """Pilot samples by variable, sample and path, and the time between samples."""
     stride = max(1, math.ceil(steps_in(horizon, dt) / PILOT_SAMPLES))
     ones = np.ones(equation.size)
     edges = np.outer(ones, [0.0, 1.0])
-    schedule = Schedule(dt, stride, stride, PILOT_SAMPLES, starts, edges, ones, ones)
+    schedule = Schedule(
+        dt, stride, stride, PILOT_SAMPLES, starts, edges, ones, ones, restarts=restarts
+    )
     return Runner(equation, schedule, PILOT_SEED).record(paths), stride * dt
 
 
@@ -99,9 +103,9 @@ def _explodes(states: Array) -> bool:
     return bool((spread[:, -1] > 100 * spread[:, : PILOT_SAMPLES // 2].max(axis=1)).any())
 
 
-def _check_walls(equation: Equation, x: Array) -> None:
+def check_walls(equation: Equation, x: Array) -> None:
     for wall, beyond in zip(equation.walls, (np.less, np.greater), strict=True):
-        if (share := beyond(x, wall).mean()) > MOST_BEYOND_WALL:
+        if (share := beyond(x, wall).sum() / max(x.size, 1)) > MOST_BEYOND_WALL:
             raise InputError(
                 f"Paths spend {share:.1%} of their time beyond x = {wall:g}, where the model ends. "
                 "A domain does not reflect them: widen it, or lower sigma.",
@@ -109,29 +113,34 @@ def _check_walls(equation: Equation, x: Array) -> None:
             )
 
 
-def _descent_step(equation: Equation, rates: Rates) -> float:
-    """Zero where no descent is needed, or where it would be too stiff to finish."""
-    if equation.landscape is not None or len(equation.wells) == 1:
-        return 0.0
-    step = checks.rounded(0.5 / rates.extreme, 1)
-    return step if step * _slowest_rate(equation) > LEAST_DESCENT else 0.0
+def _check_precision(equation: Equation, dt: float) -> None:
+    well = equation.wells[0, 0]
+    if equation.spread(dt) < LEAST_KICK * np.spacing(abs(well)):
+        raise InputError(
+            f"The noise is too weak to move x = {well:g} in double precision. "
+            "Write the model in the distance from the target.",
+            "noise_too_weak",
+        )
 
 
-def _slowest_rate(equation: Equation) -> float:
-    """In the target's well, without control."""
-    jacobian = np.nan_to_num(equation.slopes(equation.wells[:1].T)[0][:, :, 0])
-    return float(np.linalg.eigvalsh(-jacobian)[0])
+def _one_basin(equation: Equation, states: Array) -> bool:
+    """Whether the force points back at the only well, from the states and from well beyond them."""
+    well = equation.wells[0, :, None]
+    away = np.hstack([stretch * (states[:, ::8] - well) for stretch in (0.5, 1, 2, 4)])
+    with np.errstate(all="ignore"):
+        outward = (equation.drift(well + away) * away).sum(axis=0) > 0
+    return len(equation.wells) == 1 and not outward.any()
 
 
 def _local_time(equation: Equation) -> float:
-    rate = _slowest_rate(equation) + equation.gain
-    return checks.rounded(max(1 / rate if rate > 1e-300 else 1.0, equation.delay), 3)
+    return checks.rounded(max(1 / (equation.recovery + equation.gain), equation.delay), 3)
 
 
-def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> Schedule | float:
+def _explore(equation: Equation, dt: float, fixed: bool, restarts: bool) -> Schedule | float:
     """A schedule, or a shorter step to try again with."""
-    starts = equation.starts[:MAX_STARTS]
-    samples, _ = _record(equation, dt, starts, 8 * local_time, PILOT_PATHS // 8)
+    starts = equation.wells[:1] if restarts else equation.starts[:MAX_STARTS]
+    local_time = _local_time(equation)
+    samples, _ = _record(equation, dt, starts, 8 * local_time, PILOT_PATHS // 8, restarts)
     rates = Rates.at(equation, _late(samples))
     if not fixed and (better := step_on_grid(rates.step(), equation.delay)) < dt / 2:
         return better
@@ -143,7 +152,7 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
 
     horizon = 16 * local_time
     while True:
-        samples, spacing = _record(equation, dt, starts, horizon, PILOT_PATHS)
+        samples, spacing = _record(equation, dt, starts, horizon, PILOT_PATHS, restarts)
         needed = _mixing_samples(samples[: equation.size], starts)
         mixes = needed <= PILOT_SAMPLES // 2
         if mixes or (horizon > 100 * local_time and 4 * horizon > PILOT_STEP_LIMIT * dt):
@@ -155,12 +164,17 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
     burn_in = max(MIXING_TIMES * needed * spacing, 8 * local_time) if mixes else 20 * local_time
 
     late = _late(samples)
-    _check_walls(equation, late[0])
+    check_walls(equation, late[0])
     rates = Rates.at(equation, late)
     if not fixed:
         dt = step_on_grid(rates.step(), equation.delay)
     edges = edges_for(late[: equation.size], equation.support)
-    steps, descent_step = steps_in(burn_in, dt), _descent_step(equation, rates)
+    steps, descent_step, too_stiff = steps_in(burn_in, dt), 0.0, False
+    if equation.landscape is None and not _one_basin(equation, late[: equation.size]):
+        step = checks.rounded(0.5 / rates.extreme, 1)
+        too_stiff = step * equation.recovery <= LEAST_DESCENT
+        descent_step = 0.0 if too_stiff else step
+    at_home = ((late[0] > equation.safe[0]) & (late[0] < equation.safe[1])).mean()
     stride = STRIDE_WITH_DESCENT if descent_step else STRIDE
     centre, width = edges[:, BINS // 2], edges[:, 3 * BINS // 4] - edges[:, BINS // 4]
     return Schedule(
@@ -174,28 +188,53 @@ def _explore(equation: Equation, dt: float, fixed: bool, local_time: float) -> S
         # If the pilots collapsed onto a point, a path still at its start is no runaway.
         scale=np.maximum(width / 4, np.abs(starts - centre).max(axis=0) / 1000),
         descent_step=descent_step,
+        too_stiff=too_stiff,
+        restarts=restarts,
+        passages=bool(at_home < LEAST_AT_HOME and np.isfinite(equation.exits).any()),
     )
+
+
+def _piloted(equation: Equation, fixed_dt: float | None, restarts: bool) -> Schedule:
+    filters = len(equation.filter.drift) if equation.filter else 0
+    wells = equation.wells[:MAX_STARTS].T
+    at_rest = Rates.at(equation, np.vstack([wells, np.zeros((filters, wells.shape[1]))]))
+    at_rest = replace(at_rest, typical=max(at_rest.typical, equation.recovery))
+    found: Schedule | float = step_on_grid(fixed_dt or at_rest.step(), equation.delay)
+    failures = 0
+    while not isinstance(found, Schedule):
+        dt = found
+        _check_precision(equation, dt)
+        try:
+            found = _explore(equation, dt, fixed_dt is not None, restarts)
+        except SolverError as error:
+            failures += 1
+            if fixed_dt or failures > (1 if equation.loss else 3) or error.cause == "unbounded":
+                raise
+            found = step_on_grid(dt / 4, equation.delay)
+    return found
 
 
 def choose_schedule(equation: Equation, overrides: Overrides) -> Schedule:
     """A schedule that keeps what the user fixed."""
-    filters = len(equation.filter.drift) if equation.filter else 0
-    wells = equation.wells[:MAX_STARTS].T
-    at_rest = Rates.at(equation, np.vstack([wells, np.zeros((filters, wells.shape[1]))]))
-    local_time, failures = _local_time(equation), 0
-    found: Schedule | float = step_on_grid(overrides.dt or at_rest.step(), equation.delay)
-    while not isinstance(found, Schedule):
-        dt = found
-        try:
-            found = _explore(equation, dt, overrides.dt is not None, local_time)
-        except SolverError as error:
-            failures += 1
-            if overrides.dt or failures > 3 or error.cause == "unbounded":
-                raise
-            found = step_on_grid(dt / 4, equation.delay)
+    restarts = bool(equation.loss) and equation.shielded
+    try:
+        found = _piloted(equation, overrides.dt, restarts)
+    except DelaywellError as error:
+        # What goes wrong beyond a safe edge need not spoil the rate of reaching it.
+        has_edge = equation.exits == equation.safe and np.isfinite(equation.exits).any()
+        if (
+            restarts
+            or not has_edge
+            or error.cause not in ("unbounded", "diverged", "domain_cuts_density")
+        ):
+            raise
+        found = _piloted(equation, overrides.dt, restarts=True)
 
     if overrides.burn_in is not None:
-        found = replace(found, burn_in_steps=steps_in(overrides.burn_in, found.dt))
+        settled = overrides.burn_in >= min(
+            found.burn_in_steps * found.dt, 8 * _local_time(equation)
+        )
+        found = replace(found, burn_in_steps=steps_in(overrides.burn_in, found.dt), settled=settled)
     if overrides.duration is not None:
         steps = steps_in(overrides.duration, found.dt)
         stride = max(1, min(found.stride, steps))

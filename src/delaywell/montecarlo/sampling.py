@@ -34,8 +34,19 @@ class Sampling:
             )
 
     def tally(self, equation: Equation, schedule: Schedule) -> Tally:
-        runner = Runner(equation, schedule, self.seed)
-        cost = f"{self.paths:,} paths of {schedule.steps:,} steps"
-        with progress_bar(self.progress, cost, self.paths, "paths") as advance:
-            threads = self.threads or available_cores()
-            return runner.tally(self.first, self.first + self.paths, threads, advance)
+        return self.tallies(equation, [schedule])[0]
+
+    def tallies(
+        self, equation: Equation, schedules: list[Schedule], may_diverge: bool = False
+    ) -> list[Tally]:
+        """The same paths on each schedule, under one bar."""
+        threads, last = self.threads or available_cores(), self.first + self.paths
+        steps = sum(schedule.cost for schedule in schedules)
+        cost = f"{self.paths:,} paths of {steps:,} steps"
+        with progress_bar(self.progress, cost, self.paths * steps, "steps") as advance:
+            return [
+                Runner(equation, schedule, self.seed, may_diverge).tally(
+                    self.first, last, threads, advance
+                )
+                for schedule in schedules
+            ]

@@ -9,6 +9,7 @@ from itertools import groupby
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
 from delaywell.model.formulas import Array
@@ -19,6 +20,7 @@ SIGNIFICANCE = 4.5  # standard errors; hundreds of places are tested
 UNEXAMINED_TAIL = 1e-3
 WIDEST_WINDOW = 0.4  # standard deviations
 PEAK_DROP = 0.7  # the peak is fitted down to this share of its height
+WIDER = 1.6  # the fit that shows the bias spans this many times as much
 
 
 def _by_group(tally: Tally) -> tuple[Array, Array]:
@@ -68,10 +70,40 @@ def regime(tally: Tally, deviation: float) -> str:
     return "undecided"
 
 
+def _tops(x: Array, heights: Array, degree: int) -> tuple[Array, Array]:
+    """For each column, the top near x = 0 of a polynomial fitted to the log, and p‴/p″ there.
+
+    All are NaN unless every column has a top within the span of x.
+    """
+    unclear = np.full((2, heights.shape[1]), np.nan)
+    if len(x) < degree + 2 or not (heights > 0).all():
+        return unclear[0], unclear[1]
+    fits = polynomial.polyfit(x, np.log(heights), degree)
+    derivatives = [polynomial.polyder(fits, order) for order in (1, 2, 3)]
+    tops = np.zeros(heights.shape[1])
+    with np.errstate(all="ignore"):
+        for _ in range(20):
+            slope, bend, twist = (polynomial.polyval(tops, c, tensor=False) for c in derivatives)
+            tops = tops - slope / bend
+    if not ((bend < 0) & (tops > x[0]) & (tops < x[-1])).all():
+        return unclear[0], unclear[1]
+    return tops, twist / bend
+
+
+def _jackknife(values: Array) -> float:
+    """The error of the first value. Each of the others leaves out one group."""
+    return float(np.sqrt((len(values) - 2) * values[1:].var()))
+
+
 def peak(tally: Tally, near: float) -> tuple[float, float]:
     """The peak that is reached by climbing from `near`, and its error. NaN if it is unclear.
 
-    It is the top of a quartic fitted to the log density; the error is the groups' jackknife.
+    It is the top of a quartic fitted to the log density. The error joins the groups' jackknife
+    with the fit's bias, which has three parts:
+
+    - Averaging over bins of width w moves a peak by w² p‴ / 24 p″.
+    - A quartic's own bias grows with the fourth power of the span, so a wider fit shows it.
+    - Where no wider fit is possible, a sextic shows it. Beside an end, the bins limit the peak.
     """
     centres, heights = _by_group(tally)
     whole = heights.sum(axis=1)
@@ -81,24 +113,30 @@ def peak(tally: Tally, near: float) -> tuple[float, float]:
         > whole[top]
     ):
         top = higher
+    if top in (0, len(whole) - 1):
+        return np.nan, np.nan
     low = np.flatnonzero(whole <= PEAK_DROP * whole[top])
     first, last = low[low < top].max(initial=-1), low[low > top].min(initial=len(whole))
-    window = slice(max(min(first + 1, top - 3), 0), max(last, top + 4))
-    subsets = np.column_stack([whole, whole[:, None] - heights])[window]
-    if top in (0, len(whole) - 1) or len(subsets) < 6 or not (subsets > 0).all():
+    left, right = max(top - first - 1, 3), max(last - top - 1, 3)
+    reach = centres[min(top + right, len(whole) - 1)] - centres[max(top - left, 0)]
+    x = (centres - centres[top]) / reach
+    subsets = np.column_stack([whole, whole[:, None] - heights])
+
+    def fitted(stretch: float, degree: int) -> tuple[Array, Array]:
+        window = slice(max(top - round(stretch * left), 0), top + round(stretch * right) + 1)
+        return _tops(x[window], subsets[window], degree)
+
+    tops, skew = fitted(1, 4)
+    if np.isnan(tops[0]):
         return np.nan, np.nan
-    reach = np.ptp(centres[window])
-    x = (centres[window] - centres[top]) / reach
-    fits = np.polynomial.polynomial.polyfit(x, np.log(subsets), 4)
-    slope, bend = (np.polynomial.polynomial.polyder(fits, order) for order in (1, 2))
-    tops = np.zeros(subsets.shape[1])
-    with np.errstate(all="ignore"):
-        for _ in range(20):
-            values = (
-                np.polynomial.polynomial.polyval(tops, c, tensor=False) for c in (slope, bend)
-            )
-            tops = tops - next(values) / (curvature := next(values))
-    if not ((curvature < 0) & (tops > x[0]) & (tops < x[-1])).all():
-        return np.nan, np.nan
-    error = np.sqrt((len(tops) - 2) * tops[1:].var())
+    width = (x[top + 1] - x[top - 1]) / 2
+    wider, finer = fitted(WIDER, 4)[0] - tops, fitted(1, 6)[0] - tops
+    biases = [
+        width**2 * skew[0] / 24,
+        wider[0] / 3,
+        width / 2 * (top < WIDER * left or len(whole) - top <= WIDER * right),
+    ]
+    if abs(finer[0]) > 3 * _jackknife(finer):
+        biases.append(1.5 * finer[0])
+    error = np.sqrt(_jackknife(tops) ** 2 + np.nansum(np.abs(biases)) ** 2)
     return float(centres[top] + reach * tops[0]), float(reach * error)

@@ -1,5 +1,6 @@
 """Simulated stationary densities."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +19,12 @@ class Histogram(Result):
     hold every sample. `stderr` is the error of `pdf`. Where `stationary` is false, the paths still
     remember their starts or still spread, and no estimate is the stationary one.
 
-    `escape_rate` counts arrivals at a neighbouring well, per unit of time for which the target's
-    well was the last one visited. `escape_rate_bound` is its upper bound at 95% confidence.
+    `escape_rate` counts arrivals at an exit, which is an edge of the safe region if the model has
+    one and else a neighbouring well, per unit of time for which the target's well was the last of
+    these places visited. It needs no stationary density. Where it is NaN, `escape_note` says why.
+
+    `risk_bound` and `escape_rate_bound` are upper bounds at 95% confidence. They are what remains
+    when no event was seen: the estimate is then 0, and its error NaN.
     """
 
     PLOT = "delaywell.plots.stationary:plot_histogram"
@@ -50,11 +55,15 @@ class Histogram(Result):
     escape_rate: float = column()
     escape_rate_stderr: float = column()
     escape_rate_bound: float = column()
+    risk_bound: float = math.nan
+    escape_note: str | None = None
 
     def table_row(self) -> dict[str, Any]:
         if self.stationary:
             return super().table_row()
-        return {"status": "not_stationary", "shift": self.shift, "warning": self.warning}
+        kept = ("shift", "warning", "escape_")
+        row = {name: value for name, value in self.row().items() if name.startswith(kept)}
+        return {"status": "not_stationary"} | row
 
     def columns(self) -> dict[str, Any]:
         bins = {"left": self.edges[:-1], "right": self.edges[1:], "count": self.counts}
@@ -87,6 +96,7 @@ class Marginals(Result):
     paths: int
     samples: int
     dt: float
+    risk_bound: float = math.nan
 
     def columns(self) -> dict[str, Any]:
         return {

@@ -180,11 +180,11 @@ def _sample(
 
 
 @kernel
-def _log_distance(block: Block, well: Pointer) -> Lanes:
+def _log_distance(block: Block, frame: Pointer) -> Lanes:
     """The leading bits of a double are nearly its logarithm, and they are a whole number."""
-    square = splat(0.0)
-    for i in range(block.settings[at.STATES]):
-        away = load(block.reals, at.STATE + i) - well[i]
+    square, states = splat(0.0), block.settings[at.STATES]
+    for i in range(states):
+        away = (load(block.reals, at.STATE + i) - frame[i]) * frame[2 * states + i]
         square = fma(away, away, square)
     return convert(reinterpret(square, np.int64) >> 40, np.float64)
 

@@ -17,9 +17,8 @@ from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.equation import Equation
 from delaywell.montecarlo.paths.tally import Schedule, Tally
 from delaywell.native.loader import Kernel, aligned, load_kernel
+from delaywell.progress import Advance
 
-# Called with the number of paths that have just finished.
-Progress = Callable[[int], object]
 STEPS_PER_CALL = 5e7  # short enough to share out evenly, and for Ctrl-C to be heard
 
 
@@ -40,9 +39,18 @@ def _kernel(name: str, arguments: str, *structure: Any) -> Kernel:
 
 
 def divergence(equation: Equation, dt: float, cause: str = "diverged") -> SolverError:
+    if equation.loss:
+        remedy = "Model(safe=...) gives an escape rate, and snapshots the transient"
+        return SolverError(
+            f"{equation.loss} {remedy if equation.landscape else 'A higher gain may hold it'}.",
+            "not_normalisable",
+        )
     advice = f"Try a smaller step, such as dt={dt / 4:.3g}."
     if equation.gain * equation.delay > math.pi / 2:
-        advice += " With gain × delay above π/2, the feedback itself may be unstable."
+        unstable = "With gain × delay above π/2, the feedback may be unstable: lower either."
+        if cause == "unbounded":
+            return SolverError(f"The paths grow without bound. {unstable}", cause)
+        advice += f" {unstable}"
     otherwise = "the drift does not confine the state"
     if equation.delay and (ends := [end for end in equation.support if math.isfinite(end)]):
         otherwise = f"the late feedback may push paths past x = {ends[0]:g}: shorten the delay"
@@ -144,7 +152,7 @@ class Runner:
             raise divergence(self.equation, self.schedule.dt)
         return record.transpose(2, 1, 0, 3).reshape(self.size, self.schedule.samples, paths)
 
-    def tally(self, first: int, last: int, threads: int, progress: Progress | None = None) -> Tally:
+    def tally(self, first: int, last: int, threads: int, progress: Advance | None = None) -> Tally:
         """The tally of the paths numbered from `first` to before `last`."""
         batch = min(STEPS_PER_CALL / (self.schedule.steps + 100), (last - first) / (4 * threads))
         batch = at.LANES * math.ceil(batch / at.LANES)
@@ -160,7 +168,7 @@ class Runner:
                 for begin in begins:
                     tally += self._run(begin, end := min(begin + batch, last))
                     if progress:
-                        progress(end - begin)
+                        progress((end - begin) * self.schedule.cost)
             finally:
                 drain()  # so that the other threads stop after a failure or Ctrl-C
             return tally

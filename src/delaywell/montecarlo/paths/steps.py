@@ -13,7 +13,12 @@ MAX_DELAY_STEPS = 100_000
 MAX_STEPS = 10**8
 # The step times the typical rate, and times the highest rate that a pilot path met.
 TYPICAL_STEP, EXTREME_STEP = 0.06, 0.4
-FIRST_ORDER_STEP = 0.0125  # in place of the typical one, for about the same error
+WHITE_STEP = 0.04  # in place of the typical one: white noise reaches further into the tails
+# The step times the rate at which multiplying noise spreads paths, if it is coloured or white.
+COLOURED_SPREAD, WHITE_SPREAD = 0.01, 0.04
+# Of the time in which white noise covers the way to an exit, so that two steps never hold both an
+# escape and a return. For an exit that is very near, the step gives way only so far.
+BRIDGE_SHARE, MOST_SHORTENING = 0.02, 16
 STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
 
 
@@ -47,8 +52,9 @@ class Rates:
 
     typical: float
     extreme: float
-    spreading: float  # by noise that multiplies the state
-    first_order: bool  # the scheme is, where that noise is white
+    spreading: float  # by noise that multiplies a variable
+    white: bool  # the noise is
+    time_to_exit: float
     filter_slow: float = math.inf
     filter_fast: float = 0.0
 
@@ -64,22 +70,24 @@ class Rates:
             of_filter = equation.filter.rates(noise[:, :: max(1, noise.shape[1] // 512)])
         rate = rate.max(axis=0)
         slow, fast, filter_spreading = of_filter
-        typical = math.sqrt((rate**2).mean())
-        white = filter_spreading if equation.filter else spreading
-        return cls(typical, float(rate.max()), spreading + filter_spreading, white > 0, slow, fast)
+        typical = math.sqrt((rate**2).mean()) or equation.recovery
+        white, to_exit = equation.filter is None, equation.time_to_exit
+        return cls(
+            typical, float(rate.max()), spreading + filter_spreading, white, to_exit, slow, fast
+        )
 
     def step(self) -> float:
+        """A round number, so that every CPU chooses the same."""
         # A fast filter matters only as far as the state can follow it.
         typical = max(self.typical, math.sqrt(self.typical * self.filter_fast))
         limit = max(
-            typical / TYPICAL_STEP,
+            typical / (WHITE_STEP if self.white else TYPICAL_STEP),
             self.extreme / EXTREME_STEP,
             self.filter_fast * 4,
             self.filter_fast**2 / self.filter_slow * 4 if self.filter_slow > 0 else 0.0,
-            self.spreading * 100,
-            typical / FIRST_ORDER_STEP * self.first_order,
+            self.spreading / (WHITE_SPREAD if self.white else COLOURED_SPREAD),
         )
-        longest = 1 / (limit or 1.0)
+        longest = min(1 / limit, max(BRIDGE_SHARE * self.time_to_exit, 1 / limit / MOST_SHORTENING))
         decade = math.floor(math.log10(longest))
         rungs = (float(f"{rung}e{power}") for rung in STEP_LADDER for power in (decade - 1, decade))
         return max(rung for rung in rungs if rung <= longest * (1 + 1e-6))

@@ -25,6 +25,7 @@ class Schedule:
     scale: Array
     start_std: float = 0.0
     descent_step: float = 0.0  # finds the basin of a point, in several dimensions
+    too_stiff: bool = False  # for a descent that is needed
     restarts: bool = False  # a path that escapes is sent home, since it would be lost
     passages: bool = False  # escapes are counted in a second run, which has restarts
     settled: bool = True  # the burn-in is long enough for paths to settle within a well
@@ -32,6 +33,11 @@ class Schedule:
     @property
     def steps(self) -> int:
         return self.burn_in_steps + self.stride * (self.samples - 1)
+
+    @property
+    def cost(self) -> int:
+        """The steps that one path takes in all."""
+        return self.steps * (2 if self.passages else 1)
 
     @property
     def start_of_group(self) -> NDArray[np.intp]:

@@ -1,0 +1,106 @@
+"""Why a simulated number is missing, or not to be trusted, and what to do about it."""
+
+import math
+
+import numpy as np
+
+from delaywell.model.problem import Problem
+from delaywell.montecarlo import estimates, fate
+from delaywell.montecarlo.paths import layout as at
+from delaywell.montecarlo.paths.equation import Equation
+from delaywell.montecarlo.paths.steps import BRIDGE_SHARE
+from delaywell.montecarlo.paths.tally import Tally
+
+MOST_OUTSIDE_BINS = 0.01
+# One path's variance scatters by at most √2 of itself if the density is Gaussian.
+HEAVY_SCATTER, HEAVY_ERROR = 3.0, 0.01
+
+USE_SAFE = "Say where an escape ends with Model(safe=...)."
+NO_EXIT = f"The model has no neighbouring well, so an escape is undefined. {USE_SAFE}"
+NO_DURATION = "An escape rate needs a duration."
+NO_DOUBT = NO_EXIT, NO_DURATION  # these explain a missing rate, but are no reason for a warning
+TOO_STIFF = (
+    "The potential's curvatures differ too much to follow its gradient flow, so the risk "
+    "is unknown. Choose units in which the variables are of like size."
+)
+
+
+def not_stationary(equation: Equation, tally: Tally) -> str | None:
+    rare = " If transitions are rare, use simulate_rare." if equation.landscape else ""
+    if tally.schedule.restarts:
+        cause = equation.loss or "Paths diverge, or leave the model, beyond the safe region."
+        return f"{cause} The histogram is of paths that begin afresh after each escape."
+    if equation.loss:
+        return f"{equation.loss} The estimates describe a transient."
+    if estimates.is_stationary(tally):
+        return None
+    return (
+        "The paths still remember their starts, or still spread, so this is not the stationary "
+        f"density. Give a longer burn_in.{rare}"
+    )
+
+
+def no_escape_rate(problem: Problem, equation: Equation, tally: Tally, steady: bool) -> str | None:
+    """`steady` says that the paths are stationary."""
+    schedule, basin = tally.schedule, problem.model.landscape.basin
+    for way_out, barrier, loss in zip(problem.exits, basin, fate.losses(problem), strict=True):
+        if math.isinf(way_out) and loss:
+            return (
+                f"Paths are lost on a side with no exit, so the escape rate is unknown. {USE_SAFE}"
+            )
+        if math.isinf(way_out) and math.isfinite(barrier) and problem.model.safe is None:
+            return f"No well lies behind the barrier at {barrier:g}, so it has no rate. {USE_SAFE}"
+    if all(map(math.isinf, problem.exits)):
+        return NO_EXIT
+    if schedule.dt > 2 * BRIDGE_SHARE * equation.time_to_exit:
+        return (
+            "The noise reaches an exit within a few steps, so the escape rate is unknown. "
+            f"Give dt={BRIDGE_SHARE * equation.time_to_exit:.1g} or less."
+        )
+    if schedule.samples == 1:
+        return NO_DURATION
+    if not tally.sums[at.SAMPLES_AT_HOME].any():
+        return "No path was in the target's well, so the escape rate is unknown. Give more paths."
+    # Without a stationary density, a rate still holds if escapes are slow beside the settling.
+    slow = estimates.escape_rate(tally)[0] * schedule.burn_in_steps * schedule.dt < 1
+    if steady or (schedule.settled and (slow or schedule.restarts or schedule.passages)):
+        return None
+    return "The paths have not settled, so the escape rate is unknown."
+
+
+def unseen(equation: Equation, risk_bound: float | None, rate_bound: float | None) -> str | None:
+    """For the bounds of what was never seen."""
+    bounds = {"risk": risk_bound, "escape rate": rate_bound}
+    parts = [f"the {name} is under {bound:.2g}" for name, bound in bounds.items() if bound]
+    if not parts:
+        return None
+    event = "left the safe region" if risk_bound else "escaped"
+    remedy = "Use simulate_rare for a value." if equation.landscape else "Give more paths."
+    return f"No path {event}: at 95% confidence, {' and '.join(parts)}. {remedy}"
+
+
+def heavy_tail(tally: Tally, finite_below: float = math.inf) -> str | None:
+    """Moments of the order `finite_below` and above are known to be infinite."""
+    remedy = "The histogram and the risk are not affected."
+    if finite_below <= 2:
+        which = "the mean and the variance are" if finite_below <= 1 else "the variance is"
+        return f"The tail falls as |x|^-{finite_below + 1:.3g}, so {which} infinite. {remedy}"
+    if tally.sums[at.STRAYS].any():
+        return f"A few paths went so far out that the moments are unknown, or infinite. {remedy}"
+    _, _, covariance, error = estimates.moments(tally)
+    with np.errstate(all="ignore"):
+        share = np.diag(error) / np.diag(covariance)
+    limit = max(HEAVY_ERROR, HEAVY_SCATTER / math.sqrt(tally.group_paths.sum()))
+    if finite_below <= 4 or (share > limit).any():
+        return (
+            "The variance rests on a few paths in a heavy tail, so it may be far larger than its "
+            f"error suggests. {remedy} Give more paths and a longer burn_in, and compare."
+        )
+    return None
+
+
+def outside_bins(tally: Tally) -> str | None:
+    share = tally.counts[:, :, [0, -1]].sum(axis=(1, 2)).max() / tally.group_samples.sum()
+    if share > MOST_OUTSIDE_BINS:
+        return f"{share:.1%} of the mass lies outside the bins. Give wider edges to see it."
+    return None
