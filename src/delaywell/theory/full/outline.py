@@ -153,4 +153,6 @@ def _axis(problem: Problem, x: Array, log_pdf: Array, wells: Array) -> Axis:
     marks = np.append(wells, [edge for edge in problem.safe if lower < edge < upper])
     marks = marks[np.interp(marks, x, log_pdf) > -DEEPEST]
     length = max(1.6 * (high - low), np.abs(marks - centre).max(initial=0))
-    return Axis(centre, min(length, 2 * (centre - lower), 2 * (upper - centre)), lower, upper)
+    length = min(length, 2 * (centre - lower), 2 * (upper - centre))
+    heavy = np.abs(x[log_pdf > -16] - centre).max() > 20 * length
+    return Axis(centre, length, lower, upper, bool(heavy))

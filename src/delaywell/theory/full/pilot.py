@@ -157,6 +157,8 @@ def next_span(
     An end moves past the trusted cells by at most the share `growth` of their span.
     """
     q, solved = samples.q[samples.trusted], samples.level[samples.trusted]
+    axis = outline.equation.axis
+    distance = (axis.place(outline.q)[0] - axis.centre) / axis.length
     unsafe, ends = outline.equation.unsafe, []
     for end, side in enumerate((-1, 1)):
         # The outline may fall too fast, so the solution's own slope is continued as well.
@@ -166,7 +168,7 @@ def next_span(
         own = np.where(past > 0, solved[last] - STEEPENING * fall * past, -np.inf)
         level = np.maximum(_continued(outline, samples) + hidden_rise(outline, side), own)
         # A heavy tail is followed further, for the variance's sake.
-        level += np.clip(2 * np.abs(outline.q) - 2, 0, 6)
+        level += np.clip(np.log(distance**2), 0, 14)
         floor = -depth if end in unsafe else -max(BULK_DEPTH, FAR_SHARE * depth)
         wanted = (side * outline.q[level > floor]).max()
         ends.append(side * float(min(wanted, side * q[last] + growth * (q[-1] - q[0]))))

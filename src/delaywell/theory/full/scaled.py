@@ -36,6 +36,7 @@ class Axis:
     length: float
     lower: float
     upper: float
+    heavy: bool = False  # a tail spans many decades, so cells must grow faster still
 
     @property
     def _bends(self) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -46,7 +47,9 @@ class Axis:
 
     def place(self, q: ArrayLike) -> tuple[Array, Array]:
         """x, and dx/dq in units of `length`."""
-        x, stretch = self.centre + self.length * np.sinh(q), np.cosh(q)
+        q = np.asarray(q, dtype=float)
+        u, growth = (q + q**3 / 3, 1 + q**2) if self.heavy else (q, 1)
+        x, stretch = self.centre + self.length * np.sinh(u), growth * np.cosh(u)
         for end, width in self._bends:
             x, slope = _soften(x, end, width)
             stretch = stretch * slope
@@ -56,7 +59,8 @@ class Axis:
         line = np.asarray(x, dtype=float)
         for end, width in self._bends[::-1]:
             line = _unsoften(line, end, width)
-        return np.asarray(np.arcsinh((line - self.centre) / self.length))
+        u = np.arcsinh((line - self.centre) / self.length)
+        return np.asarray(2 * np.sinh(np.arcsinh(1.5 * u) / 3) if self.heavy else u)
 
 
 class Terms(NamedTuple):

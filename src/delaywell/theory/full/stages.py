@@ -92,9 +92,9 @@ class Stages:
                 if still == 2:
                     break
         except BREAKDOWNS:
-            if widening > 1:
+            if widening > 3:
                 raise
-            return self._settled(1.5)  # a frame that is too narrow diverges
+            return self._settled(2 * widening)  # a frame that is too narrow diverges
         return samples
 
     def _affordable(self, states: int, index: int, cells: int, grids: float) -> Basis:
