@@ -8,9 +8,9 @@ import numpy as np
 import delaywell as dw
 from benchmarks.measuring import header, in_turn, require, row, use_one_core
 from benchmarks.peers.algorithm_1 import TOLERANCE, Solver
+from delaywell.paper.config import Choices
 from delaywell.paper.panels import axes
 from delaywell.theory.closure.sweep import sweep
-from delaywell.paper.config import Choices
 
 ACCURACY = 1e-6
 GRID = np.array(

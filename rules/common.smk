@@ -14,7 +14,6 @@ from delaywell.workflow.stages import Site, Stage
 from delaywell.workflow.template import workflow_files
 
 ROOT = Path(str(workflow.current_basedir)).parent
-PYTHON, SCRIPTS = sys.executable, str(ROOT / "scripts")
 # As inputs of the default target, these go into `snakemake --archive`.
 SOURCES = [ancient(local(str(path))) for path in workflow_files(ROOT)]
 
@@ -64,5 +63,5 @@ def script(name):
     """Through the shell, which starts far faster than `script:`, with Snakemake's own Python."""
     return (
         "printf %s {params.order:q} > {log.order:q}\n"
-        "{PYTHON:q} -P {SCRIPTS:q}/" + name + ".py {log.order:q} 2> {log.text:q}"
+        "{params.python:q} -P {params.scripts:q}/" + name + ".py {log.order:q} 2> {log.text:q}"
     )

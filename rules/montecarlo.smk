@@ -2,6 +2,7 @@ import re
 
 SIMULATE = stage("mc/{name}.parquet")
 SHARD = stage("shards/{name}/{paths}.parquet")
+RARE = stage("rare/{name}.parquet")
 DESIGN = stage("designs/{name}.parquet")
 SYSTEM = stage("systems/{name}.parquet")
 # A point with many paths is merged from shards. Any other is simulated by one job.
@@ -73,6 +74,26 @@ rule merge:
         **SIMULATE.params,
     shell:
         script("merge")
+
+
+rule simulate_rare:
+    """One point's risk and escape rate, however small, by splitting paths."""
+    input:
+        RARE.reads(),
+    output:
+        results("rare/{name}.parquet"),
+        receipt=RARE.receipt,
+    log:
+        **RARE.log,
+    benchmark:
+        RARE.benchmark
+    threads: RARE.threads
+    resources:
+        **RARE.resources(800, 15, minutes_each=2e-6),
+    params:
+        **RARE.params,
+    shell:
+        script("rare")
 
 
 rule design:

@@ -15,6 +15,7 @@ FIGURE_INPUTS = {
     "fig7": [],
     "fig8": files_of(paper.grids[8]),
     "fig9": files_of(paper.grids[9]),
+    "rare": files_of(paper.rare),
     "budget": ["tables/budget.parquet"],
 }
 EVIDENCE = [

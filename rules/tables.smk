@@ -1,4 +1,4 @@
-# files_of(grids) lists the fpe/, mc/ and sweeps/ files of their points.
+# files_of(grids) lists the fpe/, mc/, rare/ and sweeps/ files of their points.
 
 REGIMES = stage("tables/regimes.parquet")
 ACCURACY = stage("tables/accuracy.parquet")

@@ -28,6 +28,7 @@ groups:
   figure: figures
   study_figure: figures
   budget: figures
+  rare: figures
   fig1: figures
   fig2: figures
   fig3: figures

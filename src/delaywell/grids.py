@@ -42,11 +42,13 @@ def solve_grid(grid: Grid, log: Log, start: int = 0, stop: int | None = None) ->
 def _solve_points(model: Model, points: Sequence[Point], method: Method, log: Log) -> Any:
     if method.many is None:
         return table_of_rows([attempt(model, p, method, log)[0] for p in points], REGIME_COLUMNS)
-    settings = [[getattr(point, axis) for point in points] for axis in AXES]
+    settings: Any = [[getattr(point, axis) for point in points] for axis in AXES]
     found = resolve(method.many)(model, *settings, **method.options).columns()
     given = np.array([{"target": model.target, "cancel": np.nan}.get(s, s) for s in settings[-1]])
     found["shift"] = np.where(np.isnan(given), found["shift"], given)
-    doubts = theory_warnings(model, *settings) if method.approximate else [None] * len(points)
+    doubts: Sequence[str | None] = [None] * len(points)
+    if method.approximate:
+        doubts = theory_warnings(model, *settings, closed=method.closed)  # type: ignore[misc]
     found["warning"] = [
         " ".join(filter(None, texts)) or None if status == "ok" else None
         for status, *texts in zip(found["status"], found["warning"], doubts, strict=True)

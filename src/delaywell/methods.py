@@ -52,6 +52,7 @@ class Method:
     options: Mapping[str, Any] = field(default_factory=dict)  # for both functions
     refuses: tuple[Limit, ...] = ()
     approximate: bool = False  # it rests on the small-delay step, and warns where that is strained
+    closed: bool = False  # it also cuts the noise's memory off, and warns of that too
     finds_shift: bool = False  # it solves for "cancel" itself; the others are given M=2's shift
     verb: str = "solve"  # the public function that offers it
 
@@ -83,7 +84,7 @@ class Method:
         """The method's result for one problem."""
         result = resolve(self.one)(self.prepared(problem), **self.options, **options)
         result = replace(result, problem=problem)
-        return result.warned(theory_warning(problem)) if self.approximate else result
+        return result.warned(theory_warning(problem, self.closed)) if self.approximate else result
 
 
 def _closure(name: str, label: str) -> Method:
@@ -96,6 +97,7 @@ def _closure(name: str, label: str) -> Method:
         options={"method": name},
         refuses=(STRONG_DELAY,),
         approximate=True,
+        closed=True,
         finds_shift=True,
     )
 

@@ -62,6 +62,7 @@ def solve(
     potential: o.Potential = None,
     coupling: o.Coupling = None,
     target: o.Target = None,
+    safe: o.Safe = None,
     parameter: o.Parameter = None,
     as_json: o.Json = False,
     plot: o.Plot = None,
@@ -89,6 +90,7 @@ def simulate(
     potential: o.Potential = None,
     coupling: o.Coupling = None,
     target: o.Target = None,
+    safe: o.Safe = None,
     parameter: o.Parameter = None,
     paths: o.Paths = "1e6",
     seed: o.Seed = 0,
@@ -109,6 +111,38 @@ def simulate(
 
 
 @app.command()
+def simulate_rare(
+    context: typer.Context,
+    sigma: o.Sigma,
+    s_cor: o.SCor = "0",
+    gain: o.Gain = "0",
+    delay: o.Delay = "0",
+    shift: o.Shift = "target",
+    model: o.Model = None,
+    config: o.Config = None,
+    drift: o.Drift = None,
+    potential: o.Potential = None,
+    coupling: o.Coupling = None,
+    target: o.Target = None,
+    safe: o.Safe = None,
+    parameter: o.Parameter = None,
+    rtol: o.Rtol = "0.05",
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    dt: o.Time = None,
+    as_json: o.Json = False,
+    plot: o.Plot = None,
+) -> None:
+    """Simulate risks and escape rates down to 1e-15. Exits with 1 if it did not reach --rtol.
+
+    Example: delaywell simulate-rare --sigma 0.35 --s-cor 0.25 --gain 2 --delay 0.3
+    """
+    from delaywell.cli import point
+
+    raise typer.Exit(0 if point.simulate_rare(point.Options(context.params)) else 1)
+
+
+@app.command()
 def design(
     context: typer.Context,
     sigma: o.Sigma,
@@ -123,6 +157,7 @@ def design(
     potential: o.Potential = None,
     coupling: o.Coupling = None,
     target: o.Target = None,
+    safe: o.Safe = None,
     parameter: o.Parameter = None,
     paths: o.Paths = "2e5",
     seed: o.Seed = 0,

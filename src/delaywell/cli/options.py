@@ -24,6 +24,10 @@ Drift = Annotated[str | None, _option(MODEL, "FORMULA", "Your own dx/dt, in plac
 Potential = Annotated[str | None, _option(MODEL, "FORMULA", "Your own V(x), in place of --drift.")]
 Coupling = Annotated[str | None, _option(MODEL, "FORMULA", "Multiplies the noise; 1 by default.")]
 Target = Annotated[str | None, _option(MODEL, "X", "The state to hold.")]
+Safe = Annotated[
+    str | None,
+    _option(MODEL, "LO:HI", "Where the state must stay, such as :0.5. By default, the basin."),
+]
 Parameter = Annotated[
     list[str] | None,
     _option(MODEL, "NAME=VALUE", "A value for a name in the formulas. Repeatable."),
@@ -39,6 +43,7 @@ Method = Annotated[
 MaxRisk = Annotated[str | None, _option(PROBLEM, "P", "The risk to stay under; else the least.")]
 MaxGain = Annotated[str | None, _option(PROBLEM, "NUMBER", "The highest gain to consider.")]
 Paths = Annotated[str, _option(SAMPLING, "COUNT", "Independent paths.")]
+Rtol = Annotated[str, _option(SAMPLING, "SHARE", "The relative standard error to reach.")]
 Seed = Annotated[int, _option(SAMPLING, "INTEGER", "Seed of the noise.")]
 Threads = Annotated[int | None, _option(SAMPLING, "COUNT", "All cores by default.")]
 Time = Annotated[str | None, _option(SAMPLING, "TIME", "Chosen by pilot runs if left out.")]

@@ -1,7 +1,6 @@
 """Run one point from the command line, and print or draw it."""
 
 import json
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -37,13 +36,15 @@ class Options:
 
     def sampling(self) -> dict[str, Any]:
         given = {name: self.given[name] for name in ("seed", "threads")}
-        return given | {"paths": self.number("paths"), "progress": sys.stderr.isatty()}
+        return given | {name: self.number(name) for name in ("paths", "rtol") if name in self.given}
 
     def _model(self) -> dw.Model:
         options, name = self.given, self.given["model"]
         given = {key: options[key] for key in ("drift", "potential", "coupling") if options[key]}
         if options["target"] is not None:
             given["target"] = self.number("target")
+        if options["safe"] is not None:
+            given["safe"] = self.number("safe", _interval)
         parameters = {}
         for pair in options["parameter"] or ():
             key, equals, value = pair.partition("=")
@@ -99,6 +100,12 @@ def _parsed(option: str, value: Any, parse: Callable[[Any], Any]) -> Any:
         raise dw.InputError(f"{option}: {error}") from None
 
 
+def _interval(text: str) -> tuple[float | None, ...]:
+    if len(ends := text.split(":")) != 2:
+        raise ValueError(f"{text!r} is no interval. Write LO:HI, and leave an open end empty.")
+    return tuple(fields.domain_end(end.strip()) for end in ends)
+
+
 def _text(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return ", ".join(map(_text, value)) or "none"
@@ -122,6 +129,14 @@ def simulate(options: Options) -> bool:
     options.show(histogram.row())
     options.draw(histogram)
     return histogram.stationary
+
+
+def simulate_rare(options: Options) -> bool:
+    model, sampling = options.model, options.sampling() | {"dt": options.number("dt")}
+    events = dw.simulate_rare(model, options.noise, options.control, **sampling)
+    options.show(events.row())
+    options.draw(events)
+    return events.rtol_met
 
 
 def design(options: Options) -> bool:

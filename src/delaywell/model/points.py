@@ -73,6 +73,11 @@ class Grid:
     def __len__(self) -> int:
         return math.prod(len(getattr(self, axis)) for axis in AXES)
 
+    @property
+    def varying(self) -> list[str]:
+        """The axes that have more than one value."""
+        return [axis for axis in AXES if len(getattr(self, axis)) > 1]
+
     def points(self, start: int = 0, stop: int | None = None) -> Iterator[Point]:
         model = self.model, digest(self.definition)
         combinations = product(*(getattr(self, axis) for axis in AXES))

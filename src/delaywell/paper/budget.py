@@ -33,11 +33,10 @@ def budget(job: Job[TableSpec]) -> Any:
             "risk_error": solved.rows["m2"]["risk"] - solved.rows["joint"]["risk"],
         }
         noise = solved.rows["mc"]["risk_stderr"] / risk
-        for source, errors in (
-            ("total", total),
-            ("small_delay", solved.errors("joint")),
-            ("closure", closure),
-        ):
+        sources = {"total": total, "small_delay": solved.errors("joint"), "closure": closure}
+        if solved.has("full") and solved.rows["full"]["risk"] is not None:
+            sources["full"] = solved.errors("full")  # what is left with neither approximation
+        for source, errors in sources.items():
             relative = errors["risk_error"] / risk
             scatter = noise * abs(relative + (source != "closure"))
             extra = {

@@ -22,6 +22,10 @@ BUDGET = (
     "Not in the paper: the error of M=2 against simulation, parted at the solution "
     "without closure. The parts of the risk's error add up; distances in L1 need not."
 )
+RARE = (
+    "Not in the paper: the risk under the controllers of figures 2(d) and 9 as the noise weakens. "
+    "Splitting simulates the delay equation itself; its bars are two standard errors."
+)
 TABLES = {
     "thresholds": "The gains that part the regimes in figure 6.",
     "budget": "The error of M=2, parted into the small-delay step and the closure.",

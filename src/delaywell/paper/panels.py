@@ -23,3 +23,13 @@ def axes(choices: Choices) -> dict[int, list[dict[str, Any]]]:
         8: [laser | UNCONTROLLED, laser | {"gain": [4], "delay": [0.02, 0.05, 0.08]}],
         9: [laser | {"gain": choices.fig9_gain, "delay": [0.05]}],
     }
+
+
+# Not in the paper: two of its controllers, from its noise down to a risk of 1e-9.
+RARE = [
+    {"model": "bistable", "s_cor": [0.25], "gain": [1], "delay": [0.4]}
+    | {"sigma": [0.25, 0.28, 0.33, 0.4, 0.5, 0.65, 0.9, 1.2]},
+    {"model": "laser", "s_cor": [0.02], "gain": [10], "delay": [0.05]}
+    | {"sigma": [0.66, 0.73, 0.82, 0.95, 1.1, 1.3, 1.6, 2]},
+]
+RARE_FIGURES = {2, 9}  # whose controllers they are

@@ -8,11 +8,11 @@ from delaywell.model.points import Grid
 from delaywell.paper import captions, panels
 from delaywell.paper.config import PaperConfig
 from delaywell.paper.specs import CLAIMS, ClaimsSpec, ThresholdSpec
-from delaywell.workflow.plan import AS_STORED, DENSITIES, Plan, grid_of
+from delaywell.workflow.plan import AS_STORED, STUDY_FIGURES, Plan, grid_of
 from delaywell.workflow.recipe import Recipe
 from delaywell.workflow.specs import FigureSpec, TableSpec, encoded
 
-SOLVED_BY = ("m0", "m2", "joint")  # at each simulated point
+SOLVED_BY = ("m0", "m2", "joint", "full")  # at each simulated point
 # For figures of densities: what tells the curves of a panel apart, and the methods that are drawn.
 LAYOUTS = {
     2: ("method", ("m0", "m2")),
@@ -31,6 +31,7 @@ class Paper:
 
     grids: dict[int, list[Grid]]  # by figure, built or not
     panels: list[Grid]  # the simulated ones that are built
+    rare: list[Grid]
     threshold_files: list[str]
     built: list[str]
 
@@ -48,10 +49,15 @@ def plan_run(config: PaperConfig) -> tuple[Plan, Paper]:
     chosen = [grid for number in config.figures for grid in grids.get(number, [])]
     # A figure that the config leaves out can still be named as a target.
     spare = [grid for number in grids if number not in config.figures for grid in grids[number]]
+    rare = [
+        grid_of(config, "fig-rare", axes, ["m2", "full", "rare"], False) for axes in panels.RARE
+    ]
+    (chosen if panels.RARE_FIGURES.issubset(config.figures) else spare).extend(rare)
     plan = Plan(config, chosen, spare)
     paper = Paper(
         grids=grids,
         panels=[grid for grid in chosen if grid.simulated],
+        rare=rare,
         threshold_files=_plan_thresholds(plan, config),
         built=[f"fig{number}" for number in config.figures],
     )
@@ -90,7 +96,8 @@ def _plan_tables(plan: Plan, grids: Sequence[Grid], threshold_files: Sequence[st
 def _plan_figures(plan: Plan, config: PaperConfig, paper: Paper) -> None:
     for number, caption in captions.FIGURES.items():
         module = f"delaywell.paper.figures.{MODULES.get(number)}"
-        view, plot = DENSITIES if number in LAYOUTS else (f"{module}:view", f"{module}:draw")
+        own = f"{module}:view", f"{module}:draw"
+        view, plot = STUDY_FIGURES["densities"] if number in LAYOUTS else own
         series, methods = LAYOUTS.get(number, ("method", ()))
         spec = FigureSpec(
             view=view,
@@ -109,3 +116,5 @@ def _plan_figures(plan: Plan, config: PaperConfig, paper: Paper) -> None:
     words = "delaywell.paper.figures.budget:draw", "Error budget", captions.BUDGET
     spec = FigureSpec(AS_STORED, *words, files=("tables/budget.parquet",))
     plan.add_figure("budget", spec, wanted=bool(paper.panels))
+    spec = FigureSpec(*STUDY_FIGURES["risks"], "Rare risks", captions.RARE, tuple(paper.rare))
+    plan.add_figure("rare", spec, wanted=panels.RARE_FIGURES.issubset(config.figures))

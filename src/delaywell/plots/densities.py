@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from delaywell.methods import METHODS
 from delaywell.plots import style
 
 PARAMETERS = ("sigma", "s_cor", "gain", "delay")
@@ -53,11 +54,11 @@ def _panel(axes: Any, rows: Any, series: str) -> list[Line2D]:
         marker = "o" if series == "method" else style.MARKERS[index]
         for method, data in of_point[of_point.status == "ok"].groupby("method", sort=False):
             look = _look(data, index, len(points), series)
-            if method == "mc":
+            if METHODS[method].sampled:
                 axes.plot(
                     data.x,
                     data.pdf,
-                    marker=marker,
+                    marker=style.RARE_MARKER if method == "rare" else marker,
                     color=look["color"],
                     zorder=3,
                     **style.SIMULATED,
@@ -108,17 +109,21 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
             axes.axvspan(*span, color=style.PALE, linewidth=0, zorder=0)
         axes.set_xlim(left, right)
         axes.set_ylim(0, 1.06 * heights[heights.between(height / 1.5, height * 1.5)].max())
+        if len(tail := table.pdf[(table.method == "rare") & (table.pdf > 0)]):
+            axes.set_ylim(tail.min() / 3, 3 * heights.max())
+            axes.set_yscale("log")
 
     key: list[Any] = list(shared.values())
     if series != "method":
         key.append(Line2D([], [], color=style.INK, label="$M = 2$"))
-    if (table[table.status == "ok"].method == "mc").any():
-        key.append(
-            Line2D([], [], marker="o", color=style.INK, label="Monte Carlo", **style.SIMULATED)
-        )
+    for method, marker in (("mc", "o"), ("rare", style.RARE_MARKER)):
+        if (table[table.status == "ok"].method == method).any():
+            key.append(Line2D([], [], marker=marker, **style.look(method) | style.SIMULATED))
     key.append(Line2D([], [], label="Target", **style.TARGET_LINE))
     if outside:
-        key.append(Patch(color=style.PALE, label="Outside its basin"))
+        key.append(
+            Patch(color=style.PALE, label="Outside its basin" if notes["is_basin"] else "Not safe")
+        )
     columns = min(len(key), 3 if count == 1 and len(key) > 4 else 5)
     figure.legend(handles=key, loc="outside lower center", ncols=columns)
     return figure

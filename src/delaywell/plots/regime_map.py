@@ -19,7 +19,7 @@ REGIMES = {
 }
 AGREEMENT = {"agrees": "o", "differs": "X", "undecided": "$?$", "no result": "$-$"}
 MOST_ROWS, MOST_TICKS, MOST_MARKED, MOST_NUMBERED = 6, 10, 400, 5
-LOWEST_RISK = 1e-8
+LOWEST_RISK = 1e-15
 
 
 def _facets(table: Any, axes: dict[str, list[Any]]) -> tuple[Any, list[str]]:
@@ -85,8 +85,8 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
             risks = rows.pivot(index="y_index", columns="x_index", values="risk").astype(float)
             look = _risk_look(table, numbered)
             _heat_map(axes, rows, "shown_risk", ticks, annot=risks if numbered else None, **look)
-        method = style.look(notes["method"])["label"]
-        words = f"Risk, by {method}" if column else f"Regime:  {facets[row]}"
+        method = style.look(notes["risk_by"])["label"]
+        words = f"Risk:  {method}" if column else f"Regime:  {facets[row]}"
         axes.set_title(style.lettered(2 * row + column, words))
         axes.set(xlabel=style.axis_label(names[0]), ylabel=style.axis_label(names[1]))
 

@@ -9,7 +9,7 @@ from delaywell.results.design import Design
 from delaywell.results.result import Result
 
 
-def save_result(result: Result, path: Path, log: bool = False) -> None:
+def save_result(result: Result, path: Path) -> None:
     with style.journal():
         if isinstance(result, Design):
             summary = result.table_row() | {"max_risk": result.max_risk}
@@ -21,5 +21,5 @@ def save_result(result: Result, path: Path, log: bool = False) -> None:
             if control.gain:
                 settings |= vars(control)
             title = ",  ".join(style.setting(*setting) for setting in settings.items())
-            result.plot(figure.subplots(), log=log).set_title(title)
+            result.plot(figure.subplots()).set_title(title)
         style.save(figure, path)

@@ -26,7 +26,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )
 INK, GREY, PALE = "#222222", "#777777", "#EFEFEF"
 DASHES: list[Any] = ["-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1.2, 1.2))]
-MARKERS = "os^Dv<>p"
+MARKERS, RARE_MARKER = "os^Dv<>p", "D"
 
 # By a method's place in its table, so that it has one look everywhere.
 LINES = list(

@@ -7,8 +7,9 @@ from typing import Any
 from delaywell.model.points import Point
 from delaywell.results.density import Density
 from delaywell.results.histogram import Histogram
+from delaywell.results.rare import RareEvents
 
-RESULTS = (Density, Histogram)
+RESULTS = (Density, Histogram, RareEvents)
 ARROW_TYPES: dict[Any, str] = {float: "double", int: "int64", bool: "bool", str: "string"}
 
 POINT_COLUMNS = {

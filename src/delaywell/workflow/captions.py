@@ -1,8 +1,9 @@
 """Captions for the config's own figures and tables. Each is stamped on its file."""
 
 FIGURES = {
-    "study": "Densities if the study has few points, "
-    "or else a map of regime and risk, marked where simulation agrees.",
+    "densities": "The stationary density at each point, by each method.",
+    "map": "Regime and risk over the study's grid. Marks say whether a simulation agrees.",
+    "risks": "The risk by each method, with two standard errors where it is simulated.",
     "design": "Predicted risk and peak drift against the gain, "
     "and the simulation at the chosen gain, with two standard errors.",
     "evolution": "A transient from a Gaussian start.",

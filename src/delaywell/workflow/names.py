@@ -34,9 +34,17 @@ def simulated_file(point: Point) -> str:
     return f"mc/{point.name}.parquet"
 
 
+def rare_file(point: Point) -> str:
+    return f"rare/{point.name}.parquet"
+
+
+def solvers_of(methods: Iterable[str]) -> tuple[str, ...]:
+    return tuple(name for name in methods if not METHODS[name].sampled)
+
+
 def keeps_densities(grid: Grid) -> bool:
     """Whether each point has a job and a file. Otherwise only rows are kept, in chunks."""
-    return grid.simulated or len(grid) <= FEW_POINTS
+    return grid.simulated or "rare" in grid.methods or len(grid) <= FEW_POINTS
 
 
 def chunk_files(grid: Grid) -> dict[str, tuple[int, int]]:
@@ -57,6 +65,7 @@ def files_of(grids: Iterable[Grid]) -> list[str]:
             files += chunk_files(grid)
             continue
         points = list(grid.points())
-        files += map(solved_file, points)
+        files += map(solved_file, points if solvers_of(grid.methods) else [])
         files += map(simulated_file, points if grid.simulated else [])
+        files += map(rare_file, points if "rare" in grid.methods else [])
     return list(dict.fromkeys(files))

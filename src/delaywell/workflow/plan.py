@@ -21,8 +21,12 @@ from delaywell.workflow.recipe import Recipe
 from delaywell.workflow.specs import ChunkSpec, EntrySpec, FigureSpec, RunSpec, TableSpec
 
 FIGURE_FORMATS = ("parquet", "csv", "pdf", "png")
-DENSITIES = "delaywell.workflow.views.densities:view", "delaywell.plots.densities:draw"
-REGIME_MAP = "delaywell.workflow.views.regime_map:view", "delaywell.plots.regime_map:draw"
+# The ways to draw grids, each with its view and its plot.
+STUDY_FIGURES = {
+    "densities": ("delaywell.workflow.views.densities:view", "delaywell.plots.densities:draw"),
+    "map": ("delaywell.workflow.views.regime_map:view", "delaywell.plots.regime_map:draw"),
+    "risks": ("delaywell.workflow.views.risks:view", "delaywell.plots.risks:draw"),
+}
 AS_STORED = "delaywell.workflow.jobs.figure:as_stored"
 # For each kind of entry in the config: its script, and its plot.
 ENTRIES = {
@@ -43,6 +47,12 @@ def grid_of(
     return Grid(
         study, axes["model"], definition, **values, methods=tuple(methods), simulated=simulated
     )
+
+
+def _look_of(grid: Grid) -> str:
+    if len(grid) <= FEW_POINTS:
+        return "densities"
+    return "risks" if "rare" in grid.methods and len(grid.varying) == 1 else "map"
 
 
 class Plan:
@@ -70,8 +80,9 @@ class Plan:
         ):
             self.add_table(TableSpec(kind, builder, captions.TABLES[kind], tuple(grids)))
         for name, grid in self.studies.items():
-            view, plot = DENSITIES if len(grid) <= FEW_POINTS else REGIME_MAP
-            words = f"Study: {grid.study}", captions.FIGURES["study"]
+            look = _look_of(grid)
+            view, plot = STUDY_FIGURES[look]
+            words = f"Study: {grid.study}", captions.FIGURES[look]
             spec = FigureSpec(view, plot, *words, grids=(grid,), methods=grid.methods)
             self.add_figure(f"study-{name}", spec)
         self.entries = {kind: self._plan_entries(kind) for kind in ENTRIES}
@@ -138,9 +149,13 @@ class Plan:
         for point in grid.points():
             need = needs.setdefault(point, Need(grid.definition))
             need.methods.update(grid.methods)
-            if not grid.simulated or (only_if_new and need.paths):
+            if grid.simulated and not (only_if_new and need.paths):
+                need.paths = max(need.paths, paths)
+            if "rare" in grid.methods and not (only_if_new and need.rtol < 1):
+                need.rtol = min(need.rtol, (study or self.config.monte_carlo).rtol)
+                need.rate_too |= study is not None
+            if not (grid.simulated or "rare" in grid.methods):
                 continue
-            need.paths = max(need.paths, paths)
             for key, strictest in (("dt", min), ("burn_in", max)):
                 if (value := getattr(study, key, None)) is not None:
                     need.request[key] = strictest(value, need.request.get(key, value))

@@ -1,4 +1,4 @@
-"""The jobs of one point: a solve, and a simulation that may be cut into shards."""
+"""The jobs of one point: a solve, a rare-event run, and a simulation that may be in shards."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -6,9 +6,15 @@ from dataclasses import dataclass, field, replace
 from delaywell.errors import InputError
 from delaywell.model.points import Point
 from delaywell.workflow.config.schema import Config
-from delaywell.workflow.names import derived_seed, simulated_file, solved_file
+from delaywell.workflow.names import (
+    derived_seed,
+    rare_file,
+    simulated_file,
+    solved_file,
+    solvers_of,
+)
 from delaywell.workflow.recipe import Recipe
-from delaywell.workflow.specs import Definition, SimulateSpec, SolveSpec
+from delaywell.workflow.specs import Definition, RareSpec, SimulateSpec, SolveSpec
 
 MAX_SHARDS = 20_000
 
@@ -21,6 +27,8 @@ class Need:
     methods: set[str] = field(default_factory=set)
     paths: int = 0
     request: dict[str, float] = field(default_factory=dict)  # the step and the burn-in, if given
+    rtol: float = 1.0
+    rate_too: bool = False
 
 
 def shard_files(config: Config, point: Point, paths: int) -> dict[str, tuple[int, int]]:
@@ -36,12 +44,20 @@ def shard_files(config: Config, point: Point, paths: int) -> dict[str, tuple[int
 
 
 def point_recipes(config: Config, point: Point, need: Need) -> Iterator[Recipe]:
-    methods, cancels = tuple(sorted(need.methods)), point.shift == "cancel"
-    spec = SolveSpec(need.definition, point, methods)
-    yield Recipe("solve", (solved_file(point),), spec, 1, methods, cancels)
+    seed, cancels = derived_seed(config.seed, point.digest), point.shift == "cancel"
+    if solvers := solvers_of(sorted(need.methods)):
+        spec = SolveSpec(need.definition, point, solvers)
+        yield Recipe("solve", (solved_file(point),), spec, 1, solvers, cancels)
+    if "rare" in need.methods:
+        rare = RareSpec(
+            need.definition, point, seed, need.rtol, need.rate_too, need.request.get("dt")
+        )
+        # About as many plain paths as would cost the same.
+        yield Recipe(
+            "rare", (rare_file(point),), rare, int(2000 / need.rtol**2), ("rare",), cancels
+        )
     if not need.paths:
         return
-    seed = derived_seed(config.seed, point.digest)
     whole = SimulateSpec(need.definition, point, seed, need.request, 0, need.paths)
     shards = shard_files(config, point, need.paths)
     if shards:

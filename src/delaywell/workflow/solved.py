@@ -12,33 +12,45 @@ from delaywell.results.columns import REGIME_COLUMNS
 from delaywell.results.curves import l1_distance, probability_between
 from delaywell.results.storage import Stored, table_of_rows
 from delaywell.workflow.job import Job
-from delaywell.workflow.names import chunk_files, keeps_densities, simulated_file, solved_file
+from delaywell.workflow.names import (
+    chunk_files,
+    keeps_densities,
+    rare_file,
+    simulated_file,
+    solved_file,
+    solvers_of,
+)
 
 
 class Solved:
     """A point's stored results: a row for each method, and the densities."""
 
     def __init__(self, job: Job[Any], grid: Grid, point: Point) -> None:
-        self.theory = job.read(solved_file(point), "fpe")
-        self.bins: Stored | None = None
-        by_method = {row["method"]: row for row in self.theory.results["rows"]}
-        self.rows = {method: by_method[method] for method in grid.methods}
+        self.files: dict[str, Stored] = {}  # by method
+        if solvers := solvers_of(grid.methods):
+            self.files |= dict.fromkeys(solvers, job.read(solved_file(point), "fpe"))
+        if "rare" in grid.methods:
+            self.files["rare"] = job.read(rare_file(point), "rare")
         if grid.simulated:
-            self.bins = job.read(simulated_file(point), "mc")
-            (self.rows["mc"],) = self.bins.results["rows"]
+            self.files["mc"] = job.read(simulated_file(point), "mc")
+        self.rows = {
+            method: next(row for row in stored.results["rows"] if row["method"] == method)
+            for method, stored in self.files.items()
+        }
 
     def has(self, *methods: str) -> bool:
         return all(self.rows.get(method, {}).get("status") == "ok" for method in methods)
 
     def density(self, method: str) -> tuple[Array, Array]:
-        chosen = np.array(self.theory.table["method"].to_pylist()) == method
-        return self.theory.column("x")[chosen], self.theory.column("pdf")[chosen]
+        stored = self.files[method]
+        chosen = np.array(stored.table["method"].to_pylist()) == method
+        return stored.column("x")[chosen], stored.column("pdf")[chosen]
 
-    def histogram(self) -> tuple[Array, Array, Array]:
+    def histogram(self, method: str = "mc") -> tuple[Array, Array, Array]:
         """Edges, density and error."""
-        assert self.bins is not None
-        edges = np.append(self.bins.column("left"), self.bins.column("right")[-1])
-        return edges, self.bins.column("pdf"), self.bins.column("pdf_stderr")
+        bins = self.files[method]
+        edges = np.append(bins.column("left"), bins.column("right")[-1])
+        return edges, bins.column("pdf"), bins.column("pdf_stderr")
 
     def masses(self, method: str) -> Array:
         return probability_between(*self.density(method), self.histogram()[0])

@@ -30,6 +30,16 @@ class SimulateSpec:
 
 
 @dataclass(frozen=True)
+class RareSpec:
+    definition: Definition
+    point: Point
+    seed: int
+    rtol: float
+    rate_too: bool  # whether the escape rate must meet `rtol`, or only the risk
+    dt: float | None
+
+
+@dataclass(frozen=True)
 class ChunkSpec:
     grid: Grid
     start: int

@@ -7,6 +7,7 @@ Any other gets, among its inputs, a marker file that has just been touched.
 
 import json
 import math
+import sys
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -122,7 +123,13 @@ class Stage:
             "text": site.results(f"logs/{stem}.log"),
             "order": site.results(f"logs/{stem}.json"),
         }
-        self.params = {"order": self.order, "caption": self.caption}
+        # Snakemake keeps no note of a parameter that takes `output`, so these trigger no rerun.
+        self.params = {
+            "order": self.order,
+            "caption": self.caption,
+            "python": lambda wildcards, output: sys.executable,
+            "scripts": lambda wildcards, output: str(site.root / "scripts"),
+        }
 
     def recipe(self, wildcards: Any) -> Recipe:
         name = self.pattern.format(**wildcards)
@@ -145,7 +152,6 @@ class Stage:
 
         return inputs
 
-    # Snakemake keeps no note of a parameter that depends on `output`, so these trigger no rerun.
     def caption(self, wildcards: Any, output: Any) -> str:
         return str(getattr(self.recipe(wildcards).spec, "caption", ""))
 

@@ -11,6 +11,7 @@ PARTS = {
     "small_delay": ("Small-delay step", style.PURPLE, -0.19),
     "closure": ("Closure", style.BLUE, 0.19),
 }
+WITH_NEITHER = {"color": style.INK, "markerfacecolor": "white", "markersize": 3.2, "zorder": 4}
 
 
 def _label(row: Any) -> str:
@@ -36,6 +37,8 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
                 label=label,
             )
         axes.plot(scale * total[column], y, "D", color=style.INK, markersize=3.2, label="Total")
+        full = total[["point"]].merge(table[table.source == "full"], how="left")
+        axes.plot(scale * full[column], y, "o", label="With neither", **WITH_NEITHER)
         axes.grid(axis="x", color=style.PALE)
         axes.set_axisbelow(True)
     noise: dict[str, Any] = {"color": style.ORANGE, "linewidth": 1.4, "zorder": 3}
@@ -46,5 +49,5 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
     density.set_ylim(len(total) - 0.4, -0.6)
     density.set(title=style.lettered(0, "Density"), xlabel="$L^1$ distance")
     risk.set(title=style.lettered(1, "Risk"), xlabel="Error, in % of the simulated risk")
-    figure.legend(*density.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.legend(*density.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema, model_validator
 
-from delaywell.methods import SOLVERS
+from delaywell.methods import METHODS
 from delaywell.model.checks import rounded
 from delaywell.model.expression import suggest
 from delaywell.montecarlo.paths.layout import LANES
@@ -17,6 +17,9 @@ from delaywell.montecarlo.paths.layout import LANES
 MAX_AXIS = 100_000
 MAX_NAME = 80
 MAX_PATHS = 10**11
+
+# A study asks for plain simulation by its `paths`.
+STUDY_METHODS = tuple(name for name in METHODS if name != "mc")
 
 NUMBER = {"type": ["number", "string"]}
 RANGE = {
@@ -79,6 +82,12 @@ def non_negative(value: Any) -> float:
 def positive(value: Any) -> float:
     if (parsed := number(value)) <= 0:
         raise ValueError(f"{value} is {'negative' if parsed else 'zero'}. Give a positive number.")
+    return parsed
+
+
+def share(value: Any) -> float:
+    if (parsed := positive(value)) >= 1:
+        raise ValueError(f"{value} is not below 1. Give a share, such as 0.05 for 5%.")
     return parsed
 
 
@@ -189,6 +198,7 @@ AXIS = many(NUMBER, RANGE)
 
 Number = Annotated[float, PlainValidator(number), ONE]
 Positive = Annotated[float, PlainValidator(positive), ONE]
+Share = Annotated[float, PlainValidator(share), ONE]
 NonNegative = Annotated[float, PlainValidator(non_negative), ONE]
 Seed = Annotated[int, PlainValidator(whole(0, 2**64)), ONE]
 Paths = Annotated[int, PlainValidator(whole(LANES, MAX_PATHS)), ONE]
@@ -206,7 +216,7 @@ Axis = Annotated[tuple[float, ...], PlainValidator(axis(non_negative)), AXIS]
 ShiftAxis = Annotated[tuple[float | str, ...], PlainValidator(axis(shift)), AXIS]
 Methods = Annotated[
     tuple[str, ...],
-    PlainValidator(axis(keyword(*SOLVERS))),
+    PlainValidator(axis(keyword(*STUDY_METHODS))),
     many({"type": "string"}),
 ]
 Closure = Annotated[str, PlainValidator(keyword("m2", "m0")), WithJsonSchema({"type": "string"})]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from delaywell.methods import METHODS, SOLVERS
+from delaywell.methods import METHODS
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Noise
 from delaywell.model.formulas import Parameters
@@ -52,6 +52,9 @@ class ModelEntry(Section):
     target: f.Number = about("The state to hold, in or near a well.")
     parameters: dict[str, f.Number] = about(PARAMETERS, {})
     domain: tuple[f.DomainEnd, f.DomainEnd] | None = about("`[lo, hi]` narrows the support.", None)
+    safe: tuple[f.DomainEnd, f.DomainEnd] | None = about(
+        "`[lo, hi]`, where the state must stay; `null` leaves a side open. Else the basin.", None
+    )
 
     def build(self) -> Model:
         return _model(**dict(self) | {"parameters": Parameters(self.parameters)})
@@ -74,8 +77,9 @@ class Study(Section):
     gain: f.Axis = about(GAIN, 0)
     delay: f.Axis = about(DELAY, 0)
     shift: f.ShiftAxis = about(SHIFT, "target")
-    methods: f.Methods = about(f"Of {listing(SOLVERS)}.", ["m0", "m2"])
+    methods: f.Methods = about(f"Of {listing(f.STUDY_METHODS)}.", ["m0", "m2"])
     paths: f.PathsOrNone = about("Paths to simulate at each point; 0 is theory alone.", 0)
+    rtol: f.Share = about("The relative standard error that `rare` aims at.", 0.05)
     dt: f.Positive | None = about("The simulations' step; chosen if left out.", None)
     burn_in: f.NonNegative | None = about("Their burn-in; chosen if left out.", None)
 
@@ -197,6 +201,7 @@ class MonteCarlo(Section):
 
     paths: f.Paths = about("Paths at each point of the paper's figures.", 1_000_000)
     paths_per_job: f.Paths = about("A point with this many or more is cut into shards.", 10_000_000)
+    rtol: f.Share = about("The relative standard error in the figure of rare risks.", 0.03)
 
 
 class Config(Section):

@@ -9,6 +9,7 @@ from delaywell.results.columns import REGIME_COLUMNS, doubles
 from delaywell.results.design import DESIGN_COLUMNS
 from delaywell.results.storage import table_of, table_of_rows
 from delaywell.workflow.job import Job
+from delaywell.workflow.names import solvers_of
 from delaywell.workflow.solved import grid_rows, simulated_points
 from delaywell.workflow.specs import TableSpec
 
@@ -45,7 +46,7 @@ def accuracy(job: Job[TableSpec]) -> Any:
     rows = [
         {"study": grid.study} | solved.rows[method] | solved.errors(method)
         for grid, solved in simulated_points(job, job.spec.grids)
-        for method in grid.methods
+        for method in solvers_of(grid.methods)
         if solved.has(method)
     ]
     return table_of_rows(rows, ACCURACY_COLUMNS)

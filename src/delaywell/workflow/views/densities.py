@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from delaywell.methods import METHODS
 from delaywell.model.formulas import Array
 from delaywell.model.points import AXES
 from delaywell.model.scalar import Model
@@ -12,6 +13,7 @@ from delaywell.results.columns import POINT_COLUMNS
 from delaywell.results.curves import cumulative, quantiles
 from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
+from delaywell.workflow.names import solvers_of
 from delaywell.workflow.solved import Solved
 from delaywell.workflow.specs import FigureSpec
 
@@ -75,9 +77,12 @@ def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
             panels.setdefault(key, []).append(Solved(job, grid, point))
     everyone = [solved for members in panels.values() for solved in members]
     span = span_of(
-        [solved.density(m) for solved in everyone for m in methods if solved.has(m)],
+        [solved.density(m) for solved in everyone for m in solvers_of(methods) if solved.has(m)],
         [solved.histogram()[0] for solved in everyone if solved.has("mc")],
     )
+    # Rare events are drawn as far as they were followed, on a logarithmic scale.
+    if tails := [solved.histogram("rare")[0] for solved in everyone if solved.has("rare")]:
+        span = min(edges[0] for edges in tails), max(edges[-1] for edges in tails)
     tables = []
     for panel, members in enumerate(panels.values()):
         for solved in members:
@@ -85,12 +90,13 @@ def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
                 label = solved.rows[method] | {"panel": panel}
                 if not solved.has(method):
                     tables.append(_series(label))
-                elif method == "mc":
-                    tables.append(dots(label, *solved.histogram(), span))
+                elif METHODS[method].sampled:
+                    tables.append(dots(label, *solved.histogram(method), span))
                 else:
                     tables.append(curve(label, *solved.density(method), span))
     first = job.spec.grids[0]
     problem = next(first.points()).problem(Model(**first.definition))
     # A figure of somebody else's has its title in its caption.
-    notes = {"series": series, "title": None if job.spec.chosen else first.study}
-    return pa.concat_tables(tables), notes | {"target": problem.model.target, "basin": problem.safe}
+    notes: dict[str, Any] = {"series": series, "title": None if job.spec.chosen else first.study}
+    notes |= {"target": problem.model.target, "basin": problem.safe}
+    return pa.concat_tables(tables), notes | {"is_basin": problem.model.safe is None}

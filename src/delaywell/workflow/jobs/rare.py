@@ -1,0 +1,33 @@
+"""One point's rare events."""
+
+from delaywell.grids import attempt
+from delaywell.methods import METHODS
+from delaywell.model.scalar import Model
+from delaywell.results.columns import doubles
+from delaywell.results.rare import RareEvents
+from delaywell.results.storage import table_of
+from delaywell.workflow.job import Job, log
+from delaywell.workflow.specs import RareSpec
+
+BIN_COLUMNS = doubles("left right pdf pdf_stderr")
+
+
+def simulate_rare_point(job: Job[RareSpec]) -> None:
+    spec = job.spec
+    row, events = attempt(
+        Model(**spec.definition),
+        spec.point,
+        METHODS["rare"],
+        log,
+        rtol=spec.rtol,
+        seed=spec.seed,
+        dt=spec.dt,
+        rate_too=spec.rate_too,
+        threads=job.threads,
+        progress=True,
+    )
+    if not isinstance(events, RareEvents):
+        job.write("rare", table_of({}, BIN_COLUMNS), {"rows": [row]})
+        return
+    path = {"times": events.path_times, "x": events.path_x}
+    job.write("rare", table_of(events.columns(), BIN_COLUMNS), {"rows": [row], "path": path})
