@@ -6,18 +6,19 @@ import numpy as np
 
 import delaywell as dw
 from benchmarks.measuring import header, row
-from delaywell.workflow.config.load import validated
-from delaywell.workflow.plan import Plan
+from delaywell.paper.config import validated
+from delaywell.paper.plan import plan_run
 
 L1_LIMIT, RISK_LIMIT = 0.003, 0.01
 
 if __name__ == "__main__":
-    plan = Plan(validated({}))
+    plan = plan_run(validated({}))
     points = dict.fromkeys(p for grid in plan.grids if grid.simulated for p in grid.points())
     header("Halving the step", "Point", "dt", "L1", "Sampling alone", "Risk, %", "Its error, %")
     within = True
     for point in points:
-        problem = plan.models[point.model], point.noise, point.control
+        posed = point.problem(plan.models[point.model])
+        problem = posed.model, posed.noise, posed.control
         whole = dw.simulate(*problem, seed=1)
         same = {name: getattr(whole, name) for name in ("burn_in", "duration", "edges")}
         half = dw.simulate(*problem, seed=2, dt=whole.dt / 2, **same)

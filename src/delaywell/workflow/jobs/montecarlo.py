@@ -9,7 +9,8 @@ from delaywell.errors import DelaywellError, InputError
 from delaywell.methods import METHODS
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.montecarlo.paths.tally import Schedule, Tally
+from delaywell.montecarlo.paths import layout as at
+from delaywell.montecarlo.paths.tally import Counts, Schedule, Tally
 from delaywell.montecarlo.pilot import Overrides
 from delaywell.montecarlo.sampling import Sampling
 from delaywell.montecarlo.stationary import histogram_of, tally_of
@@ -47,7 +48,18 @@ def read_tally(stored: storage.Stored) -> Tally:
         key: np.array(value) if isinstance(value, list) else value
         for key, value in tally["schedule"].items()
     }
-    return Tally(Schedule(**schedule), np.array(tally["counts"]), np.array(tally["sums"]))
+    sums = np.array(tally["sums"])
+    if "restarts" not in schedule:
+        sums = _from_first_release(sums)
+    return Tally(Schedule(**schedule), np.array(tally["counts"]), sums)
+
+
+def _from_first_release(stored: Counts) -> Counts:
+    """Release 1.0.0 summed no strays and no trends in time, so those rows stay zero."""
+    sums = np.zeros((at.MOMENTS + 4, at.LANES), np.int64)
+    counted = [at.DIVERGED, at.PATHS, at.SAMPLES_OUTSIDE, at.SAMPLES_AT_HOME, at.ESCAPE_COUNT]
+    sums[[*counted, at.GROWTH, at.MOMENTS, at.MOMENTS + 1]] = stored
+    return sums
 
 
 def simulate_point(job: Job[SimulateSpec]) -> None:
