@@ -21,21 +21,25 @@ END_LAYER = 2.5  # no feature is sought within this many e-folds of the density 
 TAIL_SHARE = 2e-3  # of a moment, that may lie beyond the grid
 
 
-def _solve(outline: Outline) -> Solution:
-    best = best_solution(outline, deep=True)
-    if best is None or (best.excess > 1 and best.profile.risk < NEGLIGIBLE_RISK):
+def _best(outline: Outline, effort: float, slack: float) -> Solution | None:
+    best = best_solution(outline, True, effort)
+    if best is None or (best.excess > slack and best.profile.risk < NEGLIGIBLE_RISK):
         # The pursuit of a negligible risk may be all that failed.
-        best = best_solution(outline, deep=False) or best
+        shallow = best_solution(outline, False, effort)
+        if best is None or (shallow is not None and shallow.excess <= slack):
+            return shallow
+    return best
+
+
+def _unresolved(outline: Outline, best: Solution | None) -> SolverError:
     if best is None:
         reached = "The expansion broke down"
-    elif best.excess <= 1:
-        return best
     elif best.errors[0] <= LIMIT:
         reached = "The density converged, but its risk did not"
     else:
         _cut_off(outline, best.profile)
         reached = f"The density did not converge to {LIMIT:g} in L1"
-    raise SolverError(
+    return SolverError(
         f"{reached}: for the method 'full' the feedback is too near to instability, the delay or "
         "the noise's memory too long, or a tail too remote. Use simulate_rare, or simulate.",
         "unresolved",
@@ -102,9 +106,9 @@ def _expectation(q: Array, values: Array, solution: Solution) -> float:
     return float(np.trapezoid(weighted, q))
 
 
-def _density(outline: Outline, solution: Solution) -> Density:
+def _density(outline: Outline, solution: Solution, slack: float) -> Density:
     problem, axis, profile = outline.equation.problem, outline.equation.axis, solution.profile
-    cut, risk_known = _cut_off(outline, profile), solution.errors[1] <= solution.limits[1]
+    cut, risk_known = _cut_off(outline, profile), solution.errors[1] <= slack * solution.limits[1]
     q = profile.points(outline.q[0], outline.q[-1], GRID_POINTS)
     x, stretch = axis.place(q)
     rising = np.append(True, np.diff(x) > 0)
@@ -141,15 +145,23 @@ def _density(outline: Outline, solution: Solution) -> Density:
     return density
 
 
-def full_density(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Density:
-    """Refined until its estimated errors are met. `tol`, which ends Algorithm 1, plays no part."""
-    control = problem.control
-    if not problem.noise.s_cor and control.gain * control.delay < NEGLIGIBLE_DELAY:
-        exact = stationary_density(problem, "white")  # the small-delay step is then exact
-        error = CLOSED_FORM_ERROR + (control.gain * control.delay) * 2
-        risk_error = exact.risk * error * (1 - math.log(exact.risk or 1))
-        return replace(exact, method="full", error=error, risk_error=risk_error)
+def full_density(
+    problem: Problem, tol: float = DEFAULT_TOLERANCE, *, effort: float = 1.0, slack: float = 1.0
+) -> Density:
+    """Refined until its estimated errors are met. `tol`, which ends Algorithm 1, plays no part.
+
+    A search that needs many densities may spend only a share, `effort`, of the usual work, and
+    accept errors `slack` times the usual limits.
+    """
     # The far tails of a coarse solution may overflow. They are found, and left out.
     with np.errstate(all="ignore"):
-        outline = outline_of(problem)
-        return _density(outline, _solve(outline))
+        outline, lag = outline_of(problem), problem.control.gain * problem.control.delay
+        if not problem.noise.s_cor and lag < NEGLIGIBLE_DELAY:
+            exact = stationary_density(problem, "white")  # the small-delay step is then exact
+            error = CLOSED_FORM_ERROR + 2 * lag
+            risk_error = exact.risk * error * (1 - math.log(exact.risk or 1))
+            return replace(exact, method="full", error=error, risk_error=risk_error)
+        best = _best(outline, effort, slack)
+        if best is None or best.excess > slack:
+            raise _unresolved(outline, best)
+        return _density(outline, best, slack)

@@ -106,11 +106,11 @@ def _solutions(stages: Stages) -> Iterator[Solution]:
             solved, top, trial, pair, wanted = [], -1, 1, None, 3
 
 
-def best_solution(outline: Outline, deep: bool) -> Solution | None:
+def best_solution(outline: Outline, deep: bool, effort: float) -> Solution | None:
     """The first solution that meets the aims, or else the best that the work allows."""
     found = []
     with suppress(Exhausted, *BREAKDOWNS):
-        for solution in _solutions(Stages(outline, _first_states(outline), deep)):
+        for solution in _solutions(Stages(outline, _first_states(outline), deep, effort)):
             if excess(solution.errors, aims(solution.profile.risk), solution.risk_given_up) <= 1:
                 return solution
             found.append(solution)

@@ -57,12 +57,12 @@ def excess(errors: Array, allowed: Array, risk_given_up: bool) -> float:
 class Stages:
     """They share their latest moments, and a budget of work. `deep` ones pursue a rare risk."""
 
-    def __init__(self, outline: Outline, states: int, deep: bool) -> None:
+    def __init__(self, outline: Outline, states: int, deep: bool, effort: float) -> None:
         self.outline, self.equation, self.deep = outline, outline.equation, deep
         self.states = states  # of the history filter
         self.fineness = 1.0  # cells, over the least
         self.growth = STAGE_GROWTH
-        self.work = 0.0
+        self.work_left = effort * MOST_WORK
         self.samples = self._settled()
 
     def _limits(self, states: int, index: int) -> tuple[int, ...]:
@@ -102,8 +102,8 @@ class Stages:
             raise Exhausted
         limits = self._limits(states, index)
         unknowns = len(degrees_within(limits)) * (1 if self.equation.s_cor else 2)
-        self.work += grids * cells * unknowns**3
-        if self.work > MOST_WORK or cells > MOST_CELLS or cells * unknowns**2 > MOST_STORED:
+        self.work_left -= grids * cells * unknowns**3
+        if self.work_left < 0 or cells > MOST_CELLS or cells * unknowns**2 > MOST_STORED:
             raise Exhausted
         return basis_within(limits)
 
