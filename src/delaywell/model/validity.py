@@ -150,6 +150,7 @@ def theory_warnings(
     shift: Sequence[Any],
     closed: bool = True,
     tails: bool = True,
+    calculus: str = "stratonovich",
 ) -> list[str | None]:
     """For each of many problems, why the small-delay step or a closure may be off, if it may.
 
@@ -164,7 +165,8 @@ def theory_warnings(
     for start in range(0, len(delayed), BLOCK):
         block = delayed[start : start + BLOCK]
         errors[:, block] = delay_errors(model, Settings(*numbers[:, block]))
-    errors[-1] = errors[-1] if tails else 0
+    errors[1] = 0 if calculus == "ito" else errors[1]  # Itô's noise does not push the mean
+    errors[2] = errors[2] if tails else 0
 
     time = model.landscape.lyapunov_time
     margins = np.where(at.delay > time * (1 + 1e-9), LONG_DELAY_MARGIN, 1)

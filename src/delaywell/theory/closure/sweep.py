@@ -115,12 +115,14 @@ def sweep(
     method: str = "m2",
     tol: float = DEFAULT_TOLERANCE,
     workspace: Workspace | None = None,
+    calculus: str = "stratonovich",
 ) -> Sweep:
     """The settings broadcast. A problem that fails gets its cause, and the rest go on.
 
-    Each shift is a number, "target" or "cancel".
+    Each shift is a number, "target" or "cancel". `calculus` is how white noise is read.
     """
     order, remembers, g_power = CLOSURES[checks.choice("method", method, CLOSURES)]
+    g_power = 2 if calculus == "ito" else g_power
     given = np.asarray(shift, dtype=object)
     position = np.where((given == "target") | (given == "cancel"), model.target, given)
     columns = np.broadcast_arrays(sigma, s_cor, gain, delay, position, given == "cancel")
@@ -131,8 +133,8 @@ def sweep(
     status = np.full(len(sigma), "ok", dtype=object)
     if method == "m0" and cancels.any():
         # M=0 has no peak drift of its own to cancel. It describes the controller that M=2 chose.
-        noise = sigma[cancels], s_cor[cancels]
-        chosen = sweep(model, *noise, gain[cancels], delay[cancels], "cancel", "m2", tol)
+        settings = sigma[cancels], s_cor[cancels], gain[cancels], delay[cancels]
+        chosen = sweep(model, *settings, "cancel", "m2", tol, calculus=calculus)
         shift[cancels], status[cancels] = chosen["shift"], chosen.status
     status[cancels & (gain == 0)] = "cancel_needs_gain"
     status[gain * delay >= 1] = "gain_delay_too_large"
