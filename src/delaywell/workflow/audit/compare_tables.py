@@ -19,6 +19,8 @@ DERIVED = ("_stderr", "_bound", "count", "tolerance", "verdict", "agreement")
 PROSE = ("warning", "note", "message", "statement")
 # Of these, the ones that a table has tell its rows apart.
 KEYS = ("claim", "study", "point", "name", "method", "source", "equation", "quantity", "shift_mode")
+# These span many decades, so a small value is held to its own size, not to its column's.
+OF_ANY_SIZE = ("risk", "escape_rate")
 FOLLOW_THE_GAIN = ("shift", "predicted_risk")
 
 
@@ -87,7 +89,8 @@ def _compare_values(first: Any, second: Any, sampling: bool) -> tuple[str, str]:
             a, b = _numbers(first, name), _numbers(second, name)
             with np.errstate(all="ignore"):
                 gap, size = np.abs(a - b), np.fmax(np.abs(a), np.abs(b))
-                allowed = RELATIVE * size + OF_COLUMN * size[np.isfinite(size)].max(initial=0)
+                largest = size[np.isfinite(size)].max(initial=0)
+                allowed = RELATIVE * size + OF_COLUMN * largest * (not name.endswith(OF_ANY_SIZE))
                 differs = ~(
                     (a == b) | (np.isnan(a) & np.isnan(b)) | (np.isfinite(gap) & (gap <= allowed))
                 )
