@@ -8,6 +8,7 @@ from running import REFERENCE, ROOT, delaywell
 
 from delaywell.files import file_digest
 from delaywell.results import storage
+from delaywell.workflow.audit.compare_tables import compare_tables
 
 TABLE = "tables/regimes.parquet"
 
@@ -118,3 +119,10 @@ def test_two_runs_are_equal_within_a_stated_tolerance_or_differ(
     assert line.startswith(verdict)
     assert detail in line
     assert done.returncode == (verdict == "different")
+
+
+@pytest.mark.parametrize("column", ["risk", "escape_rate"])
+@pytest.mark.parametrize(("other", "verdict"), [(2e-12, "different"), (1.0000001e-12, "equal")])
+def test_a_rare_number_is_not_lost_beside_a_common_one(column, other, verdict):
+    first, second = (pa.table({column: [0.5, rare]}) for rare in (1e-12, other))
+    assert compare_tables(first, second, sampling=True, one_release=True)[0] == verdict
