@@ -2,6 +2,7 @@
 
 import math
 import string
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,7 @@ SIMULATED: dict[str, Any] = {
 CROWDED = SIMULATED | {"markersize": 2, "markeredgewidth": 0.5}  # where every bin is drawn
 TARGET_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "linestyle": ":", "zorder": 1}
 SYMBOLS = {"sigma": r"\sigma", "s_cor": "s", "gain": "a", "delay": r"\tau", "shift": r"\hat x"}
+CALCULI = {"ito": "Itô", "stratonovich": "Stratonovich"}
 AXIS_LABELS = {
     "sigma": r"Noise intensity $\sigma$",
     "s_cor": "Correlation time $s$",
@@ -116,17 +118,30 @@ def lettered(index: int, text: str = "") -> str:
 
 
 def axis_label(name: str) -> str:
-    return AXIS_LABELS.get(name) or literal(name)
+    return AXIS_LABELS.get(name) or variable(name)
 
 
 def setting(name: str, value: Any) -> str:
     if isinstance(value, str):
         return {"target": r"$\hat x$ on target", "cancel": "drift cancelled"}[value]
+    if name not in SYMBOLS:
+        return f"{variable(name)} = {value:.4g}"
     return (
         f"${SYMBOLS[name]} = {value:.4g}$"
         if "e" not in f"{value:.4g}"
         else f"${SYMBOLS[name]}$ = {value:.4g}"
     )
+
+
+def variable(name: str) -> str:
+    """A name from a formula. One letter is set in italics, as mathematics is."""
+    return f"${name}$" if len(name) == 1 and name in string.ascii_letters else literal(name)
+
+
+def titled(notes: Mapping[str, Any]) -> str:
+    """A figure's title, which names the calculus wherever that changes the answer."""
+    title, calculus = notes.get("title"), CALCULI.get(notes.get("calculus") or "")
+    return f"{title} ({calculus})" if title and calculus else title or calculus or ""
 
 
 def panels(
