@@ -97,7 +97,7 @@ def test_a_threshold_is_the_first_crossing_or_none():
 
 @pytest.mark.parametrize("panel", sorted(PANELS.keys() - LASER_PANELS))
 def test_the_general_code_obeys_the_papers_cubic_for_the_bistable_peaks(panel):
-    """Eq. 51, which gives eq. 53 without gain and eq. 54 at x = 1."""
+    """Eq. 49, which gives eq. 51 without gain and eq. 52 at x = 1."""
     model, noise, control = problem(panel)
     p, gain, factor = (
         dw.solve(model, noise, control),

@@ -27,7 +27,7 @@ def solve(
         model: The drift f, the coupling g and the target.
         noise: The intensity σ, and the correlation time of ξ.
         control: The gain a, the delay τ and the shift x̂. None is no control.
-        method: "m2" is the paper's closure (eq. 38) and "m0" is Hänggi's. "white" and "white_ito"
+        method: "m2" is the paper's closure (eq. 36) and "m0" is Hänggi's. "white" and "white_ito"
             ignore the noise's memory. "joint" needs no closure, and takes about a hundred times
             as long. All of these take the small-delay step, which needs aτ < 1. With "m0" and
             "joint", the shift "cancel" is the one that "m2" finds.
@@ -57,7 +57,7 @@ def evolve(
     method: str = "m2",
     autocorrelation: str | None = None,
 ) -> Evolution:
-    """A transient, from the nonlinear Fokker-Planck equation (eq. 26) after the small-delay step:
+    """A transient, from the nonlinear Fokker-Planck equation (eq. 24) after the small-delay step:
 
         ∂p/∂t = -∂/∂x [F p - σ² g ∂/∂x (g A p)],
 

@@ -83,7 +83,7 @@ def stationary_density(
     method: str = "m2",
     tol: float = DEFAULT_TOLERANCE,
 ) -> Density:
-    """Eq. 38 of the rescaled equation, with R from Algorithm 1."""
+    """Eq. 36 of the rescaled equation, with R from Algorithm 1."""
     model, noise, control = problem.model, problem.noise, problem.control
     time_factor(control)
     workspace = Workspace(model)

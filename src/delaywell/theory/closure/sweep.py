@@ -13,7 +13,7 @@ from delaywell.results.density import classify
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.workspace import Workspace
 
-# Each closure's order M, whether it keeps the noise's memory, and the power of 1/|g| in eq. 38.
+# Each closure's order M, whether it keeps the noise's memory, and the power of 1/|g| in eq. 36.
 CLOSURES = {
     "m2": (2, True, 1),
     "m0": (0, True, 1),

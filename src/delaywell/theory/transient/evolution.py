@@ -117,7 +117,7 @@ def evolve(
     method: str = "m2",
     autocorrelation: str | None = None,
 ) -> Evolution:
-    """Eq. 26 from a Gaussian start. It needs no stationary density."""
+    """Eq. 24 from a Gaussian start. It needs no stationary density."""
     asked = checks.times(times)
     distinct, rows = np.unique(asked, return_inverse=True)
     start = checks.finite("mean", mean), checks.positive("std", std)

@@ -1,4 +1,4 @@
-"""The memory integrals D_0, D_1 and D_2 of eq. 29, along a history of the moment R(t):
+"""The memory integrals D_0, D_1 and D_2 of eq. 27, along a history of the moment R(t):
 
 D_m(t) = ∫ C(u) u^m exp(∫ R over the last u) du,    for lags u from 0 to t.
 """

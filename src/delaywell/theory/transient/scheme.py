@@ -1,6 +1,6 @@
-"""The scheme for the time-dependent nonlinear Fokker-Planck equation (eq. 26), in physical time.
+"""The scheme for the time-dependent nonlinear Fokker-Planck equation (eq. 24), in physical time.
 
-With control it is the equation of eq. 23: drift and noise are divided by 1 - aτ, and the
+With control it is the equation of eq. 21: drift and noise are divided by 1 - aτ, and the
 noise keeps its own autocorrelation. The flux is F p - σ² g (g A p)', discretised by exponential
 fitting (Scharfetter-Gummel), and time advances by a modified Patankar-Heun step. The scheme
 conserves mass, keeps the density positive for any step, and is of second order.

@@ -1,10 +1,10 @@
-"""The stationary density's closed form (eq. 38), its derivatives and the cancelling shift.
+"""The stationary density's closed form (eq. 36), its derivatives and the cancelling shift.
 
 With F = f - a (x - x̂) the controlled drift, g the coupling and ζ = F' - F g'/g,
 
     log p = ∫ F / (σ² g² A) dx - log |g| - log A + constant.
 
-Eq. 36 gives A = (1 + w + w²) / (2 (1 - sR)), where w = s (ζ - R) / (1 - sR) for M=2, and w = 0
+Eq. 34 gives A = (1 + w + w²) / (2 (1 - sR)), where w = s (ζ - R) / (1 - sR) for M=2, and w = 0
 for M=0. The code calls 1 + w + w² the shape, s / (1 - sR) the memory, and 2 (1 - sR) / σ² the
 strength. With q = g'/g, the slope of log p is then
 
@@ -40,7 +40,7 @@ def sample_model(mesh: Mesh, fields: Pointer, x: Lanes) -> None:
 
 @inlined
 def close(problem: Pointer, moment: float, shift: float, s_cor: float) -> Closure:
-    """Eq. 36 at this value of the moment R."""
+    """Eq. 34 at this value of the moment R."""
     room = 1.0 - s_cor * moment
     memory = s_cor / room if problem[at.CLOSURE_ORDER] == 2 else 0.0
     strength = 2.0 * room / (problem[at.SIGMA] * problem[at.SIGMA])
@@ -82,7 +82,7 @@ def slope_and_curvature(fields: Pointer, closure: Closure) -> tuple[Lanes, Lanes
 
 @kernel
 def cancelling_shift(mesh: Mesh, closure: Closure) -> float:
-    """The shift at which p' vanishes at the target, or NaN. It generalises eq. 54.
+    """The shift at which p' vanishes at the target, or NaN. It generalises eq. 52.
 
     The shift enters p' only through y, the controlled drift at the target, and w and w' are
     linear in y. So p' = 0, multiplied by the shape, is a quadratic:
