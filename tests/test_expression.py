@@ -36,7 +36,7 @@ def test_notation_means_what_it_looks_like(text, expected):
         ("0,25*x", "decimal point"),
         ("x - y", "unknown symbol 'y'"),
         ("x - X", "Did you mean 'x'"),
-        ("abs(x)", "unknown function"),
+        ("gamma(x)", "unknown function"),
         ("x(1 - x)", "operator"),
         ("", "empty"),
         ("(x", "brackets"),

@@ -38,8 +38,6 @@ def test_a_middle_well_has_a_barrier_on_each_side():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"drift": "x - x**3", "target": 0}, "barrier at 0.*-1, 1"),
-        ({"drift": "x", "target": 0}, "normalised"),
         ({"drift": "-x", "coupling": "x", "target": 0}, "coupling vanishes"),
         ({"drift": "1 - x", "coupling": "x", "target": 1, "domain": (-1, 3)}, "vanishes at x = 0"),
         ({"drift": "-x", "potential": "x**2", "target": 0}, "exactly one"),
@@ -58,7 +56,7 @@ def test_a_bad_model_gets_its_cause(arguments, words):
     [
         lambda: dw.Noise(-1, 0.1),
         lambda: dw.Noise(1, math.inf),
-        lambda: dw.Control(gain=-1),
+        lambda: dw.Control(delay=-1),
         lambda: dw.Control(shift="middle"),
         lambda: dw.solve(dw.Noise(1), dw.BISTABLE),
         lambda: dw.solve(dw.BISTABLE, dw.Noise(1), method="m3"),

@@ -4,14 +4,17 @@ Python, the config, the command line, the chunking of grids and the legends all 
 method is a function `(problem, tol) -> Density` in a file of its own, and a line here.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from delaywell.errors import InputError
 from delaywell.lazy import resolve
-from delaywell.model import checks
+from delaywell.model import checks, limits
+from delaywell.model.limits import LIMITS, ONE_VARIABLE, SEVERAL_VARIABLES, Limit
 from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
 from delaywell.model.validity import theory_warning
 
 # What turns "cancel" into a number. A simulation without it depends on no theory.
@@ -21,70 +24,100 @@ SHIFTS = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class Offer:
+    """What a public function can be asked for."""
+
+    verb: str = "solve"  # that function
+    takes: tuple[Limit, ...] = ()  # of `LIMITS`. It refuses all the others
+    finds_shift: bool = False  # it solves for "cancel" itself; the others are given M=2's shift
+    question: str = "stationary"  # a refusal prefers methods that answer the same one
+
+    @property
+    def sampled(self) -> bool:
+        return self.verb not in ("solve", "evolve")
+
+    @property
+    def title(self) -> str:
+        return self.verb
+
+    def refusal(self, problem: Problem) -> Limit | None:
+        """The first thing in the problem that this cannot take."""
+        if isinstance(problem.dynamics, System) and SEVERAL_VARIABLES not in self.takes:
+            return SEVERAL_VARIABLES
+        if isinstance(problem.dynamics, Model) and self.verb == "simulate_system":
+            return ONE_VARIABLE
+        return next((it for it in LIMITS if it not in self.takes and it.applies(problem)), None)
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a problem that this cannot serve, and name what can."""
+        if limit := self.refusal(problem):
+            able = [other for other in offers().values() if not other.refusal(problem)]
+            alike = [other for other in able if other.question == self.question]
+            others = " or ".join(other.title for other in (alike or able) if other.question)
+            remedy = f", or use {others}" if others else ""
+            raise InputError(f"{limit.complaint(problem)}{remedy}.", limit.cause)
+
+    def prepared(self, problem: Problem) -> Problem:
+        """The problem as the method's function takes it."""
+        self.check(problem)
+        if self.finds_shift or not problem.cancels or isinstance(problem.dynamics, System):
+            return problem
+        if limit := METHODS["m2"].refusal(problem):
+            raise InputError(
+                f"The shift 'cancel' comes from the method 'm2'. {limit.complaint(problem)}, "
+                "or give the shift as a number.",
+                limit.cause,
+            )
+        shifted: Problem = resolve(SHIFTS["rounded" if self.sampled else "exact"])(problem)
+        return shifted
+
+
 @dataclass(frozen=True)
-class Limit:
-    """Something in a problem that not every method can take."""
+class Method(Offer):
+    """A way to find a stationary density."""
 
-    cause: str  # the status in a table
-    title: str  # in the table of which method takes what
-    applies: Callable[[Problem], bool]
-    complaint: Callable[[Problem], str]
-
-
-STRONG_DELAY = Limit(
-    "gain_delay_too_large",
-    "aτ ≥ 1",
-    lambda problem: problem.control.gain * problem.control.delay >= 1,
-    lambda problem: (
-        f"gain × delay is {problem.control.gain * problem.control.delay:g}, "
-        "but the small-delay theory needs aτ < 1. Lower the gain or the delay"
-    ),
-)
-
-
-@dataclass(frozen=True)
-class Method:
     name: str
     label: str  # in legends
     one: str  # the function of one problem, as a reference for `lazy.resolve`
     points_per_job: int  # its cost: so many points of a grid make a job of some seconds
     many: str | None = None  # a faster function of arrays of settings, if there is one
     options: Mapping[str, Any] = field(default_factory=dict)  # for both functions
-    refuses: tuple[Limit, ...] = ()
     approximate: bool = False  # it rests on the small-delay step, and warns where that is strained
     closed: bool = False  # it also cuts the noise's memory off, and warns of that too
-    finds_shift: bool = False  # it solves for "cancel" itself; the others are given M=2's shift
-    verb: str = "solve"  # the public function that offers it
 
     @property
-    def sampled(self) -> bool:
-        return self.verb != "solve"
-
-    def check(self, problem: Problem) -> None:
-        """Refuse a problem that this method cannot serve, and name those that can."""
-        for limit in self.refuses:
-            if limit.applies(problem):
-                able = [
-                    other.verb if other.sampled else f"the method {other.name!r}"
-                    for other in METHODS.values()
-                    if not any(its.applies(problem) for its in other.refuses)
-                ]
-                remedy = f", or use {' or '.join(able)}" if able else ""
-                raise InputError(f"{limit.complaint(problem)}{remedy}.", limit.cause)
-
-    def prepared(self, problem: Problem) -> Problem:
-        """The problem as the method's function takes it."""
-        self.check(problem)
-        if self.finds_shift or not problem.cancels:
-            return problem
-        shifted: Problem = resolve(SHIFTS["rounded" if self.sampled else "exact"])(problem)
-        return shifted
+    def title(self) -> str:
+        return self.verb if self.sampled else f"the method {self.name!r}"
 
     def run(self, problem: Problem, **options: Any) -> Any:
         """The method's result for one problem."""
         result = resolve(self.one)(self.prepared(problem), **self.options, **options)
         result = replace(result, problem=problem)
         return result.warned(theory_warning(problem, self.closed)) if self.approximate else result
+
+
+# What each takes, beyond a smooth well of one variable under Stratonovich noise and weak feedback.
+TAKES: dict[str, tuple[Limit, ...]] = {
+    # The closures
+    "m2": (),
+    "m0": (),
+    "white": (),
+    "white_ito": (),
+    "joint": (),
+    "evolve": (),
+    # The delay equation, solved
+    "full": (limits.STRONG_DELAY,),
+    # The delay equation, simulated
+    "mc": (limits.STRONG_DELAY,),
+    "snapshots": (limits.STRONG_DELAY,),
+    "trajectories": (limits.STRONG_DELAY, limits.SEVERAL_VARIABLES),
+    "simulate_system": (limits.STRONG_DELAY, limits.SEVERAL_VARIABLES),
+    # Splitting
+    "rare": (limits.STRONG_DELAY,),
+    # The search for a gain
+    "design": (limits.STRONG_DELAY,),
+}
 
 
 def _closure(name: str, label: str) -> Method:
@@ -95,7 +128,7 @@ def _closure(name: str, label: str) -> Method:
         points_per_job=20_000,
         many="delaywell.theory.closure.sweep:sweep",
         options={"method": name},
-        refuses=(STRONG_DELAY,),
+        takes=TAKES[name],
         approximate=True,
         closed=True,
         finds_shift=True,
@@ -113,7 +146,7 @@ METHODS = {
             "No closure",
             "delaywell.theory.joint:joint_density",
             points_per_job=50,
-            refuses=(STRONG_DELAY,),
+            takes=TAKES["joint"],
             approximate=True,
         ),
         _closure("white", "White noise"),
@@ -124,18 +157,50 @@ METHODS = {
             "delaywell.montecarlo.stationary:simulate",
             points_per_job=1,
             verb="simulate",
+            takes=TAKES["mc"],
         ),
-        Method("full", "Delay equation", "delaywell.theory.full.density:full_density", 10),
+        Method(
+            "full",
+            "Delay equation",
+            "delaywell.theory.full.density:full_density",
+            10,
+            takes=TAKES["full"],
+        ),
         Method(
             "rare",
             "Splitting",
             "delaywell.montecarlo.rare.simulate:simulate_rare",
             points_per_job=1,
             verb="simulate_rare",
+            takes=TAKES["rare"],
         ),
     )
 }
 SOLVERS = tuple(name for name, method in METHODS.items() if not method.sampled)
+OTHER_VERBS = {
+    verb: Offer(verb=verb, takes=TAKES[verb], question=question)
+    for verb, question in {
+        "simulate_system": "stationary",
+        "evolve": "transient",
+        "snapshots": "transient",
+        "trajectories": "transient",
+        "design": "",
+    }.items()
+}
+
+
+def offers() -> dict[str, Offer]:
+    return {**METHODS, **OTHER_VERBS}
+
+
+def check(name: str, problem: Problem) -> None:
+    """Refuse a problem that the method or the verb of this name cannot serve."""
+    offers()[name].check(problem)
+
+
+def prepared(name: str, problem: Problem) -> Problem:
+    """The checked problem, with a number for the shift "cancel"."""
+    return offers()[name].prepared(problem)
 
 
 def solver_named(name: str) -> Method:

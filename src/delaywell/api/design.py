@@ -2,6 +2,7 @@
 
 from delaywell.control.search import find_gain
 from delaywell.errors import InputError
+from delaywell.methods import check
 from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
@@ -52,6 +53,7 @@ def design(
         (True, 2)
     """
     problem = Problem.of(model, noise, Control(0.0, delay, shift))
+    check("design", problem)
     sampling = Sampling(paths, seed, threads, progress)
     if max_risk is not None and not 0 < checks.finite("max_risk", max_risk) < 1:
         raise InputError(f"max_risk is {max_risk}. Give a probability between 0 and 1.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from delaywell.methods import METHODS
+from delaywell.methods import METHODS, prepared
 from delaywell.model import checks
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
@@ -111,7 +111,7 @@ def snapshots(
         Snapshots(times=[0.2, 1])
     """
     sampling, problem = Sampling(paths, seed, threads, progress), Problem.of(model, noise, control)
-    posed, overrides = METHODS["mc"].prepared(problem), Overrides(dt, edges=edges)
+    posed, overrides = prepared("snapshots", problem), Overrides(dt, edges=edges)
     taken = take_snapshots(posed, times, mean, std, sampling, overrides)
     return replace(taken, problem=problem).announced()
 
@@ -159,4 +159,5 @@ def simulate_system(
     kind = Filter if isinstance(noise, Filter) else Noise
     checks.arguments(system=(system, System), noise=(noise, kind), control=(control, Control))
     sampling, overrides = Sampling(paths, seed, threads, progress), Overrides(dt, burn_in, duration)
-    return simulate_marginals(Problem(system, noise, control), sampling, overrides).announced()
+    problem = prepared("simulate_system", Problem(system, noise, control))
+    return simulate_marginals(problem, sampling, overrides).announced()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from delaywell.methods import solver_named
+from delaywell.methods import check, solver_named
 from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
@@ -84,4 +84,5 @@ def evolve(
     from delaywell.theory.transient import evolution  # SciPy is slow to import
 
     problem = Problem.of(model, noise, control)
+    check("evolve", problem)
     return evolution.evolve(problem, times, mean, std, method, autocorrelation).announced()

@@ -45,6 +45,8 @@ def evaluator(
 
         return evaluator_function(*recipe)
 
-    sources = source_digest("model/expression.py", "model/formulas.py", "model/symbolic.py")
+    sources = source_digest(
+        *(f"model/{name}.py" for name in ("expression", "formulas", "symbolic", "syntax"))
+    )
     kernel = load_kernel((recipe, sources), "int real* real* real*", build)
     return Evaluator(kernel, np.array([*parameters.values(), 0.0]), len(formulas))

@@ -1,5 +1,6 @@
 """What acts on a system: the noise that tips it and the feedback that holds it."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -8,21 +9,33 @@ from delaywell.errors import InputError
 from delaywell.model import checks
 
 ShiftMode = Literal["target", "cancel", "fixed"]
+STRATONOVICH, ITO = "stratonovich", "ito"
 
 
 @dataclass(frozen=True)
 class Noise:
     """The term sigma * coupling(x) * ξ, where ξ has autocorrelation exp(-|t|/s_cor) / (2 s_cor).
 
-    `s_cor=0` is white noise, read in Stratonovich's sense.
+    `s_cor=0` is white noise. Where it multiplies the state, `calculus` says how to read it:
+    "stratonovich", which is the limit of coloured noise, or "ito".
     """
 
     sigma: float
     s_cor: float = 0.0
+    calculus: str = STRATONOVICH
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sigma", checks.positive("sigma", self.sigma))
         object.__setattr__(self, "s_cor", checks.non_negative("s_cor", self.s_cor))
+        word = self.calculus
+        if isinstance(word, str) and unicodedata.normalize("NFC", word.lower()) in ("itô", "itō"):
+            word = ITO
+        object.__setattr__(self, "calculus", checks.choice("calculus", word, (STRATONOVICH, ITO)))
+        if self.s_cor and self.calculus == ITO:
+            raise InputError(
+                f"Itô's calculus is for white noise, but s_cor is {self.s_cor:g}. "
+                "Set s_cor to 0, or leave calculus out: coloured noise needs none."
+            )
 
 
 @dataclass(frozen=True)
@@ -30,7 +43,7 @@ class Control:
     """The feedback -gain * (x(t - delay) - shift), which the paper writes -a (x(t - τ) - x̂).
 
     `shift` is a number, "target", or "cancel" for the shift that puts the peak on the target.
-    For a `System` it is "target" or a number for each variable.
+    For a `System` it is "target" or a number for each variable. A negative gain pushes away.
     """
 
     gain: float = 0.0
@@ -38,7 +51,7 @@ class Control:
     shift: float | str | Sequence[float] = "target"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "gain", checks.non_negative("gain", self.gain))
+        object.__setattr__(self, "gain", checks.finite("gain", self.gain))
         object.__setattr__(self, "delay", checks.non_negative("delay", self.delay))
         if not isinstance(self.shift, str) and isinstance(self.shift, Iterable):
             object.__setattr__(self, "shift", tuple(checks.finite("shift", x) for x in self.shift))
@@ -80,4 +93,4 @@ def time_factor(control: Control) -> float:
 def effective_noise(noise: Noise, control: Control) -> Noise:
     """The noise of the rescaled equation: σ / √(1 - aτ) and s / (1 - aτ) (Corollary 1)."""
     factor = time_factor(control)
-    return Noise(noise.sigma / factor**0.5, noise.s_cor / factor)
+    return Noise(noise.sigma / factor**0.5, noise.s_cor / factor, noise.calculus)

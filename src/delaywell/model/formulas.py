@@ -1,5 +1,6 @@
 """Formulas in named variables, their derivatives, and the values of their parameters."""
 
+import ast
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from delaywell.errors import InputError
 from delaywell.model import checks
-from delaywell.model.expression import check_name, with_exponents
+from delaywell.model.expression import check_name, checked, constant, names_in, parse, reading
 
 Array = NDArray[np.float64]
 WIDTH = 16
@@ -23,7 +24,17 @@ class Formula(NamedTuple):
 
     @classmethod
     def of(cls, text: Any, variables: Sequence[str], parameters: Any) -> "Formula":
-        return cls(with_exponents(text, variables, parameters))
+        return cls.of_tree(parse(text, [*variables, *parameters]), parameters)
+
+    @classmethod
+    def of_tree(cls, tree: ast.expr, parameters: Mapping[str, float]) -> "Formula":
+        """Parameters' values go into exponents: x**q is defined for x < 0 only if q is whole."""
+        with reading(ast.unparse(tree), "expression"):
+            for node in ast.walk(tree):
+                match node:
+                    case ast.BinOp(op=ast.Pow(), right=q) if names_in(q) <= set(parameters):
+                        node.right = constant(q, parameters)
+            return cls(ast.unparse(checked(tree, names_in(tree))))
 
     def __neg__(self) -> "Formula":
         return self._replace(sign=-self.sign)

@@ -8,9 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from delaywell.errors import InputError
 from delaywell.model.checks import rounded
-from delaywell.model.evaluator import Evaluator
 from delaywell.model.forcing import feedback
 from delaywell.model.formulas import Array
 
@@ -37,43 +35,30 @@ class End:
 
 @dataclass(frozen=True)
 class Landscape:
-    """The uncontrolled model around its target."""
+    """The uncontrolled model around its target, at time 0 and with the past as the present."""
 
     lower: End
     upper: End
     wells: tuple[float, ...]
     barriers: tuple[float, ...]
-    well: float  # the target's own
+    well: float  # the target's own, or else the target
     basin: tuple[float, float]  # risk is the probability of lying outside
     lyapunov_time: float
     length: float  # from the target's well to the nearest other landmark, or else to a bend
+    no_well: str | None = None  # why the target has none
 
 
-def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Landscape:
-    at_target = terms(target)
-    if not np.isfinite(at_target).all():
-        raise InputError(
-            f"The drift or the coupling is undefined or not smooth at the target {target:g}. "
-            "Check the formulas and the target."
-        )
-    if at_target[COUPLING] == 0:
-        raise InputError(
-            f"The coupling vanishes at the target {target:g}, inside the support. "
-            "The method needs noise there: change the coupling or the target.",
-            "coupling_vanishes",
-        )
+def survey(
+    terms: Terms, target: float, ends: tuple[End, End], reflecting: tuple[bool, bool]
+) -> Landscape:
+    """The wells and barriers between the ends. A drift into a reflecting wall has a well on it."""
+    lower, upper = ends
     with np.errstate(all="ignore"):
-        x = _probes(terms, target, domain)
-        lower = _end(terms, x[x <= target][::-1], domain[0])
-        upper = _end(terms, x[x >= target], domain[1])
-        for end, bound in zip((lower, upper), domain, strict=True):
-            if end.kind == "zero" and math.isfinite(bound) and end.position != bound:
-                raise InputError(
-                    f"The coupling vanishes at x = {end.position:g}, inside the domain "
-                    f"({domain[0]:g}, {domain[1]:g}). End the domain there, or leave it out.",
-                    "coupling_vanishes",
-                )
-        roots, stable = _equilibria(terms, x[(x > lower.position) & (x < upper.position)], target)
+        x = _probes(terms, target, (lower.position, upper.position))
+        x = x[(x > lower.position) & (x < upper.position)]
+        roots, stable = _equilibria(terms, x, target)
+        drift = terms(x)[DRIFT]
+    drift = drift[drift != 0]
 
     if len(roots) == MAX_EQUILIBRIA:
         first, last = roots[stable][[0, -1]].tolist()
@@ -83,27 +68,20 @@ def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Land
             upper = End(last, "horizon")
         within = (roots > lower.position) & (roots < upper.position)
         roots, stable = roots[within], stable[within]
+    if reflecting[0] and lower.kind != "horizon" and (drift[:1] < 0).any():
+        roots, stable = np.append(lower.position, roots), np.append(True, stable)
+    if reflecting[1] and upper.kind != "horizon" and (drift[-1:] > 0).any():
+        roots, stable = np.append(roots, upper.position), np.append(stable, True)
     wells, barriers = roots[stable], roots[~stable]
-    nearest = np.abs(roots - target).argmin() if len(roots) else None
-    if len(wells) == 0:
-        raise InputError(
-            f"The target {target:g} is on a barrier or a slope: the drift has no well, so its "
-            "density cannot be normalised. Check the sign of the drift.",
-            "not_normalisable",
-        )
-    if not stable[nearest]:
-        closest = sorted(wells[np.argsort(np.abs(wells - target))[:5]])
-        raise InputError(
-            f"The target {target:g} is on or next to the barrier at {roots[nearest]:.6g}. "
-            f"Put it in a well: {', '.join(f'{well:.6g}' for well in closest)}."
-        )
-    well = float(roots[nearest])
+    no_well = _no_well(roots, stable, target)
+    well = target if no_well else float(roots[np.abs(roots - target).argmin()])
     distances = np.abs(np.append(roots, [lower.position, upper.position]) - well)
     length = float(distances[distances > 0].min())
     if math.isinf(length):
         # A linear model has no length of its own, and then any will do.
         length = min(_bends(terms, well), default=abs(target) or 1.0)
-    rate = -float(terms(well)[DRIFT + 1])
+    rate = 0.0 if no_well else -float(terms(np.array(well))[DRIFT + 1])
+    bounds = barriers[:0] if no_well else barriers
     return Landscape(
         lower,
         upper,
@@ -111,12 +89,44 @@ def survey(terms: Evaluator, target: float, domain: tuple[float, float]) -> Land
         tuple(barriers.tolist()),
         well,
         (
-            float(barriers[barriers < well].max(initial=-math.inf)),
-            float(barriers[barriers > well].min(initial=math.inf)),
+            float(bounds[bounds < well].max(initial=-math.inf)),
+            float(bounds[bounds > well].min(initial=math.inf)),
         ),
-        1 / rate if rate > 0 else math.inf,
+        1 / rate if 0 < rate < math.inf else math.inf,
         length,
+        no_well,
     )
+
+
+def _no_well(roots: Array, stable: NDArray[np.bool_], target: float) -> str | None:
+    if not len(wells := roots[stable]):
+        return f"The target {target:g} is on a barrier or a slope: the drift has no well"
+    if not stable[nearest := np.abs(roots - target).argmin()]:
+        closest = sorted(wells[np.argsort(np.abs(wells - target))[:5]])
+        return (
+            f"The target {target:g} is on or next to the barrier at {roots[nearest]:.6g}, and not "
+            f"in a well ({', '.join(f'{well:.6g}' for well in closest)})"
+        )
+    return None
+
+
+def ends_of(terms: Terms, target: float, domain: tuple[float, float]) -> tuple[End, End]:
+    """Of the support: the first places on either side of the target that paths cannot pass."""
+    with np.errstate(all="ignore"):
+        x = _probes(terms, target, domain)
+        if target in domain:  # on a wall, where the formulas may be singular
+            x = x[x != target]
+            target = x[0] if target == domain[0] else x[-1]
+            x = np.unique(np.append(x, [end for end in domain if math.isfinite(end)]))
+        return _end(terms, x[x <= target][::-1], domain[0]), _end(terms, x[x >= target], domain[1])
+
+
+def sign_changes(values: Terms, terms: Terms, landscape: Landscape) -> Array:
+    """Where in the support the first row of `values`, whose slope is the second, changes sign."""
+    ends = landscape.lower.position, landscape.upper.position
+    with np.errstate(all="ignore"):
+        x = _probes(terms, landscape.well, ends)
+        return _equilibria(values, x[(x > ends[0]) & (x < ends[1])], landscape.well)[0]
 
 
 def controlled_wells(terms: Terms, landscape: Landscape, gain: float, shift: float) -> Array:
@@ -191,7 +201,7 @@ def _sign_change(terms: Terms, row: int, before: Array, after: Array) -> Array:
     return _switch(lambda x: np.sign(terms(x)[row]) == sign, before, after)
 
 
-def _end(terms: Evaluator, path: Array, bound: float) -> End:
+def _end(terms: Terms, path: Array, bound: float) -> End:
     """The first place on a path out from the target where the model stops making sense."""
     values = terms(path)
     sign = np.sign(values[COUPLING, 0])

@@ -1,9 +1,13 @@
-"""Find the minima of a potential in several variables, in whatever units it is written."""
+"""Find the stable equilibria of a flow in several variables, in whatever units it is written.
+
+Those of a gradient flow are its potential's minima. The curvatures are the Jacobian's diagonal.
+"""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from delaywell.model.checks import rounded
 from delaywell.model.forcing import feedback
@@ -24,27 +28,39 @@ def own_lengths(field: Field, centre: Array, fallback: float) -> Array:
     """
     size, distances = len(centre), 2.0 ** np.arange(-200, 201)
     drift, jacobian = field(centre[:, None])
+    slopes = jacobian[:, :, 0]
+    gradient = np.allclose(slopes, slopes.T, rtol=1e-9, atol=0)
     curvatures = np.diagonal(jacobian[:, :, 0])
     curved, lengths = curvatures != 0, np.full(size, math.inf)
+    # With inertia or rotation, the forces lie off the diagonal.
+    watched = np.diag(curved) if gradient else slopes != 0
     for axis, way in enumerate(np.eye(size)):
         for sign in (-1, 1):
-            there = np.diagonal(field(centre[:, None] + sign * np.outer(way, distances))[1])
-            bent = ~(np.abs(there[:, curved] / curvatures[curved] - 1) < 0.5).all(axis=1)
+            there = field(centre[:, None] + sign * np.outer(way, distances))[1]
+            bent = ~(np.abs(there[watched].T / slopes[watched] - 1) < 0.5).all(axis=1)
             lengths[axis] = distances[bent].min(initial=lengths[axis])
     if np.isinf(lengths).all():
         offset = np.abs(drift[curved, 0] / curvatures[curved]).max(initial=0)
         return np.full(size, max(offset, fallback) or 1.0)
-    stiffness = np.sqrt(np.abs(curvatures))
-    alike = np.min((lengths * stiffness)[curved], initial=math.inf) / stiffness
+    if gradient:
+        stiffness = np.sqrt(np.abs(curvatures))
+        alike = np.min((lengths * stiffness)[curved], initial=math.inf) / stiffness
+    else:  # how far the others' lengths drive it, in the flow's own time
+        alike = np.abs(slopes) @ np.where(np.isinf(lengths), 0, lengths) / fastest_rate(slopes)
     alike = np.where((alike > 0) & (alike < math.inf), alike, lengths.min())
     return np.where(np.isinf(lengths), alike, lengths)
 
 
+def fastest_rate(jacobians: Array) -> Array:
+    """A bound on the eigenvalues of matrices (..., n, n), which no change of units alters."""
+    return np.asarray(np.abs(np.linalg.eigvals(np.abs(np.nan_to_num(jacobians)))).max(axis=-1))
+
+
 def downhill(field: Field, start: Array, lengths: Array) -> Array:
-    """By the gradient flow, since Newton's method can leap out of the basin."""
+    """By the flow, since Newton's method can leap out of the basin."""
     from scipy.integrate import solve_ivp
 
-    rate = np.abs(np.nan_to_num(field(start[:, None])[1])).max() or 1.0
+    rate = float(fastest_rate(field(start[:, None])[1][:, :, 0])) or 1.0
 
     def drift(_: float, scaled: Array) -> Array:
         force = field((start + lengths * scaled)[:, None])[0][:, 0]
@@ -74,21 +90,31 @@ def minima(
         drift, jacobian = field(states)
         force = (drift + feedback(gain, states, shift)).T
         hessians = spring - np.moveaxis(jacobian, -1, 0)
-        # With a unit diagonal, a stiff direction cannot drown a soft one.
-        scales = np.sqrt(np.abs(np.diagonal(hessians, axis1=1, axis2=2)))
-        scales = np.where(scales > 0, scales, scales.max(axis=1, keepdims=True))
-        hessians, force = hessians / scales[:, :, None] / scales[:, None], force / scales
-        sound = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(force).all(axis=1)
-        curvatures, axes = np.linalg.eigh(hessians[sound])
-        along = np.einsum("pji,pj->pi", axes, force[sound]) / curvatures
-        step = (np.einsum("pij,pj->pi", axes, along) / scales[sound]).T
+        # In units of the lengths, and with rows of one size, a stiff direction drowns no soft one.
+        scaled = hessians * lengths
+        sizes = np.abs(scaled).max(axis=2)
+        scaled, force = scaled / sizes[:, :, None], force / sizes
+        sound = np.isfinite(scaled).all(axis=(1, 2)) & np.isfinite(force).all(axis=1)
+        sound[sound] = np.linalg.det(scaled[sound]) != 0
+        step = (np.linalg.solve(scaled[sound], force[sound, :, None])[:, :, 0] * lengths).T
         states = states[:, sound] + step
         settled = (np.abs(step) < SETTLED * lengths[:, None] + 1e-13 * np.abs(states)).all(axis=0)
-        found.append(states[:, settled & (curvatures[:, 0] > 1e-12)])
+        found.append(states[:, settled][:, _stable(hessians[sound][settled])])
         states = states[:, ~settled]
         if not states.size:
             break
     return distinct(np.hstack(found).T, lengths)
+
+
+def _stable(hessians: Array) -> NDArray[np.bool_]:
+    """Whether each matrix, minus a Jacobian, makes every small departure decay."""
+    rates = np.linalg.eigvals(hessians)
+    stable = (rates.real > 1e-9 * np.abs(rates)).all(axis=1)
+    # A symmetric one is judged with a unit diagonal, where rounding cannot hide a soft direction.
+    scales = np.sqrt(np.abs(np.diagonal(hessians, axis1=1, axis2=2)))
+    unit = np.nan_to_num(hessians / scales[:, :, None] / scales[:, None], posinf=0, neginf=0)
+    symmetric = np.isclose(unit, unit.swapaxes(1, 2)).all(axis=(1, 2)) & (scales > 0).all(axis=1)
+    return np.where(symmetric, np.linalg.eigvalsh(unit)[:, 0] > 1e-12, stable)
 
 
 def distinct(wells: Array, lengths: Array) -> Array:

@@ -9,9 +9,9 @@ from delaywell.files import digest
 from delaywell.model import checks
 from delaywell.model.expression import suggest
 from delaywell.model.filter import Filter
-from delaywell.model.forcing import Control, Noise, feedback
+from delaywell.model.forcing import ITO, STRATONOVICH, Control, Noise, feedback
 from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.model.landscape import COUPLING, DRIFT, Terms
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 
@@ -65,7 +65,7 @@ class Problem:
     @property
     def exits(self) -> tuple[float, float]:
         """An escape ends at either of these: a given safe edge, a neighbouring well, or nowhere."""
-        if self.model.safe is not None:
+        if self.model.safe is not None or not self.model.has_well:
             return self.safe
         wells, home = self.model.landscape.wells, self.model.landscape.well
         return (
@@ -73,9 +73,46 @@ class Problem:
             min((well for well in wells if well > home), default=math.inf),
         )
 
+    @property
+    def has_risk(self) -> bool:
+        """Without a well or a safe region there is nothing to leave, and the risk is NaN."""
+        return self.dynamics.has_well or self.dynamics.safe is not None
+
+    @property
+    def calculus(self) -> str | None:
+        """How the noise is read. It is None where that makes no difference."""
+        noise = self.forcing
+        if isinstance(noise, Noise) and not noise.s_cor and self.dynamics.multiplicative:
+            return noise.calculus
+        return None
+
+    def terms_in(self, calculus: str, time: float = 0.0) -> Terms:
+        """As `Model.terms`, with the drift that gives the same paths in this calculus.
+
+        Itô's drift is Stratonovich's plus σ² g g' / 2.
+        """
+        terms = self.model.terms_at(time)
+        if self.calculus in (None, calculus):
+            return terms
+        fourth = self.model.coupling_derivative(4, time)
+        weight = self.noise.sigma**2 / (2 if calculus == ITO else -2)
+
+        def converted(x: Array) -> Array:
+            values = terms(x)
+            g = [*values[COUPLING:], *fourth(x)]
+            for n in range(COUPLING - DRIFT):  # by Leibniz's rule
+                products = (math.comb(n, k) * g[k] * g[n + 1 - k] for k in range(n + 1))
+                values[DRIFT + n] += weight * sum(products)
+            return values
+
+        return converted
+
     def controlled_terms(self, x: Array) -> tuple[Array, Array, Array]:
-        """Without the delay: the controlled drift F, the coupling's size |g|, and ζ (eq. 28)."""
-        terms, gain = self.model.terms(x), self.control.gain
+        """Without the delay: the controlled drift F, the coupling's size |g|, and ζ (eq. 28).
+
+        The drift is Stratonovich's, whatever the calculus of the noise.
+        """
+        terms, gain = self.terms_in(STRATONOVICH)(x), self.control.gain
         drift = terms[DRIFT] + feedback(gain, x, self.shift)
         zeta = terms[DRIFT + 1] - gain - drift * terms[COUPLING + 1] / terms[COUPLING]
         return drift, abs(terms[COUPLING]), zeta
@@ -85,7 +122,7 @@ class Problem:
         """It names a point's files and seeds its paths, so it must never change."""
         noise, control = self.noise, self.control
         numbers = noise.sigma, noise.s_cor, control.gain, control.delay, control.shift
-        return digest(digest(self.model.definition), *numbers)
+        return digest(digest(self.model.definition), *numbers, *[ITO] * (noise.calculus == ITO))
 
     def replaced(self, name: str, value: Any) -> "Problem":
         """With another value of a setting of the noise or the control, or else of a parameter."""
@@ -95,5 +132,4 @@ class Problem:
         parameters = self.dynamics.parameters or {}
         if name not in parameters:
             raise InputError(f"The problem has no {name!r}.{suggest(name, parameters)}")
-        changed = replace(self.dynamics, parameters={**parameters, name: value})
-        return replace(self, dynamics=changed)
+        return replace(self, dynamics=self.dynamics.with_parameters({name: value}))

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from delaywell.errors import InputError
+from delaywell.model import checks
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise, effective_noise, time_factor
 from delaywell.model.system import System
@@ -34,6 +36,12 @@ def rescale(
         >>> noise.sigma, noise.s_cor
         (2.0, 0.4)
     """
+    checks.arguments(system=(system, System), control=(control, Control))
+    if system.potential is None or system.lags or system.timed:
+        raise InputError(
+            "Theorem 1 is for a potential, without delayed terms or the time in its formulas. "
+            "Pass this system to simulate_system as it is."
+        )
     factor = time_factor(control)
     offsets = zip(system.variables, system.shift_of(control), strict=True)
     spring = " + ".join(f"({name} - {value!r})**2" for name, value in offsets)

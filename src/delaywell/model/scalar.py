@@ -1,29 +1,40 @@
 """A system with one state variable."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
+
 from delaywell.errors import InputError
 from delaywell.model import checks
+from delaywell.model.conditions import interval_of
+from delaywell.model.continuation import followed_well
+from delaywell.model.dynamics import Dynamics
 from delaywell.model.evaluator import Evaluator, evaluator
-from delaywell.model.expression import canonical
+from delaywell.model.expression import TIME, canonical, check_name
 from delaywell.model.formulas import Formula, Parameters
-from delaywell.model.landscape import Landscape, survey
+from delaywell.model.landscape import Landscape, sign_changes, survey
+from delaywell.model.support import support_of
+
+DEFAULTS = {"variable": "x", "parameters": {}}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class Model(Dynamics):
     """dx/dt = drift(x) + sigma * coupling(x) * noise, to be held near `target`.
 
-    Give `drift`, or `potential`, whose negative slope it is, as a formula in x and `parameters`.
-    The support is found from the formulas; `domain=(lo, hi)` narrows it.
+    Give `drift`, or `potential`, whose negative slope it is, as a formula in `variable` and
+    `parameters`. A drift or a coupling may also hold the past, as x(t - tau), and the time t.
+
+    The support is found from the formulas, and `domain=(lo, hi)` narrows it.
+    With `boundary="reflect"`, the domain's ends are walls that turn paths back.
 
     `safe=(lo, hi)` is where the state must stay, with None for an open side. The risk is the mass
     outside it, and an escape ends at its edge. If it is left out, the target's basin serves, and
-    an escape ends in a neighbouring well.
+    an escape ends in a neighbouring well. With neither a well nor `safe`, the risk is NaN.
     """
 
     drift: str | None = None
@@ -31,71 +42,173 @@ class Model:
     coupling: str = "1"
     target: float
     parameters: Mapping[str, float] | None = None
-    domain: tuple[float, float] | None = None
-    safe: tuple[float | None, float | None] | None = None
+    domain: tuple[float | None, float | None] | None = None
+    safe: tuple[float | None, float | None] | str | None = None
+    variable: str = "x"
+    boundary: str | None = None
 
     def __post_init__(self) -> None:
         if (self.drift is None) == (self.potential is None):
             raise InputError("A model needs a drift or a potential. Give exactly one of them.")
-        parameters = Parameters.of(self.parameters, ["x"])
+        variable = check_name(self.variable, [], "variable")
+        parameters = Parameters.of(self.parameters, [variable])
         target = checks.finite("target", self.target)
-        checked: dict[str, Any] = {"parameters": parameters, "target": target}
+        checked: dict[str, Any] = {"variable": variable, "parameters": parameters, "target": target}
+        names = [variable, *parameters]
         for name in ("coupling", "drift" if self.potential is None else "potential"):
-            checked[name] = canonical(getattr(self, name), ["x", *parameters], name)
+            checked[name] = canonical(getattr(self, name), names, name, [variable])
         if self.domain is not None:
-            checked["domain"] = _interval("domain", self.domain, target)
+            checked["domain"] = _interval("domain", self.domain, target, self.boundary is not None)
+        if self.boundary is not None:
+            checked["boundary"] = checks.choice("boundary", self.boundary, ["reflect"])
+            if not any(map(math.isfinite, checked.get("domain", ()))):
+                raise InputError("boundary needs a wall. Give a domain with an end, as (0, None).")
         if self.safe is not None:
-            checked["safe"] = _with_open_ends(_interval("safe", self.safe, target))
+            ends = interval_of(self.safe, variable) if isinstance(self.safe, str) else self.safe
+            checked["safe"] = _with_open_ends(_interval("safe", ends, target))
             if checked["safe"] == (None, None):
                 raise InputError(f"safe is {self.safe!r}. Give it an edge, or leave it out.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        _ = self.landscape  # a misplaced target is refused now, not at first use
+        _ = self.landscape  # what is wrong is refused now, not at first use
+
+    @property
+    def variables(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (self.variable,)
+
+    def _texts(self) -> tuple[Sequence[Any], Sequence[Sequence[Any]]]:
+        return [self.drift or self.potential], [[self.coupling]]
 
     @property
     def definition(self) -> dict[str, Any]:
         """The arguments in canonical form, as JSON. Digests rest on it, so defaults stay out."""
         keys = ("drift", "potential", "coupling", "target", "parameters", "safe")
-        values = {key: getattr(self, key) for key in keys}
+        values = {key: getattr(self, key) for key in (*keys, "variable", "boundary")}
         if self.domain:
-            values["domain"] = _with_open_ends(self.domain)
-        return {key: value for key, value in values.items() if value not in (None, {})}
+            values["domain"] = _with_open_ends(self.bounds)
+        return {key: v for key, v in values.items() if v not in (None, DEFAULTS.get(key))}
 
-    @cached_property
+    @property
     def drift_formula(self) -> Formula:
-        given = Formula.of(self.drift or self.potential, ["x"], self.parameters)
-        return given if self.drift else -given.derivative(0)
+        return self.drift_formulas[0]
 
-    @cached_property
+    @property
     def coupling_formula(self) -> Formula:
-        return Formula.of(self.coupling, ["x"], self.parameters)
+        return self.coupling_formulas[0][0]
 
     @property
     def terms(self) -> Evaluator:
-        """f, f', f'', f''', g, g', g'', g''' of the drift f and the coupling g."""
-        return _terms(self)
+        """f, f', f'', f''', g, g', g'', g''' of the drift f and the coupling g.
+
+        The past is taken to equal the present, and the time is 0.
+        """
+        return self.terms_at(0.0)
+
+    def terms_at(self, time: float) -> Evaluator:
+        bases = self.drift_formula, self.coupling_formula
+        formulas = tuple(base.derivative(*[0] * order) for base in bases for order in range(4))
+        return _evaluator(self, formulas, time if self.timed else 0.0)
+
+    def coupling_derivative(self, order: int, time: float = 0.0) -> Evaluator:
+        return _evaluator(self, (self.coupling_formula.derivative(*[0] * order),), time)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """`domain`, with infinity for an open side."""
+        return _interval("domain", self.domain or (None, None), self.target, closed=True)
 
     @cached_property
     def landscape(self) -> Landscape:
-        return survey(self.terms, self.target, self.domain or (-math.inf, math.inf))
+        ends = support_of(self, self.terms, self.target, self.bounds)
+        return survey(self.terms, self.target, ends, self._reflect(*(e.position for e in ends)))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The interval in which the state lives."""
+        lower, upper = self.landscape.lower, self.landscape.upper
+        return (
+            self.bounds[0] if lower.kind == "horizon" else lower.position,
+            self.bounds[1] if upper.kind == "horizon" else upper.position,
+        )
+
+    @property
+    def reflecting(self) -> tuple[bool, bool]:
+        """Whether each end of the support is a reflecting wall."""
+        return self._reflect(*self.support)
+
+    def _reflect(self, *ends: float) -> tuple[bool, bool]:
+        lower, upper = (
+            self.boundary is not None and math.isfinite(end) and end == bound
+            for end, bound in zip(ends, self.bounds, strict=True)
+        )
+        return lower, upper
+
+    @cached_property
+    def kinks(self) -> tuple[float, ...]:
+        """Where, inside the support, an abs, min, max or sign changes its branch at time 0."""
+        found = (
+            sign_changes(_evaluator(self, (f, f.derivative(0)), 0.0), self.terms, self.landscape)
+            for f in self.switches
+        )
+        return tuple(sorted({float(x) for places in found for x in places}))
+
+    @cached_property
+    def no_well(self) -> str | None:
+        landscape = self.landscape
+        reason = landscape.no_well or self._unsettled(np.array([landscape.well]))
+        if not reason and self.lags and np.isinf(landscape.basin).all():
+            return "The equation has delayed terms and no barrier, so no interval is its basin"
+        return reason
 
     @property
     def safe_interval(self) -> tuple[float, float]:
         """`safe`, or else the target's basin. An open side is infinite."""
         if self.safe is None:
-            return self.landscape.basin
+            return self.landscape.basin if self.has_well else (-math.inf, math.inf)
         return _interval("safe", self.safe, self.target)
+
+    def with_parameters(self, changes: Mapping[str, float]) -> "Model":
+        """With other values of some parameters. The target stays, unless its well leaves it.
+
+        It then moves to the bottom of that well. If the well has vanished on the way from the
+        present values, an error with the cause `well_vanished` is raised.
+        """
+        parameters = self._changed(changes)
+        if not self.has_well:
+            return replace(self, parameters=parameters)
+
+        def drift_at(share: float) -> Evaluator:
+            start = self.parameters or {}
+            between = {k: (1 - share) * start[k] + share * v for k, v in parameters.items()}
+            return replace(self.terms, parameters=np.array([*between.values(), 0.0]))
+
+        well = followed_well(drift_at, self.landscape, self.reflecting)
+        for target in () if well is None else (self.target, checks.rounded(well, 6), well):
+            try:
+                model = replace(self, parameters=parameters, target=target)
+            except InputError:
+                if target == well and self.bounds[0] < well < self.bounds[1]:
+                    raise
+                continue
+            found = model.landscape
+            if not found.no_well and abs(found.well - well) <= 1e-3 * found.length:
+                return model
+        values = ", ".join(f"{name} = {parameters[name]:g}" for name in changes)
+        raise InputError(
+            f"The target's well has vanished at {values}. "
+            "Keep to values short of that, or put the target in a well that remains.",
+            "well_vanished",
+        )
 
 
 @lru_cache(maxsize=64)
-def _terms(model: Model) -> Evaluator:
+def _evaluator(model: Model, formulas: tuple[Formula, ...], time: float) -> Evaluator:
     # Cached outside the model, which stays free of machine code and can be pickled.
-    bases = (model.drift_formula, model.coupling_formula)
-    formulas = [base.derivative(*[0] * order) for base in bases for order in range(4)]
-    return evaluator(formulas, ["x"], model.parameters or {})
+    constants = {**(model.parameters or {}), **({TIME: time} if model.timed else {})}
+    return evaluator(list(map(model.frozen, formulas)), model.variables, constants)
 
 
-def _interval(name: str, given: Any, target: float) -> tuple[float, float]:
+def _interval(name: str, given: Any, target: float, closed: bool = False) -> tuple[float, float]:
     """A checked (lo, hi) around the target, with infinity for None."""
     ends = checks.sequence(name, given)
     if len(ends) != 2:
@@ -104,7 +217,7 @@ def _interval(name: str, given: Any, target: float) -> tuple[float, float]:
         far if end is None or end == far else checks.finite(f"an end of {name}", end)
         for end, far in zip(ends, (-math.inf, math.inf), strict=True)
     )
-    if not lower < target < upper:
+    if not (lower < target < upper or (closed and lower < upper and target in (lower, upper))):
         raise InputError(
             f"{name} ({lower:g}, {upper:g}) does not hold the target {target:g}. "
             "Give (lo, hi) with lo < target < hi, and None for an open side."

@@ -7,8 +7,9 @@ from typing import Any
 
 import sympy
 
-from delaywell.model.expression import FUNCTIONS, MAX_EXPONENT, fold, parse
+from delaywell.model.expression import FUNCTIONS, MAX_EXPONENT, fold
 from delaywell.model.formulas import WIDTH, Formula
+from delaywell.model.syntax import python_tree
 from delaywell.native.compiler import define
 from delaywell.native.printer import Printer, namespace
 
@@ -28,11 +29,44 @@ def _exp(argument: sympy.Expr) -> sympy.Expr:
     return sympy.exp(argument.xreplace(huge))
 
 
-ALGEBRA = SimpleNamespace(**{name: getattr(sympy, name) for name in FUNCTIONS} | {"exp": _exp})
+# SymPy's own Abs, sign, Min and Max have derivatives for complex numbers, or with deltas in them.
+# Each class is named as the function that a kernel calls.
+class sign(sympy.Function):  # type: ignore[misc]
+    @classmethod
+    def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
+        return sympy.sign(x) if x.is_number else None
+
+    def fdiff(self, _: int = 1) -> sympy.Expr:
+        return sympy.S.Zero
+
+
+class magnitude(sympy.Function):  # type: ignore[misc]
+    @classmethod
+    def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
+        return abs(x) if x.is_number else None
+
+    def fdiff(self, _: int = 1) -> sympy.Expr:
+        return sign(self.args[0])
+
+
+class larger(sympy.Function):  # type: ignore[misc]
+    @classmethod
+    def eval(cls, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr | None:
+        if a.is_number and b.is_number:
+            return sympy.Max(a, b) if a.is_real and b.is_real else sympy.nan
+        return None
+
+    def fdiff(self, index: int = 1) -> sympy.Expr:
+        return (1 + sign(self.args[index - 1] - self.args[2 - index])) / 2
+
+
+OURS = {"exp": _exp, "sign": sign, "abs": magnitude, "max": larger}
+OURS["min"] = lambda a, b: -larger(-a, -b)
+ALGEBRA = SimpleNamespace(**{name: OURS.get(name) or getattr(sympy, name) for name in FUNCTIONS})
 
 
 def to_sympy(text: str, names: Mapping[str, sympy.Symbol]) -> sympy.Expr:
-    return fold(parse(text, list(names)), names, _number, ALGEBRA)
+    return fold(python_tree(text), names, _number, ALGEBRA)
 
 
 def expanded(

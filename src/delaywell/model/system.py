@@ -1,4 +1,4 @@
-"""A gradient system with several state variables (eq. 1)."""
+"""A system with several state variables: a gradient flow (eq. 1), or any vector field."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,9 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from delaywell.errors import InputError
 from delaywell.model import checks, minima
+from delaywell.model.conditions import margin
+from delaywell.model.dynamics import Dynamics
 from delaywell.model.evaluator import evaluator
 from delaywell.model.expression import canonical, check_name
 from delaywell.model.forcing import Control
@@ -23,7 +26,7 @@ def nearest_first(states: Array, origin: Array | float) -> Array:
 
 
 def formula_matrix(
-    name: str, given: Any, rows: int, names: Sequence[str]
+    name: str, given: Any, rows: int, names: Sequence[str], states: Sequence[str] = ()
 ) -> tuple[tuple[str, ...], ...]:
     """A checked matrix of formulas with this many rows."""
     matrix = [checks.sequence(f"a row of {name}", row) for row in checks.sequence(name, given)]
@@ -33,24 +36,32 @@ def formula_matrix(
             f"{name} has rows of {[len(row) for row in matrix]} entries. "
             f"Give {rows} rows of one length, from 1 to {MAX_DIMENSION}."
         )
-    return tuple(tuple(canonical(entry, names, name) for entry in row) for row in matrix)
+    return tuple(tuple(canonical(entry, names, name, states) for entry in row) for row in matrix)
 
 
 @dataclass(frozen=True, kw_only=True)
-class System:
-    """dX/dt = -∇potential(X) + coupling(X) ξ, to be held near `target`.
+class System(Dynamics):
+    """dX/dt = drift(X) + coupling(X) ξ, to be held near `target`.
 
-    `coupling` has a row for each variable and a column for each component of the noise.
-    It is the identity if left out.
+    Give `drift`, a formula for each variable, or `potential`, whose negative gradient it is.
+    `coupling` has a row for each variable and a column for each component of the noise. It is the
+    identity if left out. A drift or a coupling may hold the past, as x(t - tau), and the time t.
+
+    `safe` is a condition such as "x > 0 and v < 1". The risk is the probability that it fails.
+    If it is left out, the target's basin under the uncontrolled flow serves.
     """
 
-    potential: str
+    potential: str | None = None
+    drift: Sequence[str] | None = None
     variables: Sequence[str]
     target: Sequence[float]
     coupling: Sequence[Sequence[str | float]] | None = None
     parameters: Mapping[str, float] | None = None
+    safe: str | None = None
 
     def __post_init__(self) -> None:
+        if (self.drift is None) == (self.potential is None):
+            raise InputError("A system needs a drift or a potential. Give exactly one of them.")
         variables: list[str] = []
         for name in checks.sequence("variables", self.variables):
             variables.append(check_name(name, variables, "variable"))
@@ -58,15 +69,26 @@ class System:
         parameters = Parameters.of(self.parameters, variables)
         names = [*variables, *parameters]
         coupling = np.eye(size).tolist() if self.coupling is None else self.coupling
-        for name, value in {
+        checked: dict[str, Any] = {
             "variables": tuple(variables),
             "parameters": parameters,
-            "potential": canonical(self.potential, names, "potential"),
-            "coupling": formula_matrix("coupling", coupling, size, names),
-            "target": self.point("target", self.target),
-        }.items():
+            "coupling": formula_matrix("coupling", coupling, size, names, variables),
+        }
+        if self.drift is None:
+            checked["potential"] = canonical(self.potential, names, "potential", variables)
+        elif len(drift := checks.sequence("drift", self.drift)) != size:
+            raise InputError(f"drift is {drift!r}. Give a formula for each of {tuple(variables)}.")
+        else:
+            checked["drift"] = tuple(canonical(text, names, "drift", variables) for text in drift)
+        for name, value in checked.items():
             object.__setattr__(self, name, value)
-        _ = self.wells
+        object.__setattr__(self, "target", self.point("target", self.target))
+        _ = self.wells  # what is wrong is refused now, not at first use
+        if self.safe is not None and not self._margin(np.array(self.target)) >= 0:
+            raise InputError(f"safe {self.safe!r} fails at the target {self.target}. Correct one.")
+
+    def _texts(self) -> tuple[Sequence[Any], Sequence[Sequence[Any]]]:
+        return self.drift or [self.potential], self.coupling or ()
 
     def point(self, name: str, given: Any) -> tuple[float, ...]:
         values = tuple(checks.finite(name, value) for value in checks.sequence(name, given))
@@ -80,47 +102,74 @@ class System:
         return self.point("shift", self.target if control.shift == "target" else control.shift)
 
     @cached_property
-    def drift_formulas(self) -> tuple[Formula, ...]:
-        potential = Formula.of(self.potential, self.variables, self.parameters)
-        return tuple(-potential.derivative(i) for i in range(len(self.variables)))
+    def safe_formula(self) -> Formula | None:
+        """Positive where `safe` holds, and negative where it fails."""
+        if self.safe is None:
+            return None
+        parameters = self.parameters or {}
+        return Formula.of_tree(margin(self.safe, self.variables, parameters), parameters)
 
-    @cached_property
-    def coupling_formulas(self) -> tuple[tuple[Formula, ...], ...]:
-        return tuple(
-            tuple(Formula.of(entry, self.variables, self.parameters) for entry in row)
-            for row in self.coupling or ()
-        )
+    def _margin(self, states: Array) -> Array:
+        assert self.safe_formula is not None
+        evaluate = evaluator([self.safe_formula], self.variables, self.parameters or {})
+        return np.asarray(evaluate(*states)[0])
+
+    def is_safe(self, states: Array) -> NDArray[np.bool_]:
+        """Whether `safe` holds, at states of shape (n, points)."""
+        return self._margin(states) > 0
 
     def linearise(self, states: Array) -> tuple[Array, Array, Array]:
-        """At states of shape (n, points): the drift, its Jacobian and the coupling's slopes."""
+        """At states of shape (n, points): the drift, its Jacobian and the coupling's slopes.
+
+        The past is taken to equal the present, and the time is 0.
+        """
+        found = self.partials(states)
+        drift, coupling = found.drift_slopes, found.coupling_slopes
         size = len(self.variables)
-        entries = [*self.drift_formulas, *(e for row in self.coupling_formulas for e in row)]
-        slopes = [entry.derivative(j) for entry in entries for j in range(size)]
-        evaluate = evaluator([*self.drift_formulas, *slopes], self.variables, self.parameters or {})
-        drift, jacobian, coupling = np.split(evaluate(*states), [size, size + size * size])
-        points = states.shape[1]
-        return drift, jacobian.reshape(size, size, points), coupling.reshape(size, -1, size, points)
+        for place, lag in enumerate(self.lags, size):
+            drift[:, lag.variable] += drift[:, place]
+            coupling[:, :, lag.variable] += coupling[:, :, place]
+        return found.drift, drift[:, :size], coupling[:, :, :size]
+
+    @cached_property
+    def _home(self) -> Array:
+        """The stable equilibrium to which the target flows, as a row, or else no row."""
+        target = np.array(self.target)
+        with np.errstate(all="ignore"):
+            if not np.isfinite(self._field(target[:, None])[0]).all():
+                raise InputError(
+                    f"The drift is undefined at the target {self.target}. "
+                    "Check the formulas and the target."
+                )
+            lengths = minima.own_lengths(self._field, target, np.abs(target).max())
+            bottom = minima.downhill(self._field, target, lengths)
+            return minima.minima(self._field, bottom[:, None], lengths)
+
+    @cached_property
+    def no_well(self) -> str | None:
+        if len(self._home):
+            return self._unsettled(self._home[0])
+        return (
+            f"The target {self.target} is not in a well: it is on a barrier or an endless slope, "
+            "the flow from it circles, or the well's bottom has no curvature"
+        )
 
     @cached_property
     def wells(self) -> Array:
-        """Minima of the potential, a row each, by their distance from the target's."""
+        """Stable equilibria, a row each, by their distance from the target's.
+
+        If the target has none, it stands first itself.
+        """
         target = np.array(self.target)
-        with np.errstate(all="ignore"):
-            lengths = minima.own_lengths(self._field, target, np.abs(target).max())
-            bottom = minima.downhill(self._field, target, lengths)
-            home = minima.minima(self._field, bottom[:, None], lengths)
-        if not len(home):
-            raise InputError(
-                f"The target {self.target} is not in a well: it is on a barrier or an endless "
-                "slope, or the well's bottom has no curvature. Put it at a curved minimum."
-            )
-        return nearest_first(self._minima_around(home[0], 0.0, target), home)
+        if not len(self._home):
+            return np.vstack([target, nearest_first(self._around(target, 0.0, target), target)])
+        return nearest_first(self._around(self._home[0], 0.0, target), self._home)
 
     def controlled_wells(self, gain: float, shift: Sequence[float]) -> Array:
         """From many starts over nine decades of distance. A narrow well can still be missed."""
-        return self._minima_around(self.wells[0], gain, np.array(shift))
+        return self._around(self.wells[0], gain, np.array(shift))
 
-    def _minima_around(self, home: Array, gain: float, shift: Array) -> Array:
+    def _around(self, home: Array, gain: float, shift: Array) -> Array:
         with np.errstate(all="ignore"):
             lengths = minima.own_lengths(self._field, home, np.abs([home, shift]).max())
             starts = np.column_stack([home, shift, minima.scattered(home, lengths)])

@@ -1,4 +1,4 @@
-"""exp, log, tanh, sin and cos of double-precision lanes, from arithmetic alone.
+"""The functions that a formula may call, for double-precision lanes, from arithmetic alone.
 
 The system's versions take one number at a time and differ between machines in the last bit.
 """
@@ -23,6 +23,20 @@ EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 ATANH_SERIES = tuple(2 / k for k in range(21, 0, -2))
 SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+SINH_SERIES = tuple(map(abs, SINE_SERIES))
+ATAN_SERIES = tuple((-1) ** k / (2 * k + 1) for k in range(20, -1, -1))
+ERF_SERIES = tuple(
+    2 / math.sqrt(math.pi) * (-1) ** k / (math.factorial(k) * (2 * k + 1))
+    for k in range(17, -1, -1)
+)
+# mpmath.chebyfit of erfc(x) exp(x²) for x from 1 to 6, in u = (x - 2) / (x + 2). It errs by 3e-17.
+ERFC_FIT = (
+    *(-2.22812957637235e-07, 4.146302183268488e-06, 1.859427387429402e-06, -1.4166339069117108e-05),
+    *(-2.7640727821912852e-05, 2.7560352756678313e-05, 0.00017436477257256738),
+    *(4.355265359817883e-05, -0.0009819771114740715, -0.0008471431229415333, 0.006997461739200575),
+    *(0.0037328924016564484, -0.07897858101571269, 0.24165819424248763, -0.4271858474139585),
+    0.2553956763105057,
+)
 HALF_PI, HALF_PI_REST = math.pi / 2, 6.123233995736766e-17
 
 
@@ -85,3 +99,50 @@ def sin(x: Lanes) -> Lanes:
 @inlined
 def cos(x: Lanes) -> Lanes:
     return _turned_sine(x, 1)
+
+
+@inlined
+def sign(x: Lanes) -> Lanes:
+    return where(x > 0.0, 1.0, where(x < 0.0, -1.0, x))
+
+
+@inlined
+def magnitude(x: Lanes) -> Lanes:
+    return abs(x)
+
+
+@inlined
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    """Unlike `maximum`, it is NaN if either is, so that it cannot hide an undefined formula."""
+    return where(a > b, a, where(a <= b, b, np.nan))
+
+
+@inlined
+def cosh(x: Lanes) -> Lanes:
+    grown = exp(abs(x))
+    return fma(grown, 0.5, 0.5 / grown)
+
+
+@inlined
+def sinh(x: Lanes) -> Lanes:
+    grown = exp(abs(x))
+    far = sign(x) * fma(grown, 0.5, -0.5 / grown)
+    return where(abs(x) < 1.0, x * polynomial(x * x, SINH_SERIES), far)
+
+
+@inlined
+def atan(x: Lanes) -> Lanes:
+    """The series, about whichever of 0, π/4 and π/2 lies within π/8."""
+    size = abs(x)
+    flat, steep = size < 0.41421356, size > 2.41421356
+    above = where(flat, size, where(steep, -1.0, size - 1.0))
+    rest = above / where(flat, 1.0, where(steep, size, size + 1.0))
+    centre = where(flat, 0.0, where(steep, HALF_PI, HALF_PI / 2))
+    return sign(x) * fma(rest, polynomial(rest * rest, ATAN_SERIES), centre)
+
+
+@inlined
+def erf(x: Lanes) -> Lanes:
+    size = minimum(6.0, abs(x))
+    tail = exp(-size * size) * polynomial((size - 2.0) / (size + 2.0), ERFC_FIT)
+    return where(size < 1.0, x * polynomial(x * x, ERF_SERIES), sign(x) * (1.0 - tail))

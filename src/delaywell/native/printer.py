@@ -37,7 +37,7 @@ class Printer:
         if expression.is_Pow:
             return self._power(*expression.args)
         name = {"Abs": "abs"}.get(type(expression).__name__, type(expression).__name__)
-        return f"{name}({self(expression.args[0])})"
+        return f"{name}({', '.join(map(self, expression.args))})"
 
     def _varies(self, expression: sympy.Expr) -> bool:
         return not expression.free_symbols.isdisjoint(self.varying)

@@ -1,0 +1,189 @@
+"""What a `Model` and a `System` share: formulas in the present state, its past, and the time."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from delaywell.errors import InputError
+from delaywell.model.evaluator import evaluator
+from delaywell.model.expression import KINKED, TIME, names_in, parse, suggest
+from delaywell.model.formulas import Array, Formula, Parameters
+from delaywell.model.past import Lag, Past, is_stable, past_of
+from delaywell.model.syntax import python_tree
+
+
+class Partials(NamedTuple):
+    """For n variables, L lags and m components of noise. Slopes are by the variables, then lags."""
+
+    drift: Array  # (n, points)
+    coupling: Array  # (n, m, points)
+    drift_slopes: Array  # (n, n + L, points)
+    coupling_slopes: Array  # (n, m, n + L, points)
+
+
+class Dynamics:
+    variables: Sequence[str]
+    parameters: Mapping[str, float] | None
+    potential: str | None
+
+    def _texts(self) -> tuple[Sequence[Any], Sequence[Sequence[Any]]]:
+        """The drifts or the potential, and the coupling's rows."""
+        raise NotImplementedError
+
+    @property
+    def no_well(self) -> str | None:
+        """Why the target has no basin, as a sentence without its full stop."""
+        raise NotImplementedError
+
+    @property
+    def has_well(self) -> bool:
+        return self.no_well is None
+
+    def _parsed(self, text: Any) -> ast.expr:
+        return parse(text, [*self.variables, *(self.parameters or {})], states=self.variables)
+
+    @cached_property
+    def _past(self) -> Past:
+        drifts, rows = self._texts()
+        texts = [*drifts, *(entry for row in rows for entry in row)]
+        return past_of(map(self._parsed, texts), self.variables, self.parameters or {})
+
+    @property
+    def delays(self) -> tuple[float, ...]:
+        """Those in the formulas. They are positive, and two may be equal."""
+        return self._past.delays
+
+    @property
+    def lags(self) -> tuple[Lag, ...]:
+        return self._past.lags
+
+    def _formula(self, text: Any) -> Formula:
+        return Formula.of_tree(self._past.named(self._parsed(text)), self.parameters or {})
+
+    @cached_property
+    def drift_formulas(self) -> tuple[Formula, ...]:
+        """In the `arguments` and the parameters, as are the coupling's."""
+        given = tuple(map(self._formula, self._texts()[0]))
+        if self.potential is None:
+            return given
+        if _uses(given, [lag.name for lag in self.lags]) or _calls(given, ["sign"]):
+            raise InputError(
+                f"potential {self.potential!r} has a delayed term or sign, so its slope is "
+                "ambiguous. Give the drift instead."
+            )
+        return tuple(-given[0].derivative(i) for i in range(len(self.variables)))
+
+    @cached_property
+    def coupling_formulas(self) -> tuple[tuple[Formula, ...], ...]:
+        return tuple(tuple(map(self._formula, row)) for row in self._texts()[1])
+
+    @property
+    def _couplings(self) -> list[Formula]:
+        return [entry for row in self.coupling_formulas for entry in row]
+
+    @property
+    def _entries(self) -> list[Formula]:
+        return [*self.drift_formulas, *self._couplings]
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether the formulas hold the time itself. A name of the user's own comes first."""
+        own = TIME in (*self.variables, *(self.parameters or {}))
+        return not own and _uses(self._entries, [TIME])
+
+    @property
+    def _states(self) -> tuple[str, ...]:
+        return (*self.variables, *(lag.name for lag in self.lags))
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return (*self._states, *[TIME] * self.timed)
+
+    @cached_property
+    def multiplicative(self) -> bool:
+        """Whether the noise multiplies the state, present or past."""
+        return _uses(self._couplings, self._states)
+
+    def _switching(self, formulas: Sequence[Formula], functions: Sequence[str]) -> list[ast.Call]:
+        calls = _calls(formulas, functions)
+        return [call for call in calls if not names_in(call).isdisjoint(self._states)]
+
+    @cached_property
+    def switches(self) -> tuple[Formula, ...]:
+        """Formulas that change sign where an abs, min, max or sign of the state changes branch."""
+        texts = []
+        for call in self._switching(self._entries, KINKED):
+            first, *rest = (f"({ast.unparse(argument)})" for argument in call.args)
+            texts += [] if rest else [first]
+            for argument in rest:
+                texts.append(f"{first} - {argument}")
+                first = f"{ast.unparse(call.func)}({first}, {argument})"
+        return tuple(map(Formula, dict.fromkeys(texts)))
+
+    @property
+    def kinked(self) -> bool:
+        """Whether the drift or the coupling may have a kink or a jump, as the state varies."""
+        return bool(self.switches)
+
+    @cached_property
+    def jumps(self) -> bool:
+        steps = self._switching(self._entries, ["sign"])
+        return bool(steps or (self.potential and self._switching(self.drift_formulas, KINKED)))
+
+    def frozen(self, formula: Formula) -> Formula:
+        """With the past equal to the present."""
+        if not self.lags:
+            return formula
+        present = {lag.name: self.variables[lag.variable] for lag in self.lags}
+        tree = python_tree(formula.text)
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name):
+                node.id = present.get(node.id, node.id)
+        return formula._replace(text=ast.unparse(tree))
+
+    def partials(self, states: Array, lagged: Any = None, time: Any = 0.0) -> Partials:
+        """At states of shape (n, points). `lagged` has a row for each lag, or is the present."""
+        size, entries, count = len(self.variables), self._entries, len(self._states)
+        if lagged is None:
+            lagged = [states[lag.variable] for lag in self.lags]
+        slopes = [entry.derivative(j) for entry in entries for j in range(count)]
+        evaluate = evaluator([*entries, *slopes], self.arguments, self.parameters or {})
+        found = evaluate(*np.broadcast_arrays(*states, *lagged, *[time] * self.timed))
+        parts = np.split(found, [size, len(entries), len(entries) + size * count])
+        columns = len(self.coupling_formulas[0])
+        shapes = (size,), (size, columns), (size, count), (size, columns, count)
+        pairs = zip(parts, shapes, strict=True)
+        return Partials(*(part.reshape(*shape, *found.shape[1:]) for part, shape in pairs))
+
+    def _unsettled(self, well: Array) -> str | None:
+        """Why a well of the frozen drift is none of the equation itself."""
+        if self.timed:
+            return "The formulas hold the time t, so no basin stays in place"
+        if self.lags and not is_stable(self.partials(well).drift_slopes, self._past):
+            place = ", ".join(f"{x:.6g}" for x in well)
+            return f"The delayed terms make the equilibrium at {place} unstable"
+        return None
+
+    def _changed(self, changes: Mapping[str, float]) -> Parameters:
+        known = self.parameters or {}
+        for name in (changes := Parameters.of(changes, self.variables)):
+            if name not in known:
+                raise InputError(f"There is no parameter {name!r}.{suggest(name, known)}")
+        return Parameters({**known, **changes})
+
+    def with_parameters(self, changes: Mapping[str, float]) -> Self:
+        """With other values of some parameters."""
+        return replace(self, parameters=self._changed(changes))  # type: ignore[type-var]
+
+
+def _uses(formulas: Sequence[Formula], names: Sequence[str]) -> bool:
+    return any(not names_in(python_tree(formula.text)).isdisjoint(names) for formula in formulas)
+
+
+def _calls(formulas: Sequence[Formula], functions: Sequence[str]) -> list[ast.Call]:
+    nodes = (node for formula in formulas for node in ast.walk(python_tree(formula.text)))
+    return [n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) in functions]
