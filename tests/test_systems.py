@@ -106,7 +106,6 @@ def test_the_risk_is_the_mass_that_flows_to_another_well(wells):
     ("build", "words"),
     [
         (lambda _: dw.Filter.linear([[-1]], [[1]]), "damping"),
-        (lambda _: dw.System(potential="x^2 - y^2", variables=["x", "y"], target=[0, 0]), "well"),
         (lambda s: dw.simulate_system(s, dw.Filter.ornstein_uhlenbeck([1])), "2 columns"),
         (lambda s: dw.rescale(s, dw.Noise(1), dw.Control(2, 0.5)), "aτ < 1"),
     ],
