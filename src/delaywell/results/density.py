@@ -38,8 +38,8 @@ class Density(Result):
     risk: float = column()
     mean: float
     variance: float
-    error: float = math.nan
-    risk_error: float = math.nan
+    error: float = column(math.nan)
+    risk_error: float = column(math.nan)
 
     def columns(self) -> dict[str, Any]:
         return {"method": [self.method] * len(self.x), "x": self.x, "pdf": self.pdf}
