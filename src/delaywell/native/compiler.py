@@ -8,10 +8,13 @@ import llvmlite.binding as llvm
 import numba
 from numba.extending import register_jitable
 
+from delaywell.native.loader import target_machine
+from delaywell.native.pipeline import Translator
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No exceptions and no allocation, so that the code needs nothing of Numba when it runs.
-OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "pipeline_class": Translator}
 CALLEE = OPTIONS | {"no_cfunc_wrapper": True}  # one thing less to compile
 ARGUMENTS = {
     "int": numba.int64,
@@ -41,11 +44,7 @@ def lower(function: Callable[..., Any], arguments: str, symbol: str) -> Any:
     """An LLVM module that exports `function` as `symbol`, with C's calling convention."""
     signature = numba.void(*(ARGUMENTS[word] for word in arguments.split()))
     compiled = numba.cfunc(signature, **OPTIONS)(function)
-    # Otherwise luck decides whether spilled vectors straddle cache lines.
-    aligned = re.sub(
-        r"(?m)^(define .*) (#\d+) \{$", r"\1 alignstack(64) \2 {", compiled.inspect_llvm()
-    )
-    module = llvm.parse_assembly(aligned)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
     # Numba's wrapper keeps a path for exceptions, which kernels never raise. It calls helpers that
     # are absent when the code is loaded without Numba, so they are defined here, as traps.
     helpers = [f.name for f in module.functions if f.is_declaration and f.name.startswith("numba_")]
@@ -56,4 +55,10 @@ def lower(function: Callable[..., Any], arguments: str, symbol: str) -> Any:
             other.name = symbol
         elif not other.is_declaration:
             other.linkage = "internal"
-    return module
+    machine, tuning = target_machine(), llvm.create_pipeline_tuning_options(speed_level=3)
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
+    # Otherwise luck decides whether spilled vectors straddle cache lines.
+    return llvm.parse_assembly(
+        re.sub(r"(?m)^(define .*) (#\d+) \{$", r"\1 alignstack(64) \2 {", str(module))
+    )

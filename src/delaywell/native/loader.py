@@ -9,6 +9,7 @@ and a damaged or unwritable cache costs only a compilation.
 import contextlib
 import ctypes
 import fcntl
+import gc
 import hashlib
 import os
 import threading
@@ -127,11 +128,24 @@ def _read(path: Path) -> bytes | None:
     return code if hashlib.sha256(code).digest() == checksum else None
 
 
-def _compile(build: Callable[[], Callable[..., Any]], arguments: str, path: Path) -> bytes:
-    from delaywell.native.compiler import lower
+@contextlib.contextmanager
+def _without_collector() -> Iterator[None]:
+    """Importing and compiling make millions of objects that stay alive, and it would scan them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
-    settings.require_compiler()
-    code: bytes = target_machine().emit_object(lower(build(), arguments, SYMBOL))
+
+def _compile(build: Callable[[], Callable[..., Any]], arguments: str, path: Path) -> bytes:
+    with _without_collector():
+        from delaywell.native.compiler import lower
+
+        settings.require_compiler()
+        code: bytes = target_machine().emit_object(lower(build(), arguments, SYMBOL))
     # An entry whose name mentions no setting must hold the default code.
     if settings.declared() or settings.are_default():
         with contextlib.suppress(OSError), replacing(path) as temporary:
