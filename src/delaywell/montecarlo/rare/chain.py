@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delaywell.model.formulas import Array
-from delaywell.montecarlo.rare import layout as my
+from delaywell.montecarlo.rare.kernel import layout as my
 
 NO_FLOW = 2.0**-330  # in place of zero, so that every state can be left
 

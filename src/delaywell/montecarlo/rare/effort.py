@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from delaywell.model.formulas import Array
-from delaywell.montecarlo.rare import layout as my
-from delaywell.montecarlo.rare.levels import PATIENCE, trapped
+from delaywell.montecarlo.rare.kernel import layout as my
+from delaywell.montecarlo.rare.levels import trapped
 from delaywell.montecarlo.rare.plan import Plan
 from delaywell.montecarlo.rare.walkers import Outcome, Walkers
 from delaywell.progress import Advance
@@ -20,6 +20,7 @@ STEPS_PER_CALL = 2e7  # short enough for Ctrl-C to be heard
 # asked for, since stopping just when a noisy error dips under it would make that error too small.
 LEAST_GROWTH, MOST_GROWTH, AIM = 1.2, 12.0, 0.9
 FRESH_STRIDE = 2
+PATIENCE = 300  # times the expected cost of a call
 
 
 class Effort:
@@ -43,7 +44,7 @@ class Effort:
         self.costs = np.array(costs)  # steps for each root
         self.roots = np.zeros(len(costs), np.int64)  # in each group
         self.steps = np.zeros(len(costs), np.int64)
-        rows = my.ARRIVALS + len(terrain.regions) + len(plan.edges) + 1
+        rows = my.ARRIVALS + len(terrain.regions) + max(len(plan.edges), 1) + 1
         self.sums, self.streams = np.zeros((len(costs), rows, GROUPS)), 0
 
     def first_round(self) -> Array:

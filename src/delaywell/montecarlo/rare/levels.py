@@ -1,7 +1,7 @@
 """Place a score's levels, by pilots that each reach further into the tails than the last.
 
-A depth is the number of halvings of probability. Level m begins at the depth m + FIRST_DEPTH, so
-all levels hold about as many walkers, and the cost of a given error grows as the depth squared.
+Level m begins at the depth m + FIRST_DEPTH, so all levels hold about as many walkers, and the cost
+of a given error grows as the depth squared.
 """
 
 import math
@@ -12,37 +12,25 @@ import numpy as np
 
 from delaywell.errors import SolverError
 from delaywell.model.formulas import Array
-from delaywell.montecarlo.rare import layout as my
+from delaywell.montecarlo.rare import goals, tails
+from delaywell.montecarlo.rare.goals import PILOT_DOUBT, Goal
+from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.score import Score
 from delaywell.montecarlo.rare.survey import PILOT_SEED
-from delaywell.montecarlo.rare.walkers import STAY, Outcome, Region, Terrain, Walkers
+from delaywell.montecarlo.rare.tails import GUESSED
+from delaywell.montecarlo.rare.walkers import STAY, Terrain, Walkers
 
 FIRST_DEPTH = 3
-# An edge or an exit is given up at FLOOR. The weights of the wells need rarer transitions too.
-FLOOR, DEEPEST = 70, 200
 MARGIN = 3  # levels beyond the last goal, so that the density goes on past it
-# A side with no goal is followed this deep at least, by 2^-THINNER as many walkers.
-SHALLOWEST, THINNER = 20, 3
-SAMPLES, LEAST_BEYOND = 30_000, 24  # in a pilot, and beyond a threshold that it vouches for
-GUESSED = 6  # levels past those
-MOST_PILOTS = 80
+# A side with no goal is followed as deep as the risk, within limits, by 2^-THINNER as many walkers.
+SHALLOWEST, DEEPEST_SHOWN, THINNER = 20, 60, 3
+SAMPLES = 25_000  # in a pilot. After each one that gets no further, the next is twice as large
+MOST_PILOTS, MOST_STALLS = 80, 4
 # The stride between checks is cut until a split rises by no more levels than this on average.
-LONGEST_STRIDE, USUAL_RISE, STEEP_RISE = 32, 1.55, 1.8
-PILOT_DOUBT = 16  # a probability may be this many times what a pilot made of it
-# Below this, a risk, or the escapes in one settling time, get a bound and no further effort.
-NEGLIGIBLE = 1e-17
+LONGEST_STRIDE, USUAL_RISE, STEEP_RISE = 32, 1.5, 1.8
 # A pilot that finds a likelier way breeds too many walkers. It is cut short at this many times
 # the expected cost, and the next one has fewer levels there.
-OVERRUN = 6
-PATIENCE = 300  # times the expected cost of a pilot
-
-
-class Goal(NamedTuple):
-    """A place that the walkers of a region must reach, unless it lies below the depth `floor`."""
-
-    kind: str  # "risk", "escape" or "passage"
-    position: float
-    floor: int
+OVERRUN = 4
 
 
 class Ladder(NamedTuple):
@@ -56,87 +44,19 @@ class Ladder(NamedTuple):
     states: Array  # samples of the state and the filter from all levels
 
 
-def goals_of(terrain: Terrain, region: Region, rate_too: bool) -> list[Goal]:
-    goals = []
-    for side, sign in enumerate((-1, 1)):
-        if terrain.safe[0] < region.well < terrain.safe[1] and not terrain.drains:
-            goals.append(Goal("risk", terrain.safe[side], FLOOR))
-        if region.label != my.AWAY:
-            leaves = sign * min(sign * terrain.exits[side], sign * terrain.lost[side])
-            goals.append(Goal("escape", leaves, FLOOR if rate_too else 0))
-        others = [sign * r.well for r in terrain.regions if sign * (r.well - region.well) > 0]
-        goals.append(Goal("passage", sign * min(others, default=math.inf), DEEPEST))
-    if region.label == my.AWAY:
-        goals.append(Goal("passage", terrain.home, DEEPEST))
-    return [goal for goal in goals if math.isfinite(goal.position)]
+class Pilot(NamedTuple):
+    levels: int
+    stride: int  # fit for these levels
+    steps_per_root: float
+    states: Array = np.empty(0)
+    steps: int = 0
+    whole: bool = False  # it was not cut short
+    interval: float = math.nan  # between its own checks
+    risk: float = 0.0
+    rate: float = 0.0
 
-
-def _tails(values: Array, weights: Array, thresholds: Array) -> list[Array]:
-    """The lower and the negated upper quantiles at the depths 1, 2, ... that a pilot vouches for.
-
-    Many samples must lie beyond one, and the pilot's `thresholds` must have made all walkers
-    there light. A few light ones that stray in from another tail prove nothing.
-    """
-    order, tails = np.argsort(values, kind="stable"), []
-    for side, sign in enumerate((1, -1)):
-        ordered, below = sign * values[order[::sign]], np.cumsum(weights[order[::sign]])
-        masses = np.ldexp(below[-1:].sum(), -np.arange(1, DEEPEST + 2 * GUESSED))
-        places = np.searchsorted(below, masses)
-        tail = ordered[places[places >= LEAST_BEYOND]]
-        levels = (sign * thresholds[:, side, None] >= tail).sum(axis=0)
-        sampled = np.ldexp(masses[: len(tail)], levels) >= LEAST_BEYOND / 2
-        tails.append(tail[np.logical_and.accumulate(sampled)])
-    return tails
-
-
-def _updated(old: Array, new: Array, whole: bool) -> Array:
-    """The new thresholds, then any deeper old ones. A pilot that was cut short only loosens."""
-    if not whole:
-        new = np.minimum(new[: len(old)], old[: len(new)])
-    return np.minimum.accumulate(np.concatenate([new, old[len(new) :]]))
-
-
-def _extended(tail: Array, depth: int) -> Array:
-    """Falling thresholds down to `depth`: those measured, a few guessed, and then none."""
-    spacing = (tail[-1] - tail[-4]) / 3 if len(tail) >= 4 else 0
-    guessed = tail[-1] + spacing * np.arange(1, GUESSED + 1) if spacing else []
-    return np.concatenate([tail, guessed, np.full(depth, -math.inf)])[:depth]
-
-
-def _thresholds(tails: list[list[Array]], spans: list[range]) -> Array:
-    """`spans` are, for each side, the depths that make levels."""
-    table = np.full((max(map(len, spans)), 2, len(tails)), -math.inf)
-    for index, sides in enumerate(tails):
-        for side, span in enumerate(spans):
-            kept = _extended(sides[side], span.stop)[span.start :]
-            table[: len(kept), side, index] = kept
-    table[:, 1] *= -1
-    return table
-
-
-def _progress(
-    goals: list[Goal], region: Region, tails: list[Array]
-) -> tuple[dict[Goal, int], dict[Goal, int]]:
-    depths, missed = {}, {}
-    for goal in goals:
-        upper = goal.position > region.well
-        passed = tails[upper] <= (-goal.position if upper else goal.position)
-        if passed.any():
-            depths[goal] = int(passed.argmax()) + 1
-        else:
-            missed[goal] = len(passed)
-    return depths, missed
-
-
-def _spans(region: Region, depths: dict[Goal, int], sought: dict[Goal, int]) -> list[range]:
-    wanted = {goal: depth + MARGIN for goal, depth in depths.items()} | sought
-    shown = max([SHALLOWEST, *(min(d, FLOOR) for g, d in wanted.items() if g.kind == "risk")])
-    spans = []
-    for upper in (False, True):
-        own = [depth for goal, depth in wanted.items() if (goal.position > region.well) == upper]
-        first = FIRST_DEPTH if own else FIRST_DEPTH + THINNER
-        spans.append(range(first, max(*own, SHALLOWEST) if own else shown))
-    return spans
+    def saw(self, kind: str) -> float:
+        return self.rate if kind == "escape" else self.risk
 
 
 def trapped() -> SolverError:
@@ -147,21 +67,13 @@ def trapped() -> SolverError:
     )
 
 
-class Trial(NamedTuple):
-    """What a pilot with so many levels found about the cost."""
-
-    levels: int
-    stride: int  # fit for these levels
-    steps_per_root: float
-    states: Array
-
-
-def _pilot(
-    terrain: Terrain, origin: int, score: Score, last: Trial, stream: int
-) -> tuple[Trial, Outcome]:
+def _fly(
+    terrain: Terrain, origin: int, score: Score, last: Pilot, stream: int, size: int
+) -> tuple[Pilot, Array]:
+    """The next pilot, and its records."""
     levels = len(score.thresholds)
     walkers = Walkers.of_region(terrain, origin, score, last.stride, PILOT_SEED)
-    roots, samples = 64 + levels, SAMPLES + 100 * levels
+    roots, samples = size * (64 + levels), min(size, 2) * (SAMPLES + 100 * levels)
     thinning = math.ceil(roots * last.steps_per_root / last.stride / samples)
     room = OVERRUN * samples
     outcome = walkers.run(
@@ -169,55 +81,106 @@ def _pilot(
     )
     if outcome.counters[my.TOO_OLD]:
         raise trapped()
-    records = outcome.records
-    records = records[(records[:, my.WEIGHT] > 0) & np.isfinite(records).all(axis=1)]
+    records, sums, whole = outcome.records, outcome.sums, not outcome.cut_short
+    records = records[(records[:, my.OF_WEIGHT] > 0) & np.isfinite(records).all(axis=1)]
     rise = outcome.counters[my.RISES] / max(outcome.counters[my.SPLITS], 1)
-    # Normals come in pairs, so a stride of one wastes half of them.
-    hasty = last.stride > 1 and rise > (USUAL_RISE if last.stride > 2 else STEEP_RISE)
-    states = records[:: max(1, len(records) // 2000), my.FEATURES :][:, : walkers.runner.size]
-    trial = Trial(
-        levels, last.stride * 2 // 3 if hasty else last.stride, outcome.steps / roots, states.T
+    # Normals come in pairs, so a stride of one wastes half of them, and so does an odd one's end.
+    hasty = whole and last.stride > 1 and rise > (USUAL_RISE if last.stride > 2 else STEEP_RISE)
+    states = records[:: max(1, len(records) // 2000), my.FEATURES :][
+        :, : walkers.stepping.variables
+    ]
+    time = sums[my.TIME] if whole and sums[my.TIME] else math.inf
+    pilot = Pilot(
+        levels=levels,
+        stride=(last.stride // 3 * 2 or 1) if hasty else last.stride,
+        steps_per_root=outcome.steps / roots,
+        states=states.T,
+        steps=outcome.steps,
+        whole=whole,
+        interval=walkers.interval,
+        risk=sums[my.TIME_OUTSIDE] / time,
+        rate=sums[my.ESCAPES] / time / walkers.interval,
     )
-    return trial, outcome._replace(records=records)
+    return pilot, records
+
+
+def _depths(targets: list[Goal], of_x: list[Array]) -> tuple[dict[Goal, int], dict[Goal, int]]:
+    """Of the goals that the tails of x reach; and how deep those tails go, for the others."""
+    reached, missed = {}, {}
+    for goal in targets:
+        passed = of_x[goal.upper] <= (-goal.position if goal.upper else goal.position)
+        if passed.any():
+            reached[goal] = int(passed.argmax()) + 1
+        else:
+            missed[goal] = len(passed)
+    return reached, missed
+
+
+def _spans(reached: dict[Goal, int], sought: dict[Goal, int]) -> list[range]:
+    """For each side, the depths that make levels."""
+    wanted = {goal: depth + MARGIN for goal, depth in reached.items()} | sought
+    shown = [min(depth, DEEPEST_SHOWN) for goal, depth in wanted.items() if goal.kind == "risk"]
+    spans = []
+    for upper in (False, True):
+        own = [depth for goal, depth in wanted.items() if goal.upper == upper]
+        first = FIRST_DEPTH if own else FIRST_DEPTH + THINNER
+        spans.append(range(first, max([SHALLOWEST, *(own or shown)])))
+    return spans
 
 
 def place_levels(terrain: Terrain, origin: int, score: Score, rate_too: bool) -> Ladder:
-    region, steps = terrain.regions[origin], 0
-    goals, settling = goals_of(terrain, region, rate_too), region.settling / terrain.dt
-    stride = max(1, min(LONGEST_STRIDE, int(settling / 40)))
-    trials = [Trial(-1, stride, (STAY + 1.5) * settling, np.empty(0))]
-    tails = [[np.empty(0)] * 2] * score.thresholds.shape[2]
+    region = terrain.regions[origin]
+    targets, settling = goals.goals_of(terrain, region), region.settling / terrain.dt
+    pilots = [Pilot(-1, min(LONGEST_STRIDE, int(settling / 100) * 2 or 1), (STAY + 1.5) * settling)]
+    known = [[np.empty(0)] * 2] * len(score.coefficients)  # the tails, by forecast and side
+    stalls = 0
     for stream in range(MOST_PILOTS):
-        trial, outcome = _pilot(terrain, origin, score, trials[-1], stream)
-        records, whole, steps = outcome.records, not outcome.cut_short, steps + outcome.steps
+        pilot, records = _fly(terrain, origin, score, pilots[-1], stream, 2**stalls)
+        steady, before = pilot.stride == pilots[-1].stride, [len(tail) for tail in known[0]]
+        pilots.append(pilot)
         for index, values in enumerate(score.forecasts(records[:, my.FEATURES :])):
-            found = _tails(values, records[:, my.WEIGHT], score.thresholds[:, :, index])
-            pairs = zip(tails[index], found, strict=True)
-            tails[index] = [_updated(old, new, whole) for old, new in pairs]
-        depths, missed = _progress(goals, region, tails[0])
-        sought = {goal: depth + GUESSED for goal, depth in missed.items() if depth < goal.floor}
-        spans = _spans(region, depths, sought)
-        score = replace(score, thresholds=_thresholds(tails, spans))
-        guessed = max(span.stop - len(tail) for span, tail in zip(spans, tails[0], strict=True))
-        trials.append(trial)
-        if whole and not sought and guessed <= GUESSED // 2 and trial.stride == trials[-2].stride:
+            found = tails.measured(values, records[:, my.OF_WEIGHT], score.thresholds[:, :, index])
+            pairs = zip(known[index], found, strict=True)
+            known[index] = [tails.updated(old, new, pilot.whole) for old, new in pairs]
+        reached, missed = _depths(targets, known[0])
+        bounds = {goal: goals.bound_on(goal, d, pilot.interval) for goal, d in missed.items()}
+        seen = {goal.kind: pilot.saw(goal.kind) for goal in reached}
+        sought = {
+            goal: depth + GUESSED
+            for goal, depth in missed.items()
+            if bounds[goal] > goals.tolerable_bound(goal, seen.get(goal.kind, 0.0), terrain)
+            and (rate_too or goal.kind != "escape")
+        }
+        spans = _spans(reached, sought)
+        score = replace(score, thresholds=tails.thresholds(known, spans))
+        if not (pilot.whole and steady):
+            continue
+        # The sides that are still too short: for a goal, or else only for the density.
+        short = {goal.upper for goal in sought} or {
+            side for side in (0, 1) if spans[side].stop - len(known[0][side]) > GUESSED // 2
+        }
+        stalled = all(len(known[0][side]) <= before[side] for side in short)
+        stalls = stalls + 1 if stalled else max(stalls - 1, 0)
+        if stalled and (not sought or stalls > MOST_STALLS):
             break
 
-    # An escape spends a check beyond any threshold on its way, so a depth bounds its rate too.
-    interval = trials[-2].stride * terrain.dt
-    bounds = {
-        goal: math.ldexp(PILOT_DOUBT, -depth) / (interval if goal.kind == "escape" else 1)
-        for goal, depth in missed.items()
-    }
-    rate = outcome.sums[my.ESCAPES] / (outcome.sums[my.TIME] * interval) if whole else 0
-    if 0 < PILOT_DOUBT * rate * region.settling < NEGLIGIBLE:
-        bounds |= {goal: PILOT_DOUBT * rate for goal in depths if goal.kind == "escape"}
-        depths = {goal: depth for goal, depth in depths.items() if goal not in bounds}
-    spans = _spans(region, depths, {})
-    score = replace(score, thresholds=_thresholds(tails, spans))
-    if len(score.thresholds) + GUESSED < trial.levels:
-        trial = next(t for t in trials if t.levels >= len(score.thresholds) and t.states.size)
-    low, high = (tail[: span.stop][-1] for span, tail in zip(spans, tails[0], strict=True))
+    for goal in [goal for goal in reached if goal.kind != "passage"]:
+        highest = PILOT_DOUBT * pilot.saw(goal.kind)
+        if 0 < highest < goals.tolerable_bound(goal, 0.0, terrain):
+            bounds[goal] = highest
+            del reached[goal]
+    spans = _spans(reached, {})
+    score = replace(score, thresholds=tails.thresholds(known, spans))
+    if len(score.thresholds) + GUESSED < pilot.levels:
+        pilot = next(p for p in pilots if p.levels >= len(score.thresholds) and p.states.size)
+    low, high = (tail[: span.stop][-1] for span, tail in zip(spans, known[0], strict=True))
     return Ladder(
-        score, trial.stride, depths, bounds, (low, -high), trial.steps_per_root, steps, trial.states
+        score=score,
+        stride=pilot.stride,
+        depths=reached,
+        bounds=bounds,
+        span=(low, -high),
+        steps_per_root=pilot.steps_per_root,
+        steps=sum(pilot.steps for pilot in pilots),
+        states=pilot.states,
     )

@@ -16,7 +16,7 @@ from delaywell.montecarlo.paths.equation import Equation, equation_of
 from delaywell.montecarlo.paths.steps import Rates, step_on_grid
 from delaywell.montecarlo.rare.levels import Ladder, place_levels
 from delaywell.montecarlo.rare.survey import drain, local_time, survey, wells_of
-from delaywell.montecarlo.rare.walkers import EVERYWHERE, Terrain
+from delaywell.montecarlo.rare.walkers import EVERYWHERE, Interval, Terrain
 
 MOST_WELLS = 12
 BINS = 160
@@ -54,21 +54,30 @@ def _terrain(problem: Problem, equation: Equation, dt: float, wells: list[float]
     )
 
 
+def _even_edges(low: float, high: float, safe: Interval) -> Array:
+    """About BINS bins from `low` to `high`, with the ends of the safe region among their edges."""
+    marked, width = [end for end in safe if low <= end <= high] or [low], (high - low) / BINS
+    if (span := marked[-1] - marked[0]) >= width:
+        width = span / round(span / width)
+    first, last = (math.floor((low - marked[0]) / width), math.ceil((high - marked[0]) / width))
+    edges = marked[0] + width * np.arange(first, last + 1)
+    edges[np.abs(edges - marked[-1]) < 1e-6 * width] = marked[-1]
+    return edges
+
+
 def _edges(terrain: Terrain, ladders: tuple[Ladder, ...]) -> Array:
-    """Even bins, unless they would miss a region's bulk. An edge of the safe region is one."""
+    """Even bins, unless they would miss a region's bulk."""
     if not ladders:
         return np.empty(0)
     low = max(min(ladder.span[0] for ladder in ladders), terrain.lost[0])
     high = min(max(ladder.span[1] for ladder in ladders), terrain.lost[1])
-    edges = np.linspace(low, high, BINS + 1)
-    if min(np.ptp(region.bulk) for region in terrain.regions) < 2 * (edges[1] - edges[0]):
-        seen = np.concatenate([edges, *(ladder.states[0, ::8] for ladder in ladders)])
-        seen = np.unique(seen.clip(low, high))
-        edges = seen[np.arange(BINS + 1) * (len(seen) - 1) // BINS]
-    for end in terrain.safe:
-        if edges[1] < end < edges[-2]:
-            edges[np.abs(edges - end).argmin()] = end
-    return edges
+    edges = _even_edges(low, high, terrain.safe)
+    if min(np.ptp(region.bulk) for region in terrain.regions) > 2 * (edges[1] - edges[0]):
+        return edges
+    seen = np.concatenate([edges, *(ladder.states[0, ::8] for ladder in ladders)])
+    seen = np.unique(seen.clip(low, high))
+    edges = seen[np.arange(BINS + 1) * (len(seen) - 1) // BINS]
+    return np.union1d(edges, [end for end in terrain.safe if low < end < high])
 
 
 def _step(equation: Equation, states: Array, refinement: float) -> float:

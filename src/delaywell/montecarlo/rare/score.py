@@ -15,8 +15,8 @@ import numpy as np
 
 from delaywell.model.checks import rounded
 from delaywell.model.formulas import Array
-from delaywell.montecarlo.rare.layout import FORECASTS
 
+MOST_FORECASTS = 16
 RIDGE = 1e-3  # a smooth history makes the features nearly collinear
 # A horizon is added while its forecast has this share of x's variance that no other one explains.
 UNEXPLAINED = 0.02
@@ -26,24 +26,24 @@ CLIPPED = 0.002  # of each tail, so that a heavy one does not decide the regress
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    coefficients: Array  # by feature and forecast; the first forecast is x itself
-    thresholds: Array  # by level from 1 on, side, and forecast in use
+    coefficients: Array  # by forecast and feature; the first forecast is x itself
+    thresholds: Array  # by level from 1 on, side, and forecast
 
     @classmethod
     def blind(cls, features: int) -> "Score":
         """One that never splits."""
-        return cls(np.zeros((features, FORECASTS)), np.empty((0, 2, 0)))
+        return cls(np.zeros((0, features)), np.empty((0, 2, 0)))
 
     def table(self) -> Array:
-        """The thresholds as the driver reads them: from level 0 to one that nothing reaches."""
-        table = np.empty((len(self.thresholds) + 2, 2, FORECASTS))
-        table[:, 0], table[:, 1] = -math.inf, math.inf
-        table[1:-1, :, : self.thresholds.shape[2]] = self.thresholds
-        return table
+        """The levels as the driver reads them: from 0 to one that nothing reaches."""
+        count = len(self.thresholds) + 2
+        pairs = np.tile([-math.inf, math.inf], (count, len(self.coefficients), 1))
+        pairs[1:-1] = self.thresholds.transpose(0, 2, 1)
+        return np.column_stack([np.ldexp(1.0, -np.arange(count)), pairs.reshape(count, -1)])
 
     def forecasts(self, features: Array) -> Array:
         """By forecast and sample. No matrix product, whose last bits differ between CPUs."""
-        terms = zip(self.coefficients[:, : self.thresholds.shape[2], None], features.T, strict=True)
+        terms = zip(self.coefficients.T[:, :, None], features.T, strict=True)
         return np.asarray(sum(coefficients * feature for coefficients, feature in terms))
 
 
@@ -70,13 +70,12 @@ def fit(samples: Array) -> tuple[Score, int]:
     memory = int(np.flatnonzero(explained > REMEMBERED**2).max(initial=0)) + 1
 
     chosen = [0]
-    while len(chosen) < FORECASTS:
+    while len(chosen) < MOST_FORECASTS:
         shared = np.maximum(products[chosen], 0) ** 2 / np.maximum(explained[chosen, None], 1e-9)
         unexplained = (explained - shared.max(axis=0)).round(4)
         if unexplained.max() < UNEXPLAINED:
             break
         chosen.append(int(unexplained.argmax()))
-    coefficients = np.zeros((count, FORECASTS))
-    coefficients[:, : len(chosen)] = slopes[:, chosen] / scales[:, None]
+    coefficients = np.ascontiguousarray(slopes[:, chosen].T / scales)
     coefficients[0, 0] = 1
     return Score(coefficients, np.empty((0, 2, len(chosen)))), memory

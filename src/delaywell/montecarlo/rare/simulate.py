@@ -12,7 +12,7 @@ from delaywell.model.problem import Problem
 from delaywell.montecarlo.paths.runner import available_cores
 from delaywell.montecarlo.rare.chain import Estimate, estimate
 from delaywell.montecarlo.rare.effort import Effort
-from delaywell.montecarlo.rare.levels import NEGLIGIBLE
+from delaywell.montecarlo.rare.goals import IMMATERIAL, PILOT_DOUBT, least_worth_measuring
 from delaywell.montecarlo.rare.plan import Plan, plan
 from delaywell.montecarlo.rare.tipping import tipping_path
 from delaywell.montecarlo.rare.walkers import EVERYWHERE
@@ -23,7 +23,6 @@ from delaywell.results.rare import RareEvents
 MAX_STEPS = 2 * 10**10
 RISK, RATE = 0, 1
 LOOSEST = 0.15  # a larger relative error could not be estimated well, so the run goes on to this
-IMMATERIAL = 0.01  # the share of an estimate that may rest on what was never reached
 SIGNIFICANCE = 5.0
 
 
@@ -68,14 +67,13 @@ def _answer(chosen: Plan, estimates: list[Estimate], index: int) -> Answer:
             doubt="No path came back to the target's well, so the escape rate is unknown."
         )
     spread = max(abs(e.values[index] - value) for e in estimates)
-    settling = max((region.settling for region in terrain.regions), default=math.inf)
-    negligible = value * (settling if index == RATE else 1) < NEGLIGIBLE
-    if value and not negligible and max(highest - value, spread) <= IMMATERIAL * value:
+    least = least_worth_measuring(kind, terrain)
+    if PILOT_DOUBT * value > least and max(highest - value, spread) <= IMMATERIAL * value:
         return Answer(value, error, highest + 1.7 * error, True)
     bound = float(highest * (1 + 3 * error / value if value else 1))
     if not bound:
         return Answer(doubt=f"No path reached an edge, so the {name} is unknown.")
-    if negligible:
+    if bound < least:
         return Answer(bound=bound, doubt=f"The {name} is below {bound:.1e}, too rare to measure.")
     doubt = f"The {name} rests on events too rare to measure. It is below {bound:.1e}."
     return Answer(bound=bound, doubt=doubt)

@@ -13,7 +13,7 @@ from delaywell.model.formulas import Array
 from delaywell.model.landscape import End, controlled_wells
 from delaywell.model.problem import Problem
 from delaywell.montecarlo.paths.steps import steps_in
-from delaywell.montecarlo.rare import layout as my
+from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.score import Score, fit
 from delaywell.montecarlo.rare.walkers import EVERYWHERE, Interval, Region, Terrain, Walkers
 
@@ -132,7 +132,7 @@ def _dwell(terrain: Terrain, well: float, basin: Interval, local_time: float) ->
 
 def _lasts(table: Array, basin: Interval, settled: int, label: int) -> bool:
     inside = _within(table[my.FEATURES], basin)[settled]
-    return bool((table[my.AT_HOME, : settled + 1, inside] == label).all(axis=1).mean() > DWELLING)
+    return bool((table[my.OF_LABEL, : settled + 1, inside] == label).all(axis=1).mean() > DWELLING)
 
 
 def _unsettled(symptom: str, cause: str = "not_stationary") -> SolverError:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delaywell.model.formulas import Array
-from delaywell.montecarlo.rare import layout as my
+from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.levels import FIRST_DEPTH, Ladder
 from delaywell.montecarlo.rare.walkers import Region, Terrain, Walkers
 
@@ -35,11 +35,11 @@ def _destination(ladder: Ladder, well: float) -> tuple[float, int] | None:
 
 def _typical_line(records: Array, region: Region, end: float, lead: int) -> NDArray[np.intp]:
     """The records of one path to `end`, from `lead` records before it typically leaves the bulk."""
-    x, parents = records[:, my.FEATURES], records[:, my.PARENT].astype(int)
+    x, parents = records[:, my.FEATURES], records[:, my.OF_PARENT].astype(int)
     parents = np.where(parents < 0, np.arange(len(x)), parents)
     sign = math.copysign(1, end - region.well)
     beyond, resting = sign * (x - end) >= 0, sign * (x - region.bulk[sign > 0]) <= 0
-    arrivals = np.flatnonzero(beyond & ~beyond[parents] & (records[:, my.WEIGHT] > 0))
+    arrivals = np.flatnonzero(beyond & ~beyond[parents] & (records[:, my.OF_WEIGHT] > 0))
     lines = [arrivals[:: 1 + len(arrivals) // CANDIDATES]]
     for _ in range(LONGEST * lead):
         lines.append(parents[lines[-1]])
@@ -50,7 +50,7 @@ def _typical_line(records: Array, region: Region, end: float, lead: int) -> NDAr
         return np.empty(0, np.intp)
     typical = np.sort(departure[kept])[kept.sum() // 2]
     ancestry = ancestry[: typical + lead, kept & (departure <= typical + lead // 2)]
-    paths, weights = x[ancestry], records[ancestry[0], my.WEIGHT]
+    paths, weights = x[ancestry], records[ancestry[0], my.OF_WEIGHT]
     mean = (paths * weights).sum(axis=1, keepdims=True) / weights.sum()
     return np.unique(ancestry[:, ((paths - mean) ** 2).sum(axis=0).argmin()])
 

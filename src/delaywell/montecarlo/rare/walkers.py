@@ -11,15 +11,15 @@ from delaywell.files import source_digest
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.equation import Equation
-from delaywell.montecarlo.paths.runner import Runner, divergence
-from delaywell.montecarlo.paths.tally import Schedule
-from delaywell.montecarlo.rare import layout as my
+from delaywell.montecarlo.paths.runner import divergence
+from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.score import Score
+from delaywell.montecarlo.rare.stepping import Stepping, generators
 from delaywell.native.loader import Kernel, aligned, load_kernel
 
 Interval = tuple[float, float]
 EVERYWHERE = -math.inf, math.inf
-STACK_NUMBERS, STACK_ENTRIES = 2_000_000, 16_384  # at most, for each thread
+STACK_NUMBERS, STACK_ENTRIES = 1_000_000, (4 * at.LANES, 16_384)  # for each thread
 # A root is tallied for this many settling times, and no walker may outlive OLDEST of them.
 STAY, OLDEST = 2, 3000
 
@@ -69,14 +69,26 @@ class Outcome(NamedTuple):
 
 def _driver() -> Kernel:
     def build() -> Callable[..., Any]:
-        from delaywell.montecarlo.rare.driver import run_walkers
+        from delaywell.montecarlo.rare.kernel.driver import run_walkers
 
         return run_walkers
 
-    arguments = "int int* real* real* real* real* int* real* real* int* " + "real* " * 5
-    arguments += "int* real* int* real* int* real* real*"
-    files = "montecarlo/paths/*.py", "montecarlo/rare/driver.py", "montecarlo/rare/layout.py"
+    arguments = "int* real* int* real* int* " + "real* " * 8 + "int* real* real*"
+    files = "montecarlo/paths/layout.py", "montecarlo/rare/kernel/*.py"
     return load_kernel(("walkers", source_digest(*files)), arguments, build)
+
+
+def _zeros(rows: int) -> Array:
+    memory = aligned(rows * at.LANES).reshape(rows, at.LANES)
+    memory[:] = 0
+    return memory
+
+
+def _first_marks(origin: int | None) -> Array:
+    marks = np.zeros(my.MARKS)
+    marks[[my.REGION, my.LAST_RECORD]] = -1
+    marks[my.COUNTED_FROM] = 0 if origin is None else my.NEVER
+    return marks
 
 
 class Walkers:
@@ -98,31 +110,26 @@ class Walkers:
         seed: int,
         edges: Array | None = None,
     ) -> None:
-        self.terrain, self.stride, self.driver = terrain, stride, _driver()
+        self.terrain, self.stride, self.seed, self.driver = terrain, stride, seed, _driver()
         self.interval = stride * terrain.dt
-        one = np.ones(1)
-        schedule = Schedule(terrain.dt, 0, 1, 1, start * one[None], np.array([[0, 1.0]]), one, one)
-        self.runner = Runner(terrain.equation, schedule, seed)
-        self.features = self.runner.size + len(terrain.taps)
+        self.stepping = Stepping(terrain.equation, terrain.dt)
+        self.features = self.stepping.variables + len(terrain.taps)
+        self.root = np.concatenate([_first_marks(origin), self.stepping.at_rest(start, label)])
         score = score or Score.blind(self.features)
-
         edges = np.empty(0) if edges is None else edges
-        self.bins = len(edges) + 1
-        padded = np.full(2 ** len(edges).bit_length(), math.inf)
-        padded[: len(edges)] = edges
+
         settling = [math.ceil(region.settling / self.interval) for region in terrain.regions]
         regions = np.array(
             [
-                [*region.basin, *region.bulk, region.label, checks]
+                [*np.clip(region.basin, *terrain.lost), *region.bulk, region.label, checks]
                 for region, checks in zip(terrain.regions, settling, strict=True)
             ],
             float,
         )
-        away = math.inf if start > terrain.home else -math.inf
-        labelled_as = away if label == my.AWAY else terrain.home
-        limits = np.array([*terrain.safe, *terrain.lost, *terrain.brink, labelled_as])
-        self.inputs = limits, regions, score.coefficients, score.table(), padded
+        limits = np.array([*terrain.safe, *terrain.lost, *terrain.brink])
+        self.inputs = limits, regions, score.table(), score.coefficients, edges
 
+        widths = np.diff(edges)
         self.settings = np.array([0] * my.TAPS + list(terrain.taps), np.int64)
         for index, value in {
             my.STRIDE: stride,
@@ -130,7 +137,13 @@ class Walkers:
             my.STAY: 0 if origin is None else STAY * settling[origin],
             my.OLDEST: OLDEST * max(settling) if settling else my.NEVER,
             my.REGIONS: len(regions),
-            my.BINS: len(padded),
+            my.BINS: len(widths),
+            my.EVEN_BINS: len(widths) and np.ptp(widths) < 1e-6 * widths[0],
+            my.PATH_ROWS: self.stepping.rows,
+            my.RING_ROWS: self.stepping.ring,
+            my.STACK_SIZE: np.clip(STACK_NUMBERS // len(self.root), *STACK_ENTRIES),
+            my.FORECASTS: len(score.coefficients),
+            my.VARIABLES: self.stepping.variables,
             my.TAP_COUNT: len(terrain.taps),
         }.items():
             self.settings[index] = value
@@ -161,40 +174,32 @@ class Walkers:
         oldest: int | None = None,
     ) -> Outcome:
         """Each `stream` has noise of its own. Every `thinning`-th check is recorded, if it fits."""
-        memory = self.runner.memory()
-        rows, ring = len(memory[0]) // at.LANES, len(memory[2]) // at.LANES
-        entries = min(STACK_ENTRIES, max(STACK_NUMBERS // (rows + ring), 4 * at.LANES))
-        settings = self.settings.copy()
+        settings, stepping = self.settings.copy(), self.stepping
         for index, value in {
             my.ROOTS: roots,
             my.MOST_CHECKS: min(most_steps / self.stride, my.NEVER),
-            my.REAL_ROWS: rows,
-            my.STACK_SIZE: entries,
             my.THINNING: thinning,
             my.RECORD_SIZE: room,
             my.OLDEST: oldest or settings[my.OLDEST],
         }.items():
             settings[index] = value
-        sums = np.zeros(my.ARRIVALS + settings[my.REGIONS] + settings[my.BINS])
+        random = np.random.default_rng([self.seed < 0, abs(self.seed), stream])
+        stack = np.empty((settings[my.STACK_SIZE], len(self.root)))
+        stack[: at.LANES] = self.root
+        stepping.draw_noise(stack[: at.LANES, my.MARKS :], random)
+        marks = _zeros(my.MARKS + stepping.rows)
+        scratch = _zeros(
+            my.FEATURE_ROWS + self.features + my.FORECAST_ROWS * settings[my.FORECASTS]
+        )
+        marks[my.LEVEL], scratch[my.DUE] = my.IDLE, 1
+        sums = np.zeros(my.ARRIVALS + settings[my.REGIONS] + settings[my.BINS] + 2)
         counters = np.zeros(my.COUNTERS, np.int64)
         records = np.empty((room, my.FEATURES + self.features))
+        of_paths = stepping.settings, stepping.constants, generators(random), _zeros(stepping.ring)
         self.driver(
-            stream * at.LANES,
-            self.runner.settings,
-            *self.runner.inputs[:3],
-            *memory,
-            settings,
-            *self.inputs,
-            np.zeros(at.LANES * my.MARKS, np.int64),
-            np.empty(entries * (rows + ring)),
-            np.empty(entries * my.MARKS, np.int64),
-            aligned(my.SCRATCH_ROWS * at.LANES),
-            counters,
-            sums,
-            records,
+            *of_paths, settings, *self.inputs, marks, stack, scratch, counters, sums, records
         )
         if sums[my.DIVERGED]:
             raise divergence(self.terrain.equation, self.terrain.dt)
-        kept = my.ARRIVALS + settings[my.REGIONS] + self.bins
         steps = int(counters[my.CHECKS]) * self.stride
-        return Outcome(sums[:kept], counters, records[: counters[my.RECORDS]], steps)
+        return Outcome(sums, counters, records[: counters[my.RECORDS]], steps)

@@ -1,0 +1,62 @@
+"""The places that a region's walkers must reach, and when one is too rare to matter."""
+
+import math
+from typing import NamedTuple
+
+from delaywell.montecarlo.rare.kernel import layout as my
+from delaywell.montecarlo.rare.walkers import Region, Terrain
+
+# Below this a risk gets a bound and no further effort. So does a rate, if it is below this both in
+# the user's unit of time and for each settling time, or else far below in the latter.
+NEGLIGIBLE, FAR_BELOW = 1e-15, 1e-9
+IMMATERIAL = 0.01  # the share of an estimate that may rest on what was never reached
+PILOT_DOUBT = 16  # a probability may be this many times what a pilot made of it
+# The weights of the wells are ratios of passages, so those are followed this far: to 1e-60.
+DEEPEST = 200
+
+
+class Goal(NamedTuple):
+    kind: str  # "risk", "escape" or "passage"
+    position: float
+    upper: bool  # it lies above the well
+
+
+def goals_of(terrain: Terrain, region: Region) -> list[Goal]:
+    goals = []
+    for upper, sign in ((False, -1), (True, 1)):
+        if terrain.safe[0] <= region.well <= terrain.safe[1] and not terrain.drains:
+            goals.append(Goal("risk", terrain.safe[upper], upper))
+        if region.label != my.AWAY:
+            leaves = sign * min(sign * terrain.exits[upper], sign * terrain.lost[upper])
+            goals.append(Goal("escape", leaves, upper))
+        others = [sign * r.well for r in terrain.regions if sign * (r.well - region.well) > 0]
+        goals.append(Goal("passage", sign * min(others, default=math.inf), upper))
+    if region.label == my.AWAY:
+        goals.append(Goal("passage", terrain.home, terrain.home > region.well))
+    return [goal for goal in goals if math.isfinite(goal.position)]
+
+
+def least_worth_measuring(kind: str, terrain: Terrain) -> float:
+    if kind != "escape":
+        return NEGLIGIBLE
+    settling = max((region.settling for region in terrain.regions), default=math.inf)
+    return NEGLIGIBLE * min(1 / settling, max(1.0, FAR_BELOW / settling))
+
+
+def bound_on(goal: Goal, depth: int, interval: float) -> float:
+    """On the probability of lying beyond a goal that is further out than `depth`.
+
+    An escape spends a check beyond any threshold on its way, so that bounds its rate too.
+    """
+    return math.ldexp(PILOT_DOUBT, -depth) / (interval if goal.kind == "escape" else 1)
+
+
+def tolerable_bound(goal: Goal, seen: float, terrain: Terrain) -> float:
+    """A goal is given up at this bound. `seen` is the risk or the rate by the goals reached."""
+    if goal.kind == "passage":
+        return math.ldexp(PILOT_DOUBT, -DEEPEST)
+    least = least_worth_measuring(goal.kind, terrain)
+    if PILOT_DOUBT * seen > least:
+        return IMMATERIAL * seen / PILOT_DOUBT
+    # Another region may add enough to be measured, and this bound must not spoil that.
+    return least / 2 * (IMMATERIAL / PILOT_DOUBT if len(terrain.regions) > 1 else 1)

@@ -1,0 +1,1 @@
+"""The compiled part of splitting. `walkers` is its only caller."""
