@@ -1,58 +1,224 @@
+import math
+
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 import delaywell as dw
+from delaywell.control import curve
+from delaywell.model.linear import linear_variance
 
-NOISE = dw.Noise(1.2, 0.25)
+B, NOISE = dw.BISTABLE, dw.Noise(1.2, 0.25)
+LINEAR = dw.Model(drift="-x", target=0, safe=(None, 1))
+
+
+def designed(*arguments, **options):
+    return dw.design(*arguments, **{"paths": 20_000, "threads": 1} | options)
+
+
+def assert_least(design, least):
+    """Met, two standard errors under the risk allowed, and within 2% above the least gain."""
+    assert design.met
+    assert design.simulated is design.trials[design.control.gain]
+    assert design.simulated.risk + 2 * design.simulated.risk_stderr <= design.max_risk
+    assert 0.998 * least < design.control.gain < 1.02 * least
+
+
+def linear_risk(gain, sigma, s_cor, delay):
+    """Of LINEAR, whose density is Gaussian."""
+    return stats.norm.sf(1 / (sigma * np.sqrt(linear_variance(1, gain, delay, s_cor))))
+
+
+def least_gain(risk_of, max_risk, *bracket):
+    return optimize.brentq(lambda gain: math.log(risk_of(gain) / max_risk), *bracket)
+
+
+@pytest.fixture(autouse=True)
+def without_spare_gains(monkeypatch, request):
+    """The gains that are solved only to be plotted are half of the cost."""
+    if "plot" not in request.node.name:
+        monkeypatch.setattr(curve.RiskCurve, "fill", lambda *_: None)
+
+
+@pytest.fixture
+def without_full(monkeypatch):
+    def unresolved(*_, **__):
+        raise dw.SolverError("Unresolved.", "unresolved")
+
+    monkeypatch.setattr(curve, "full_density", unresolved)
+
+
+def test_a_rare_risk_gets_the_gain_of_the_delay_equation_and_its_plot():
+    # Importance sampling gives 1.19e-8 at a gain of 1.8, and 6.79e-9 at 1.9.
+    d = designed(B, dw.Noise(0.35, 0.25), 0.3, 1e-8)
+    assert_least(d, 1.83)
+    assert d.theory_gain == pytest.approx(1.70, abs=0.005)
+    assert isinstance(d.simulated, dw.RareEvents)
+    assert f"{d.theory_gain:g}" in d.message
+    assert " 0 ± " not in d.message
+
+    lines = {line.get_label(): line.get_xydata() for line in d.plot().lines}
+    true, theory = (lines[name] for name in ("Delay equation", "$M = 2$, shift on the target"))
+    at = [np.exp(np.interp(1.8, line[:, 0], np.log(line[:, 1]))) for line in (true, theory)]
+    assert len(true) > 5
+    assert at[0] == pytest.approx(1.19e-8, rel=0.05)
+    assert at[1] < at[0] / 2
+
+
+# Simulation gives 0.032 at a gain of 3.5, 0.020 at 5 and 0.0149 at 7. M=2 overshoots the first
+# request, with 3.905, and never reaches the others.
+@pytest.mark.parametrize(("max_risk", "enough"), [(0.035, 3.5), (0.025, 5), (0.016, 7)])
+def test_the_gain_is_the_least_where_the_theory_overstates_the_risk(max_risk, enough):
+    d = designed(B, dw.Noise(1.2), 0.1, max_risk, paths=200_000)
+    less = dw.solve(B, dw.Noise(1.2), dw.Control(d.control.gain / 1.02, 0.1), "full")
+    assert d.met
+    assert d.control.gain < enough
+    assert d.full.risk < max_risk < less.risk + 2 * d.simulated.risk_stderr
+    assert isinstance(d.simulated, dw.Histogram)
+
+
+def test_the_search_goes_past_the_end_of_the_theory():
+    d = designed(B, NOISE, 0.2, 0.004, max_gain=6, paths=100_000)
+    assert d.met
+    assert 5 < d.control.gain < 5.5  # simulation gives 0.0035 at 5.5
+    assert d.predicted is d.full
+    assert math.isnan(d.row()["predicted_risk"])
 
 
 @pytest.mark.parametrize("shift", ["target", "cancel"])
-def test_the_theory_proposes_the_least_gain_and_simulation_confirms_one(shift):
-    d = dw.design(dw.BISTABLE, NOISE, delay=0.1, max_risk=0.02, shift=shift, paths=50_000)
-    at, under = (
-        dw.solve(dw.BISTABLE, NOISE, dw.Control(share * d.theory_gain, 0.1, shift))
-        for share in (1, 0.998)
-    )
+def test_the_released_attributes_keep_their_meaning(shift):
+    d = designed(B, NOISE, 0.1, 0.02, shift=shift, paths=50_000)
+    at, under = (dw.solve(B, NOISE, dw.Control(x * d.theory_gain, 0.1, shift)) for x in (1, 0.998))
     assert at.regime == "unimodal"
     assert at.risk <= 0.02 < under.risk
     assert d.met
-    assert d.theory_gain <= d.control.gain < 1.1 * d.theory_gain
-    assert dw.simulate(dw.BISTABLE, NOISE, d.control, paths=200_000, seed=9).risk < 0.02
+    assert d.predicted.risk == dw.solve(B, NOISE, d.control).risk
     assert (d.predicted.peak == pytest.approx(1, abs=1e-6)) == (shift == "cancel")
-
-
-def test_the_gain_rises_where_the_theory_understates_the_risk():
-    d = dw.design(dw.LASER, dw.Noise(2, 0.02), delay=0.05, max_risk=0.025, paths=30_000)
-    assert d.trials[d.theory_gain].risk > 0.03
-    assert d.met
-    assert d.predicted.risk < d.simulated.risk < 0.025
-    assert f"{d.theory_gain:g}" in d.message
+    assert d.simulated.risk == dw.simulate(B, NOISE, d.control, paths=50_000).risk
+    assert d.full.risk == pytest.approx(d.simulated.risk, rel=0.03)
+    assert d.tradeoff.keys() == {"shift_mode", "gain", "risk", "peak_drift", "regime"}
+    assert set(d.tradeoff["shift_mode"]) == {"target", "cancel"}
 
 
 def test_a_loose_risk_still_needs_a_clean_tail():
-    d = dw.design(dw.BISTABLE, dw.Noise(1, 0.1), delay=0.1, max_risk=0.4, paths=20_000)
+    noise = dw.Noise(1, 0.1)
+    d = designed(B, noise, 0.1, 0.4)
+    less = dw.solve(B, noise, dw.Control(d.control.gain / 1.02, 0.1), "full")
+    assert (d.met, d.full.regime, less.regime) == (True, "unimodal", "inflated_tail")
     assert d.theory_gain == pytest.approx(0.814, abs=0.001)
 
 
-def test_without_a_risk_the_gain_is_the_safest_allowed():
-    d = dw.design(dw.LASER, dw.Noise(2, 0.02), delay=0.08, paths=5000)
-    risks = [
-        dw.solve(dw.LASER, dw.Noise(2, 0.02), dw.Control(gain, 0.08)).risk
-        for gain in np.linspace(0, 11.2, 50)
-    ]
-    assert d.predicted.risk <= min(risks) * 1.001
-    assert dw.design(dw.BISTABLE, NOISE, delay=0.1, max_gain=3, paths=5000).control.gain == 3
+def test_a_safe_region_gets_the_exact_gain_whatever_the_threads():
+    least = least_gain(lambda gain: linear_risk(gain, 0.4, 0.1, 0.1), 1e-9, 0, 8)
+    one, two = (designed(LINEAR, dw.Noise(0.4, 0.1), 0.1, 1e-9, threads=n) for n in (1, 2))
+    assert_least(one, least)
+    assert (one.message, one.simulated.risk) == (two.message, two.simulated.risk)
 
 
-def test_a_request_out_of_reach_gets_the_best_there_is():
-    d = dw.design(dw.BISTABLE, NOISE, delay=0.4, max_risk=1e-4, paths=5000)
+@pytest.mark.parametrize(("length", "time"), [(1e-9, 1e6), (1e7, 1e-8)])
+def test_the_units_do_not_matter(length, time):
+    least = least_gain(lambda gain: linear_risk(gain, 1, 0.1, 0.1), 0.01, 0, 8)
+    model = dw.Model(drift="-k*x", parameters={"k": 1 / time}, target=0, safe=(None, length))
+    noise = dw.Noise(length / math.sqrt(time), 0.1 * time)
+    assert_least(designed(model, noise, 0.1 * time, 0.01, paths=100_000), least / time)
+
+
+def test_multiplicative_noise_gets_the_gain_of_quadrature():
+    def risk(gain):
+        """dx = (1 + a)(1 - x) dt + σ x dW, in Stratonovich's sense, has an inverse gamma law."""
+        shape = 2 * (1 + gain) / 0.5**2
+        return stats.invgamma.sf(2, shape, scale=shape)
+
+    model = dw.Model(drift="1 - x", coupling="x", target=1, safe=(None, 2))
+    assert_least(designed(model, dw.Noise(0.5), 0, 1e-4), least_gain(risk, 1e-4, 0, 50))
+
+
+@pytest.mark.parametrize("max_risk", [0.01, 1e-5])
+@pytest.mark.usefixtures("without_full")
+def test_simulation_alone_finds_the_gain(max_risk):
+    sigma = 1 if max_risk > 1e-3 else 0.55
+    least = least_gain(lambda gain: linear_risk(gain, sigma, 0.1, 0.2), max_risk, 0, 4.5)
+    d = dw.design(LINEAR, dw.Noise(sigma, 0.1), 0.2, max_risk, paths=100_000, threads=1)
+    assert_least(d, least)
+    assert d.full is None
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.4])
+def test_simulation_overrules_a_wrong_solution_in_both_directions(monkeypatch, factor):
+    def wrong(problem, **options):
+        return true(problem.replaced("sigma", factor**0.2), **options)
+
+    true = curve.full_density
+    monkeypatch.setattr(curve, "full_density", wrong)
+    least = least_gain(lambda gain: linear_risk(gain, 1, 0.1, 0.1), 0.01, 0, 8)
+    assert_least(dw.design(LINEAR, dw.Noise(1, 0.1), 0.1, 0.01, paths=100_000, threads=1), least)
+
+
+def test_without_a_risk_the_gain_is_the_safest():
+    def risk(gain):
+        return linear_risk(gain, 1, 0.5, 0.4)
+
+    best = optimize.minimize_scalar(risk, bounds=(0, 4), method="bounded")
+    d = designed(LINEAR, dw.Noise(1, 0.5), 0.4)
+    assert d.met
+    assert risk(d.control.gain) < 1.01 * best.fun
+
+
+def test_a_request_out_of_reach_gets_the_least_risk_there_is():
+    d = designed(B, NOISE, 0.4, 1e-4)
     assert not d.met
     assert np.isnan(d.theory_gain)
-    assert "No gain" in d.message
-    assert d.predicted.risk == pytest.approx(np.nanmin(d.tradeoff["risk"]), rel=1e-3)
+    # Simulation gives 0.0638 at a gain of 3, past aτ = 1, and 0.066 at 2.5.
+    assert 2.7 < d.control.gain < 3.3
+    assert "No gain up to 5.28" in d.message
+    assert "The least is 0.06" in d.message
+    assert d.full.risk == pytest.approx(0.0638, rel=0.01)
 
 
-def test_a_risk_too_small_to_see_is_not_called_confirmed():
-    d = dw.design(dw.BISTABLE, NOISE, delay=0.01, max_risk=1e-12, paths=1000)
+def test_max_gain_binds_and_is_named():
+    safest, unmet = (designed(B, NOISE, 0.1, risk, max_gain=2) for risk in (None, 0.01))
+    assert (safest.met, unmet.met, safest.control.gain, unmet.control.gain) == (True, False, 2, 2)
+    assert "Raise max_gain" in unmet.message
+
+
+def test_max_gain_is_not_clipped_in_silence():
+    assert "loses stability" in designed(B, NOISE, 0.1, 0.02, max_gain=100).message
+
+
+def test_two_peaks_do_not_meet_a_request():
+    d = designed(B, NOISE, 0.1, max_gain=0.1)
     assert not d.met
-    assert "paths" in d.message
+    assert "two peaks" in d.message
+    assert "0.43" in d.message
+
+
+@pytest.mark.parametrize("max_risk", [None, 0.01])
+def test_a_gain_is_found_near_a_fold(max_risk):
+    model, noise = dw.Model(drift="x - x^3 - 0.3849", target=0.578), dw.Noise(0.05, 0.1)
+    d = designed(model, noise, 0, max_risk)
+    assert d.met
+    assert d.control.gain > 0.75  # the least that fills the other well
+    assert d.simulated.duration / d.simulated.dt < 1e5
+
+
+def test_what_is_too_small_to_measure_is_a_bound():
+    quiet = dw.Noise(0.05, 0.1)
+    d = designed(LINEAR, quiet, 0.1, 0.01)
+    assert (d.met, d.control.gain) == (True, 0)
+    assert "under" in d.message
+    assert math.isnan(d.row()["risk"])
+    assert 0 < d.row()["risk_bound"] < 0.01
+    unconfirmed = designed(LINEAR, quiet, 0.1, 1e-40)
+    assert not unconfirmed.met
+    assert "too small to confirm" in unconfirmed.message
+
+
+def test_a_long_search_says_its_cost_and_each_gain(monkeypatch, capsys):
+    monkeypatch.setattr("delaywell.control.commentary.QUIET_SECONDS", 0)
+    dw.design(B, NOISE, 0.1, max_gain=2, paths=5000)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    dw.design(B, NOISE, 0.1, max_gain=2, paths=5000)
+    shown = capsys.readouterr().err
+    assert "s at this pace" in shown
+    assert "gain 2 " in shown

@@ -115,9 +115,9 @@ TAKES: dict[str, tuple[Limit, ...]] = {
     "simulate_system": (limits.STRONG_DELAY, limits.SEVERAL_VARIABLES),
     # Splitting
     "rare": (limits.STRONG_DELAY,),
-    # The search for a gain
-    "design": (limits.STRONG_DELAY,),
 }
+# The search for a gain can do with simulation alone, if there is a stationary risk to lower.
+TAKES["design"] = tuple(it for it in TAKES["mc"] if it not in (limits.TIME, limits.NO_RISK))
 
 
 def _closure(name: str, label: str) -> Method:

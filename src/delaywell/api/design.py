@@ -1,8 +1,9 @@
 """The choice of a controller."""
 
-from delaywell.control.search import find_gain
+from delaywell.control.design import find_gain
+from delaywell.control.request import Request
 from delaywell.errors import InputError
-from delaywell.methods import check
+from delaywell.methods import METHODS, check
 from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
@@ -22,26 +23,28 @@ def design(
     paths: int = 200_000,
     seed: int = 0,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Design:
     """The least gain a that gives a clean density with a risk under `max_risk`, in
 
         dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
 
-    The M=2 theory proposes it. The gain is then raised until the simulated density has one peak,
-    and a risk two standard errors under `max_risk`.
+    The search follows the delay equation's own density, by the method "full", past aτ = 1 if need
+    be. Simulation must then show a risk two standard errors under `max_risk`. A small risk is
+    confirmed by `simulate_rare`.
 
     Args:
         model: The drift f, the coupling g and the target.
         noise: The intensity σ, and the correlation time of ξ.
         delay: The delay τ.
-        max_risk: The risk to stay under. Without it, the gain is that of least predicted risk.
+        max_risk: The risk to stay under. Without it, the gain is that of least true risk.
         shift: x̂, as a number, "target" or "cancel".
-        max_gain: The highest gain to consider. By default it keeps aτ to 0.9.
-        paths: The number of paths in each simulation.
+        max_gain: The highest gain to consider. By default, all stable ones.
+        paths: The number of paths in each direct simulation.
         seed: The seed of the noise.
         threads: All cores by default. The result does not depend on it.
-        progress: Whether to show a bar.
+        progress: Whether to show the cost and each gain tried. By default, on a terminal or in a
+            notebook.
 
     Returns:
         A `Design`, whose `met` says whether its `control` meets the request.
@@ -57,4 +60,11 @@ def design(
     sampling = Sampling(paths, seed, threads, progress)
     if max_risk is not None and not 0 < checks.finite("max_risk", max_risk) < 1:
         raise InputError(f"max_risk is {max_risk}. Give a probability between 0 and 1.")
-    return find_gain(problem, max_risk, max_gain, sampling).announced()
+    if problem.cancels and (limit := METHODS["m2"].refusal(problem)):
+        raise InputError(
+            f"The shift 'cancel' comes from the method 'm2'. {limit.complaint(problem)}, or give "
+            "the shift as a number.",
+            limit.cause,
+        )
+    able = frozenset(name for name, method in METHODS.items() if not method.refusal(problem))
+    return find_gain(Request(problem, max_risk, max_gain, sampling, able)).announced()

@@ -1,171 +1,198 @@
-"""Choose the gain from the theory, and confirm it by simulation."""
+"""Choose the gain from the true density, and confirm it by simulation."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from delaywell.control.shift import with_rounded_shift
-from delaywell.errors import SolverError
-from delaywell.model import checks
-from delaywell.model.formulas import Array
-from delaywell.model.problem import Problem
-from delaywell.model.scalar import Model
-from delaywell.model.validity import theory_warning
-from delaywell.montecarlo.pilot import Overrides
-from delaywell.montecarlo.sampling import Sampling
-from delaywell.montecarlo.stationary import simulate
-from delaywell.results.design import Design
-from delaywell.results.histogram import Histogram
-from delaywell.theory.closure.stationary import FAILURES, stationary_density
-from delaywell.theory.closure.sweep import Sweep, sweep
-from delaywell.theory.closure.thresholds import first_gains, is_clean, over_gains
+from delaywell.control.commentary import Commentary
+from delaywell.control.curve import FAULTS, RiskCurve
+from delaywell.control.gains import STRONGEST, Gains
+from delaywell.control.request import Request
+from delaywell.control.theory import theory_choices
+from delaywell.control.trials import Trials
+from delaywell.control.walks import (
+    PRECISION,
+    WIDE_STEP,
+    first_clean_gain,
+    least_safe_gain,
+    safest_gain,
+    steepness,
+)
+from delaywell.errors import DelaywellError
+from delaywell.model.landscape import COUPLING
+from delaywell.results.design import Simulated, measured_risk, risk_bound, risk_was_measured
 
-GAINS = 400
-MAX_TRIALS = 12
-LEAST_RAISE = 1.02
-# The default `max_gain`: this share of 1/τ, and at most this many times the target's own rate.
-LONGEST_PRODUCT, STRONGEST = 0.9, 50
-CONFIDENCE = 2  # standard errors between the simulated risk and `max_risk`
-
-
-def _risk_bound(histogram: Histogram) -> float:
-    """Where no path was seen outside, three might have been."""
-    if not histogram.stationary:
-        return 1.0
-    return (
-        histogram.risk + CONFIDENCE * histogram.risk_stderr
-        if histogram.risk
-        else 3 / histogram.paths
-    )
+HEADROOM = 1.007  # of a gain to be simulated, over the least: room for the sampling error
+TOLERANCE = 1.015  # of the gain returned, over the least
+MAX_TRIALS = 8
+LOUD = 6  # standard deviations from the well to the safe edge, where a risk can be measured
 
 
-def _tradeoff(problem: Problem, gains: Array) -> dict[str, NDArray[Any]]:
-    model, noise = problem.model, problem.noise
-    both, shifts = np.tile(gains, 2), np.repeat(["target", "cancel"], len(gains))
-    solved = sweep(model, noise.sigma, noise.s_cor, both, problem.control.delay, shifts)
-    return {
-        "shift_mode": shifts,
-        "gain": both,
-        "risk": solved["risk"],
-        "peak_drift": solved["peak"] - model.target,
-        "regime": solved.regime,
-    }
+class Choice(NamedTuple):
+    gain: float
+    met: bool
+    verdict: str
 
 
-def _gains(model: Model, delay: float, max_gain: float | None) -> Array:
-    if max_gain is None:
-        rate = 1 / model.landscape.lyapunov_time or 1.0
-        max_gain = checks.rounded(min(LONGEST_PRODUCT / (delay or 1e-300), STRONGEST * rate), 3)
-    # The theory ends at aτ = 1.
-    max_gain = min(checks.positive("max_gain", max_gain), 0.99 / (delay or 1e-300))
-    return max_gain * np.linspace(0, 1, GAINS + 1) ** 2
+class Search:
+    def __init__(self, request: Request) -> None:
+        self.request, self.problem = request, request.problem
+        self.gains = Gains.of(request.problem, request.max_risk, request.max_gain)
+        self.theory_gain, self.theory_clean = theory_choices(request, self.gains.for_theory)
+        say = Commentary(bool(request.sampling.progress), f"Searching gains {self.gains.reach}")
+        self.trials = Trials(request, say)
+        self.curve = RiskCurve(self.trials, self.gains)
 
+    def choice(self) -> Choice:
+        max_risk = self.request.max_risk
+        while True:
+            trusted = self.curve.trusted
+            choice = self._safest() if max_risk is None else self._least(max_risk)
+            if self.curve.trusted == trusted:  # or else search again, by simulation alone
+                return choice
 
-def _rounded_up(gain: float, most: float) -> float:
-    """To four digits, which is all that anyone sets, and the same on every machine."""
-    if not gain > 0:
+    def trial(self, gain: float) -> Simulated:
+        self.curve.density(gain)
+        try:
+            simulated = self.trials.fine(gain, self.curve.expected(gain))
+        except DelaywellError as error:
+            text = f"The gain {gain:g} was chosen, but cannot be simulated. {error}"
+            raise type(error)(text, error.cause) from None
+        self.curve.simulated(gain, simulated)
+        return simulated
+
+    def _confirms(self, gain: float, max_risk: float) -> bool:
+        return risk_bound(self.trial(gain)) <= max_risk and not self.curve.fault(gain)
+
+    def _safest_gain(self) -> float:
+        gain = safest_gain(self.curve)
+        if failure := self.curve(gain).failure:
+            text = f"No gain {self.gains.reach} gives a density. At {gain:g}: {failure}"
+            raise type(failure)(text, failure.cause)
         return gain
-    unit = 10.0 ** (math.floor(math.log10(gain)) - 3)
-    return min(checks.rounded(math.ceil(gain / unit - 1e-6) * unit, 4), most)
 
+    def _safest(self) -> Choice:
+        gain, verdict = self._of_least_risk()
+        simulated, fault = self.trial(gain), self.curve.fault(gain)
+        if fault:
+            verdict += f" But its density has {fault}. {self._remedy(gain)}."
+        return Choice(gain, simulated.stationary and fault != FAULTS["bimodal"], verdict)
 
-def _confirm(
-    gain: float,
-    max_risk: float,
-    trial: Callable[[float], Histogram],
-    predicted_risk: Callable[[float], float],
-    least_gain: Callable[[float, float], float],
-) -> tuple[float | None, str]:
-    """Raise the gain until simulation agrees. Return that gain, or None and the obstacle."""
-    for _ in range(MAX_TRIALS):
-        if math.isnan(gain):
-            break
-        histogram = trial(gain)
-        bound = _risk_bound(histogram)
-        if bound <= max_risk and histogram.regime != "bimodal":
-            return gain, ""
-        if histogram.stationary and histogram.risk == 0:
-            return None, f"Confirming so small a risk needs at least {3 / max_risk:.1e} paths."
-        # Ask the theory for less risk, by the factor that it has just been found to lack.
-        shortfall = max(1.0, bound / max_risk) if histogram.stationary else 10.0
-        gain = least_gain(min(predicted_risk(gain), max_risk) / shortfall, LEAST_RAISE * gain)
-    return None, ""
-
-
-def find_gain(
-    problem: Problem, max_risk: float | None, max_gain: float | None, sampling: Sampling
-) -> Design:
-    """The problem's own gain is ignored."""
-    gains = _gains(problem.model, problem.control.delay, max_gain)
-    trials: dict[float, Histogram] = {}
-
-    def solve(gain: Any) -> Sweep:
-        return over_gains(problem, gain)
-
-    def least_gain(risk: float, at_least: float) -> float:
-        scan = np.append(at_least, gains[gains > at_least]) if at_least <= gains[-1] else gains[:0]
-        (gain,) = first_gains(problem, scan, lambda s: is_clean(s) & (s["risk"] <= risk))
-        return _rounded_up(gain, float(gains[-1]))
-
-    def trial(gain: float) -> Histogram:
-        if gain not in trials:
-            posed = with_rounded_shift(problem.replaced("gain", gain))
-            trials[gain] = simulate(posed, sampling, Overrides())
-        return trials[gain]
-
-    scanned = solve(gains)
-    if (scanned.status != "ok").all():
-        error, reason = FAILURES.get(scanned.status[-1], (SolverError, ""))
-        raise error(f"The theory has no density at any gain. {reason}", scanned.status[-1])
-    safest = _rounded_up(float(gains[np.nanargmin(scanned["risk"])]), float(gains[-1]))
-
-    if max_risk is None:
-        theory_gain = gain = safest
-        met = trial(gain).stationary
-        message = f"The gain {gain:g} has the least predicted risk up to {gains[-1]:g}."
-    else:
-        theory_gain = least_gain(max_risk, 0.0)
-        confirmed, obstacle = _confirm(
-            theory_gain, max_risk, trial, lambda gain: float(solve(gain)["risk"][0]), least_gain
-        )
-        met = confirmed is not None
-        if confirmed is not None:
-            gain = confirmed
-            message = f"The gain {gain:g} meets the request."
-            if gain != theory_gain:
-                message += f" The theory alone chose {theory_gain:g}, which simulation rejected."
-        elif obstacle:
-            gain, message = max(trials), f"The request is not confirmed. {obstacle}"
-        else:
-            trial(safest)
-            gain = min(trials, key=lambda gain: _risk_bound(trials[gain]))
-            message = (
-                f"No gain up to {gains[-1]:g} gives a clean density with a risk under "
-                f"{max_risk:g}. The best found is {gain:g}. Shorten the delay, or allow more."
+    def _of_least_risk(self) -> tuple[float, str]:
+        gains, curve = self.gains, self.curve
+        strong = gains.allowed(STRONGEST * gains.rate)
+        if self.request.max_gain is None and strong < gains.calmest / 2 and not curve(strong).risk:
+            return (
+                strong,
+                f"The gain {strong:g} leaves no risk to measure, so none higher was tried.",
             )
-
-    chosen, simulated = problem.replaced("gain", gain), trials[gain]
-    predicted = stationary_density(chosen)
-    if simulated.stationary:
-        message += (
-            f" Its risk is {predicted.risk:.3g} in theory, and {simulated.risk:.3g} ± "
-            f"{simulated.risk_stderr:.1g} in simulation."
+        gain = self._safest_gain()
+        if np.isinf(self.problem.safe).all():
+            return gain, f"The gain {gain:g} has the least variance near the well {gains.reach}."
+        if curve(gain).risk or gains.calmest == gains.highest:
+            return gain, f"The gain {gain:g} has the least risk {gains.reach}."
+        # The safest gain hardly depends on the noise's strength.
+        sigma = self._louder()
+        louder = replace(self.request, problem=self.problem.replaced("sigma", sigma))
+        gain = safest_gain(RiskCurve(Trials(louder, self.trials.say), gains))
+        return gain, (
+            f"The risk is too small to compare. With sigma raised to {sigma:g}, the gain "
+            f"{gain:g} has the least {gains.reach}."
         )
-    else:
-        message += " Its simulation did not become stationary, so it is not confirmed."
-    return Design(
-        problem=chosen,
-        warning=theory_warning(chosen),
-        control=chosen.control,
-        max_risk=max_risk,
-        predicted=predicted,
-        simulated=simulated,
-        met=met,
-        message=message,
-        theory_gain=theory_gain,
-        trials=trials,
-        tradeoff=_tradeoff(problem, gains),
-    )
+
+    def _louder(self) -> float:
+        model = self.problem.model
+        distance = min(abs(edge - model.target) for edge in self.problem.safe)
+        spread = abs(model.terms(model.target)[COUPLING]) * math.sqrt(self.gains.least_variance)
+        return float(f"{max(distance / (LOUD * spread), 1.5 * self.problem.noise.sigma):.2g}")
+
+    def _least(self, max_risk: float) -> Choice:
+        gains, curve = self.gains, self.curve
+        curve.density(0.0)  # a risk need not fall from the start
+        guess = self.theory_gain if self.theory_gain >= 0 else min(gains.rate, gains.calmest)
+        safe = least_safe_gain(curve, max_risk, guess)
+        if safe is None:  # by the curve, whose own errors may hide a narrow success
+            start = self._safest_gain()
+            floor, gain = 0.0, start if self._confirms(start, max_risk) else None
+        else:
+            start = gains.allowed(safe * HEADROOM)
+            gain = first_clean_gain(curve, start, max_risk, self.theory_clean)
+            doubt = 2 * curve(start).error / steepness(curve, start) if curve(start).risk else 0
+            floor = safe * math.exp(-doubt) if gain in (start, None) else gain / PRECISION
+        found = None if gain is None else self._settled(gain, floor, max_risk)
+        if found is None:
+            return self._best_effort(max_risk)
+        return Choice(found, True, f"The gain {found:g} meets the request.")
+
+    def _settled(self, gain: float, floor: float, max_risk: float) -> float | None:
+        """Move up or down from `gain`, to the least that simulation confirms, if there is one.
+
+        Gains under `floor` are known to fail.
+        """
+        best, creep = None, HEADROOM
+        for _ in range(MAX_TRIALS):
+            simulated, least = self.trial(gain), gain
+            if confirmed := self._confirms(gain, max_risk):
+                best = gain
+                if gain <= TOLERANCE * floor:
+                    break
+            else:
+                floor, creep = gain, 1 + 2 * (creep - 1)
+            if gain and risk_was_measured(simulated):
+                # Where this simulation, and the slope of the curve, put the least gain.
+                step = math.log(risk_bound(simulated) / max_risk) / steepness(self.curve, gain)
+                least *= math.exp(min(max(step, -math.log(WIDE_STEP)), math.log(WIDE_STEP)))
+            elif not (confirmed or risk_was_measured(simulated)):
+                break
+            if best is not None and best <= TOLERANCE * max(floor, least * confirmed):
+                break
+            step = max(least * HEADROOM, floor * math.sqrt(creep)) or 0.01 * self.gains.rate
+            if best is not None and not floor < step < best / PRECISION:
+                step = math.sqrt(max(floor, best / WIDE_STEP) * best)
+            elif best is None and step > self.gains.calmest:
+                step = min(step, max(self._safest_gain(), floor * math.sqrt(creep)))
+            if (step := self.gains.allowed(step)) in (gain, best):
+                break
+            gain = step
+        return best
+
+    def _remedy(self, gain: float) -> str:
+        if gain == self.gains.highest and "max_gain" in self.gains.reason:
+            return "Raise max_gain"
+        if gain == self.gains.highest and self.problem.cancels:
+            return "Give a number or 'target' as the shift"
+        return "Shorten the delay" if self.problem.control.delay and gain else "Move the shift"
+
+    def _best_effort(self, max_risk: float) -> Choice:
+        gain, reach = self._safest_gain(), self.gains.reach
+        if self._confirms(gain, max_risk):
+            found = self._settled(gain, 0.0, max_risk) or gain
+            return Choice(found, True, f"The gain {found:g} meets the request.")
+        simulated, least, fault = self.trial(gain), self.curve(gain).risk, self.curve.fault(gain)
+        remedy = self._remedy(gain)
+        if not simulated.stationary:
+            verdict = f"The safest gain is {gain:g}."
+        elif least > max_risk and not simulated.risk <= max_risk:
+            verdict = (
+                f"No gain {reach} has a risk under {max_risk:g}. The least is {least:.3g}, at a "
+                f"gain of {gain:g}. {remedy}, or allow more risk."
+            )
+        elif fault:
+            verdict = (
+                f"The risk can be met, but no clean density was found {reach}. The safest gain, "
+                f"{gain:g}, leaves {fault}. {remedy}."
+            )
+        elif risk_was_measured(simulated):
+            more = "Give more paths, or allow" if hasattr(simulated, "paths") else "Allow"
+            verdict = (
+                f"Even the safest gain, {gain:g}, has a risk too near to {max_risk:g} for "
+                f"simulation to confirm it. {more} more risk."
+            )
+        else:
+            verdict = (
+                f"A risk of {max_risk:g} is too small to confirm: simulation shows only that the "
+                f"gain {gain:g} keeps it {measured_risk(simulated)}. Allow more risk."
+            )
+        return Choice(gain, False, verdict)

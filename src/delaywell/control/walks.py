@@ -1,0 +1,162 @@
+"""Searches along a risk curve, in few steps, since each is a solution of the delay equation.
+
+They assume that the risk falls with the gain to one minimum, and then rises. They step in the
+logarithms of gain and risk, in which the curve is nearly straight.
+"""
+
+import math
+
+from delaywell.control.curve import RiskCurve
+
+FIRST_STEP, LONGEST_STEP = 1.1, 2.0  # ratios of gains
+WIDE_STEP = 1.2  # about the safest gain, where the curve is flat
+CLEAN_STEP = 1.15  # a window of clean densities that is narrower can be missed
+EDGE_STEP = 1.03
+PRECISION = 1.01
+FLATTEST = 0.05
+FAINTEST = 1e-3  # a gain under this share of the calmest, and of the model's rate, counts as none
+
+
+def _log_risk(curve: RiskCurve, gain: float) -> float:
+    return math.log(min(max(curve(gain).risk, 1e-300), 1e300))
+
+
+def _allowed(curve: RiskCurve, gain: float) -> float:
+    gains = curve.gains
+    return gains.allowed(gain) if gain > FAINTEST * min(gains.rate, gains.calmest) else 0.0
+
+
+def _crossing(curve: RiskCurve, first: float, second: float, risk: float) -> float | None:
+    """Where the line through two points reaches this risk, if it is a line and it falls."""
+    if not all(gain and 0 < curve(gain).risk < math.inf for gain in (first, second)):
+        return None
+    slope = (_log_risk(curve, second) - _log_risk(curve, first)) / math.log(second / first)
+    if not slope < 0:
+        return None
+    return second * math.exp(min(max((math.log(risk) - _log_risk(curve, second)) / slope, -9), 9))
+
+
+def steepness(curve: RiskCurve, gain: float) -> float:
+    """-d log risk / d log gain, from the nearest lower gain whose risk differs clearly."""
+    here = curve(gain)
+
+    def differs(other: float) -> bool:
+        there = curve(other)
+        change = abs(_log_risk(curve, other) - _log_risk(curve, gain))
+        return 0 < there.risk < math.inf and change > 4 * math.hypot(here.error, there.error)
+
+    near = (other for other in curve.points if gain / LONGEST_STEP < other < gain / PRECISION**2)
+    other = max(filter(differs, near), default=None) or curve.gains.allowed(gain / WIDE_STEP)
+    if not (0 < other < gain and 0 < here.risk < math.inf):
+        return FLATTEST
+    return max(
+        (_log_risk(curve, other) - _log_risk(curve, gain)) / math.log(gain / other), FLATTEST
+    )
+
+
+def _some_density(curve: RiskCurve) -> float:
+    """The linear well's best gain, or failing that another at which there is a density."""
+    gains = curve.gains
+    others = (gains.allowed(gains.calmest * share) for share in (1, 0.6, 1.3, 0.3, 0.1, 0.01, 0))
+    return next((gain for gain in others if curve(gain).risk < math.inf), gains.calmest)
+
+
+def safest_gain(curve: RiskCurve) -> float:
+    """Walk downhill from the linear well's best gain, and finish with a parabola."""
+    best = _some_density(curve)
+    if not best or not 0 < curve(best).risk < math.inf:
+        return best  # there is no risk to compare
+
+    def beside(gain: float, ratio: float) -> float:
+        return _allowed(curve, gain * ratio)
+
+    below, above = beside(best, 1 / WIDE_STEP), None
+    while curve(below).risk < curve(best).risk:
+        ratio = 1 / WIDE_STEP if above is None else max((below / best) ** 2, 0.2)
+        above, best, below = best, below, beside(below, ratio)
+        if not best:
+            return best
+    if above is None:
+        above = beside(best, WIDE_STEP)
+        while curve(above).risk < curve(best).risk:
+            below, best, above = best, above, beside(above, WIDE_STEP)
+
+    # The risk may fall right up to a gain beyond which there is no density.
+    while curve(above).risk == math.inf and above > EDGE_STEP * best:
+        middle = beside(best, math.sqrt(above / best))
+        if curve(middle).risk < curve(best).risk:
+            below, best = best, middle
+        else:
+            above = middle
+
+    three = below, best, above
+    if 0 < below < best < above and all(0 < curve(gain).risk < math.inf for gain in three):
+        left, right = math.log(best / below), math.log(above / best)
+        before, after = (_log_risk(curve, gain) - _log_risk(curve, best) for gain in (below, above))
+        move = (before * right**2 - after * left**2) / (2 * (before * right + after * left) or 1)
+        if abs(move) > 2 * math.log(PRECISION):
+            best = min(best, beside(best, math.exp(move)), key=lambda gain: curve(gain).risk)
+    return best
+
+
+def _some_safe_gain(curve: RiskCurve, risk: float, guess: float) -> float | None:
+    """Walk up from the guess while the risk falls. Failing that, ask for the safest gain."""
+    if known := [gain for gain, point in curve.points.items() if point.risk <= risk]:
+        return min(known)
+    gains = curve.gains
+    before, gain = 0.0, gains.allowed(min(guess, gains.calmest))
+    while curve(gain).risk > risk:
+        if gain >= gains.calmest or (before and curve(before).risk < curve(gain).risk):
+            safest = safest_gain(curve)
+            return safest if curve(safest).risk <= risk else None
+        step = gain * (LONGEST_STEP if before else FIRST_STEP) or 0.1 * gains.rate
+        if crossing := _crossing(curve, before, gain, risk):
+            step = min(step, crossing * PRECISION**2)
+        before, gain = gain, gains.allowed(min(step, gains.calmest))
+    return gain
+
+
+def least_safe_gain(curve: RiskCurve, risk: float, guess: float) -> float | None:
+    """Where the curve first falls to this risk, or None if it never does."""
+    if _some_safe_gain(curve, risk, guess) is None:
+        return None
+    while True:
+        safe, *safer = sorted(gain for gain, point in curve.points.items() if point.risk <= risk)
+        if not safe:
+            return safe
+        unsafe = max((gain for gain in curve.points if gain < safe), default=None)
+        if unsafe is None:  # walk down
+            crossing = _crossing(curve, safer[0], safe, risk) if safer else safe / FIRST_STEP
+            curve(_allowed(curve, max((crossing or 0) / PRECISION**2, safe / LONGEST_STEP**2)))
+            continue
+        crossing = _crossing(curve, unsafe, safe, risk)
+        if crossing and safe < FIRST_STEP**1.5 * unsafe:
+            return crossing
+        if safe < PRECISION * unsafe:
+            return safe
+        middle = math.sqrt(unsafe * safe) or safe / LONGEST_STEP
+        # A little past the crossing, towards the end that is further from it.
+        probe = middle if crossing is None else crossing * (middle / crossing) ** 0.3
+        if (probe := _allowed(curve, probe)) in curve.points:
+            return safe
+        curve(probe)
+
+
+def first_clean_gain(curve: RiskCurve, start: float, risk: float, guess: float) -> float | None:
+    """The first gain from `start` with a clean density, before the risk has risen past `risk`.
+
+    The regime is not monotone in the gain, so this walks up before it bisects. It skips the gains
+    well under `guess`.
+    """
+    gains, unclean, gain = curve.gains, None, start
+    while not curve.clean(gain):
+        if gain >= gains.highest or (gain > max(start, gains.calmest) and curve(gain).risk > risk):
+            return None
+        step = max(gain * CLEAN_STEP, guess / CLEAN_STEP if guess > 0 else 0.05 * gains.rate)
+        unclean, gain = gain, gains.allowed(step)
+    while unclean is not None and gain > PRECISION * unclean:
+        middle = _allowed(curve, (unclean + gain) / 2)
+        if not middle:
+            break
+        unclean, gain = (unclean, middle) if curve.clean(middle) else (middle, gain)
+    return gain
