@@ -8,7 +8,8 @@ from scipy.integrate import dblquad
 
 import delaywell as dw
 from delaywell.model.problem import Problem
-from delaywell.theory.transient.evolution import march, pose
+from delaywell.theory.transient.posing import pose
+from delaywell.theory.transient.scheme import march
 
 TIMES = [0, 0.02, 0.3, 1, 4]
 START = {"mean": 1.0, "std": 0.1}

@@ -97,15 +97,19 @@ class Method(Offer):
         return result.warned(theory_warning(problem, self.closed)) if self.approximate else result
 
 
+_FOKKER_PLANCK = (
+    *(limits.ITO, limits.NEGATIVE_GAIN, limits.WALLS, limits.KINKS, limits.JUMPS),
+    *(limits.NO_WELL, limits.NO_RISK),
+)
 # What each takes, beyond a smooth well of one variable under Stratonovich noise and weak feedback.
 TAKES: dict[str, tuple[Limit, ...]] = {
     # The closures
-    "m2": (),
-    "m0": (),
-    "white": (),
-    "white_ito": (),
-    "joint": (),
-    "evolve": (),
+    "m2": _FOKKER_PLANCK,
+    "m0": _FOKKER_PLANCK,
+    "white": _FOKKER_PLANCK,
+    "white_ito": _FOKKER_PLANCK,
+    "joint": _FOKKER_PLANCK,
+    "evolve": (*_FOKKER_PLANCK, limits.TIME),
     # The delay equation, solved
     "full": (limits.STRONG_DELAY,),
     # The delay equation, simulated

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from delaywell.methods import check, solver_named
+from delaywell.methods import prepared, solver_named
 from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
@@ -25,12 +25,13 @@ def solve(
 
     Args:
         model: The drift f, the coupling g and the target.
-        noise: The intensity σ, and the correlation time of ξ.
+        noise: The intensity σ, the correlation time of ξ, and the calculus of white noise.
         control: The gain a, the delay τ and the shift x̂. None is no control.
         method: "m2" is the paper's closure (eq. 36) and "m0" is Hänggi's. "white" and "white_ito"
             ignore the noise's memory. "joint" needs no closure, and takes about a hundred times
-            as long. All of these take the small-delay step, which needs aτ < 1. With "m0" and
-            "joint", the shift "cancel" is the one that "m2" finds.
+            as long. All of these take the small-delay step, which needs aτ < 1. "full" takes
+            neither that step nor a closure, and estimates its own error. With "m0", "joint" and
+            "full", the shift "cancel" is the one that "m2" finds.
         tol: Ends the iteration for the moment R (Algorithm 1).
 
     Returns:
@@ -56,6 +57,7 @@ def evolve(
     std: float,
     method: str = "m2",
     autocorrelation: str | None = None,
+    progress: bool | None = None,
 ) -> Evolution:
     """A transient, from the nonlinear Fokker-Planck equation (eq. 24) after the small-delay step:
 
@@ -64,17 +66,21 @@ def evolve(
     where the controlled drift F and σ are both divided by 1 - aτ, and A closes the noise's memory.
 
     Args:
-        model: The drift, the coupling g and the target.
-        noise: The intensity σ, and the correlation time.
+        model: The drift, the coupling g and the target. The formulas may hold the time t, and
+            need no well.
+        noise: The intensity σ, and the correlation time. In Itô's calculus, both factors g come
+            after the inner derivative.
         control: The gain a, the delay τ and the shift. None is no control.
         times: When to record the density, in physical time.
         mean: The mean of the Gaussian at time 0, which is independent of the noise.
-        std: Its standard deviation.
+        std: Its standard deviation. With 0, every path starts at `mean`.
         method: The closure, "m2" or "m0".
         autocorrelation: A formula in `lag` and `s_cor`, in place of the Ornstein-Uhlenbeck one.
+        progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
-        An `Evolution`, whose `pdf` has a row for each time.
+        An `Evolution`, whose `pdf` has a row for each time. Mass that is absorbed or runs away is
+        missing from it, with a warning.
 
     Example:
         >>> import delaywell as dw
@@ -84,5 +90,6 @@ def evolve(
     from delaywell.theory.transient import evolution  # SciPy is slow to import
 
     problem = Problem.of(model, noise, control)
-    check("evolve", problem)
-    return evolution.evolve(problem, times, mean, std, method, autocorrelation).announced()
+    prepared("evolve", problem)  # for its refusals
+    found = evolution.evolve(problem, times, mean, std, method, autocorrelation, progress)
+    return found.announced()

@@ -107,7 +107,11 @@ class Model(Dynamics):
     def terms_at(self, time: float) -> Evaluator:
         bases = self.drift_formula, self.coupling_formula
         formulas = tuple(base.derivative(*[0] * order) for base in bases for order in range(4))
-        return _evaluator(self, formulas, time if self.timed else 0.0)
+        at_zero = _evaluator(self, formulas, 0.0)
+        if not (self.timed and time):
+            return at_zero
+        # A transient asks at every step, so only the constants change. The time is the last.
+        return replace(at_zero, parameters=np.append(at_zero.parameters[:-2], [time, 0.0]))
 
     def coupling_derivative(self, order: int, time: float = 0.0) -> Evaluator:
         return _evaluator(self, (self.coupling_formula.derivative(*[0] * order),), time)

@@ -23,7 +23,7 @@ import numpy as np
 from delaywell.errors import InputError
 from delaywell.model.forcing import feedback
 from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.model.landscape import COUPLING, DRIFT, controlled_wells
 from delaywell.model.linear import linear_variance, small_delay_variance
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
@@ -32,6 +32,7 @@ from delaywell.model.scalar import Model
 VARIANCE_LIMIT, MEAN_LIMIT, RISK_LIMIT = math.log(1.1), 0.1, math.log(1.2)
 # A delay beyond the Lyapunov time leaves less faith in these estimates, so the limits shrink.
 LONG_DELAY_MARGIN = 3
+UNCHECKED_LIMIT = 0.1  # on |aτ|, where there is no well to linearise about
 BLOCK = 4096  # problems at a time
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 REMEDY = "Use method='full', simulate or simulate_rare."
@@ -56,8 +57,9 @@ class DelayErrors(NamedTuple):
 
 
 def controlled_well(model: Model, gain: Array, shift: Array) -> Array:
-    """Where the feedback moves the target's well, by Newton's method with a floor on the slope."""
+    """Where the feedback moves the target's well. It is NaN if there is none."""
     landscape = model.landscape
+    # Newton's method, with a floor on the slope.
     x = np.full(len(gain), landscape.well)
     for _ in range(8 if (shift != landscape.well).any() else 0):
         terms = model.terms(x)
@@ -65,6 +67,12 @@ def controlled_well(model: Model, gain: Array, shift: Array) -> Array:
         step = np.nan_to_num(force / (gain + np.maximum(-terms[DRIFT + 1], 0)))
         reach = (landscape.lower.position - x) / 2, (landscape.upper.position - x) / 2
         x = x + np.clip(step, *reach)
+    # A negative gain can turn the well into a barrier, and any gain can dig one anywhere.
+    searched = (gain < 0) | bool(landscape.no_well)
+    for pair in set(zip(gain[searched], shift[searched], strict=True)):
+        wells = controlled_wells(model.terms, landscape, *pair)
+        nearest = min(wells, key=lambda well: abs(well - landscape.well), default=math.nan)
+        x[(gain == pair[0]) & (shift == pair[1])] = nearest
     return x
 
 
@@ -77,7 +85,7 @@ def _variances(rate: Array, at: Settings) -> tuple[Array, Array]:
 def _bulk_errors(model: Model, well: Array, at: Settings) -> tuple[Array, Array]:
     terms = model.terms(well)
     noise = at.sigma * np.abs(terms[COUPLING])
-    rate = np.maximum(-terms[DRIFT + 1], -0.999 * at.gain)
+    rate = np.maximum(-terms[DRIFT + 1], 1e-3 * np.abs(at.gain) - at.gain)
     # Strong noise feels the drift's mean slope, which is about its secant over ±√3 deviations.
     for _ in range(3):
         reach = noise * np.sqrt(3 * small_delay_variance(rate, at.gain, at.delay, at.s_cor))
@@ -106,7 +114,7 @@ def _risk_error(model: Model, well: Array, at: Settings) -> Array:
     force = terms[DRIFT] + feedback(at.gain, x, at.shift)
     bend = force * terms[COUPLING + 1] / terms[COUPLING]
     climb = np.maximum(-force * way, 0) * WEIGHTS[:, None] / (at.sigma * terms[COUPLING]) ** 2
-    pull = np.maximum(at.gain - terms[DRIFT + 1] + bend, 1e-3 * at.gain)
+    pull = np.maximum(at.gain - terms[DRIFT + 1] + bend, 1e-3 * np.abs(at.gain))
     theory, exact = (climb / (pull * variance) for variance in _variances(pull - at.gain, at))
     exact -= at.gain * at.delay**2 * climb * bend
     theory, exact = (np.logaddexp.reduce(-way.sum(axis=1), axis=0) for way in (theory, exact))
@@ -115,7 +123,7 @@ def _risk_error(model: Model, well: Array, at: Settings) -> Array:
 
 
 def delay_errors(model: Model, at: Settings) -> DelayErrors:
-    """For problems with 0 < aτ < 1."""
+    """For problems with a delayed feedback and aτ < 1. What cannot be estimated is NaN."""
     with np.errstate(all="ignore"):
         well = controlled_well(model, at.gain, at.shift)
         return DelayErrors(*_bulk_errors(model, well, at), _risk_error(model, well, at))
@@ -132,13 +140,38 @@ def _delay_warning(variance: float, mean: float, risk: float, margin: float) -> 
     if abs(risk) * margin > RISK_LIMIT:
         size = "may be several times" if abs(risk) > 1 else "is probably"
         faults.append(f"the risk {size} too {'high' if risk > 0 else 'low'}")
+    if not faults:
+        return "The small-delay step may be off here: there is no well at which to check it."
     return f"The small-delay step is off here: {', and '.join(faults)}."
 
 
 def _is_linear(model: Model) -> bool:
     """Then the closures are exact, however long the noise's memory."""
     terms = model.terms(model.landscape.well + model.landscape.length * np.array([-0.7, 0, 0.4]))
-    return not terms[[DRIFT + 2, DRIFT + 3, COUPLING + 1]].any()
+    return not (model.kinked or terms[[DRIFT + 2, DRIFT + 3, COUPLING + 1]].any())
+
+
+def _own_time(model: Model, gain: Array) -> Array:
+    """The Lyapunov time. Without a well, the controlled drift's slope at the target gives one."""
+    if not model.landscape.no_well:
+        return np.full(len(gain), model.landscape.lyapunov_time)
+    with np.errstate(divide="ignore"):
+        return np.asarray(1 / np.abs(model.terms(model.target)[DRIFT + 1] - gain))
+
+
+def kink_warning(model: Model) -> str | None:
+    """For M=2 with coloured noise, whose diffusion coefficient holds the slopes f' and g'."""
+    for kink in model.kinks:
+        offsets = model.landscape.length * np.array([-1e-9, 1e-9, -1e-3, 1e-3])
+        slopes = model.terms(kink + offsets)[[DRIFT + 1, COUPLING + 1]]
+        # A jump is as large seen from near as from far. So x*abs(x) has none.
+        near, far = np.abs(slopes[:, ::2] - slopes[:, 1::2]).T
+        if (near > 0.1 * far).any():
+            return (
+                f"M=2 expands smooth formulas, so at the kink x = {kink:g} its density has a jump "
+                "that the true one lacks. Check it with method='joint', or by simulation."
+            )
+    return None
 
 
 def theory_warnings(
@@ -161,22 +194,23 @@ def theory_warnings(
     numbers = np.array([sigma, s_cor, gain, delay, positions], dtype=float)
     at = Settings(*numbers)
     errors = np.zeros((3, len(positions)))
-    delayed = np.flatnonzero((at.gain * at.delay > 0) & (at.gain * at.delay < 1))
+    strain = at.gain * at.delay
+    delayed = np.flatnonzero((strain != 0) & (strain < 1))
     for start in range(0, len(delayed), BLOCK):
         block = delayed[start : start + BLOCK]
         errors[:, block] = delay_errors(model, Settings(*numbers[:, block]))
     errors[1] = 0 if calculus == "ito" else errors[1]  # Itô's noise does not push the mean
     errors[2] = errors[2] if tails else 0
 
-    time = model.landscape.lyapunov_time
+    time = _own_time(model, at.gain)
     margins = np.where(at.delay > time * (1 + 1e-9), LONG_DELAY_MARGIN, 1)
     limits = np.array([[VARIANCE_LIMIT], [MEAN_LIMIT], [RISK_LIMIT]])
     off = np.asarray((np.abs(errors) * margins > limits).any(axis=0))
+    off |= np.isnan(errors[0]) & (np.abs(strain) > UNCHECKED_LIMIT)
     long_memory = (at.s_cor > time * (1 + 1e-9)) & (closed and not _is_linear(model))
-    exceeds = f"exceeds the Lyapunov time {time:.3g}"
     warnings: list[str | None] = [None] * len(positions)
     for index in np.flatnonzero(off | long_memory).tolist():
-        texts = []
+        texts, exceeds = [], f"exceeds the Lyapunov time {time[index]:.3g}"
         if off[index] and margins[index] > 1:
             texts.append(f"The delay {exceeds}.")
         if off[index]:
@@ -191,12 +225,17 @@ def theory_warnings(
 def theory_warning(problem: Problem, closed: bool = True, tails: bool = True) -> str | None:
     noise, control = problem.noise, problem.control
     numbers = [noise.sigma], [noise.s_cor], [control.gain], [control.delay]
-    return theory_warnings(problem.model, *numbers, [control.shift], closed, tails)[0]
+    return theory_warnings(problem.model, *numbers, [control.shift], closed, tails, noise.calculus)[
+        0
+    ]
 
 
 def check_start(model: Model, mean: float, std: float) -> None:
-    lower, upper = model.landscape.lower.position, model.landscape.upper.position
-    if not lower < mean - 4.5 * std < mean + 4.5 * std < upper:
+    """A Gaussian start must fit into the support. A reflecting wall may fold its side back."""
+    (lower, upper), reach = model.support, 4.5 * std
+    rooms = zip((mean - lower, upper - mean), model.reflecting, strict=True)
+    fits = all(room >= 0 if reflects else room > reach for room, reflects in rooms)
+    if not (fits and reach < upper - lower):
         raise InputError(
             f"The start, with mean {mean:g} and std {std:g}, spills out of the support "
             f"({lower:g}, {upper:g}). Move it or narrow it."

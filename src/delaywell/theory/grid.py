@@ -1,22 +1,20 @@
 """Finite-volume grids for the equations that have no closed form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
 
 from delaywell.errors import SolverError
 from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING
-from delaywell.model.scalar import Model
 from delaywell.results.curves import cumulative
 
 POINTS, PASSES, MAX_SPLITS = 200, 6, 200
+Function = Callable[[Array], Array]
 
 
-def grid_map(
-    model: Model, core: tuple[float, float], span: tuple[float, float]
-) -> Callable[[Array], Array]:
+def grid_map(coupling: Function, core: tuple[float, float], span: tuple[float, float]) -> Function:
     """A smooth map from [0, 1] onto `span`.
 
     Cells grow with the coupling, as the noise's reach does, and stretch outside `core`.
@@ -24,7 +22,7 @@ def grid_map(
 
     def share_below(x: Array) -> Array:
         outside = np.maximum(0, np.maximum(core[0] - x, x - core[1])) / (core[1] - core[0])
-        need = cumulative(x, 1 / (np.abs(model.terms(x)[COUPLING]) * np.hypot(1, 10 * outside)))
+        need = cumulative(x, 1 / (np.abs(coupling(x)) * np.hypot(1, 10 * outside)))
         return np.asarray(need / need[-1])
 
     x = np.linspace(*span, POINTS)
@@ -45,3 +43,17 @@ def grid_map(
         mapping = PchipInterpolator(below[rising], np.append(span[0], x[rising][1:]))
         x = np.append(mapping(np.linspace(0, 1, POINTS)[:-1]), span[1])
     return mapping  # type: ignore[no-any-return]
+
+
+def with_faces_at(grid: Function, positions: Iterable[float], cells: int) -> Function:
+    """The map, nudged so that each position is a face of so many cells, and of any refinement."""
+
+    def share_below(x: float) -> float:
+        return float(brentq(lambda share: grid(np.array(share)) - x, 0, 1, xtol=1e-14))
+
+    lower, upper = grid(np.array([0.0, 1.0]))
+    shares = np.sort([share_below(x) for x in positions if lower < x < upper])
+    faces, first = np.unique(np.round(shares * cells) / cells, return_index=True)
+    inner = (faces > 0) & (faces < 1)
+    wanted, found = [0, *faces[inner], 1], [0, *shares[first][inner], 1]
+    return lambda share: grid(np.interp(share, wanted, found))

@@ -26,7 +26,7 @@ from delaywell.results.curves import quantiles
 from delaywell.results.density import Density, classify
 from delaywell.theory.closure.stationary import GRID_POINTS, stationary_density
 from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE, RISK_FLOOR
-from delaywell.theory.grid import grid_map
+from delaywell.theory.grid import grid_map, with_faces_at
 
 TOLERANCE = 2e-4  # in L1
 FIRST_CELLS, FIRST_MODES = 100, 16
@@ -175,7 +175,8 @@ def joint_density(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Density:
         return replace(white, method="joint")
     span = quantiles(white.x, white.pdf, NEGLECTED_TAIL)
     anchor = float(white.x[(white.pdf * np.abs(model.terms(white.x)[COUPLING])).argmax()])
-    grid = grid_map(model, span, span)
+    grid = grid_map(lambda x: model.terms(x)[COUPLING], span, span)
+    grid = with_faces_at(grid, model.kinks, FIRST_CELLS)
     setup = Setup(problem, effective_noise(noise, problem.control), grid, anchor)
     x = grid(np.linspace(0, 1, GRID_POINTS))
     fine, coarse = _refine(setup, x)

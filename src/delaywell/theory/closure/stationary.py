@@ -33,7 +33,7 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
     "domain_cuts_density": (
         InputError,
         "The density is not small at an end of the domain, or where a formula becomes undefined. "
-        "Widen the domain, lower sigma, or use a coupling that vanishes at that end.",
+        "Widen the domain, lower sigma, or make that end a wall with boundary='reflect'.",
     ),
     "not_normalisable": (
         SolverError,
@@ -88,7 +88,7 @@ def stationary_density(
     time_factor(control)
     workspace = Workspace(model)
     parameters = noise.sigma, noise.s_cor, control.gain, control.delay, control.shift
-    solved = sweep(model, *parameters, method, tol, workspace)
+    solved = sweep(model, *parameters, method, tol, workspace, noise.calculus)
     if (cause := solved.status[0]) != "ok":
         error, message = FAILURES[cause]
         if cause == "not_normalisable" and solved.leaks.max() > 0:
@@ -131,7 +131,8 @@ def _on_grid(edges: Array, log_density: Array, peaks: Array) -> tuple[Array, Arr
         local = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
         return np.asarray(np.exp(legendre.legval(local, coefficients[:, panel], tensor=False)))
 
-    fine = np.append(np.linspace(edges[:-1], edges[1:], 48, endpoint=False).T, edges[-1])
+    # A panel next to an end can be so narrow that rounding makes its points equal.
+    fine = np.union1d(np.linspace(edges[:-1], edges[1:], 48, endpoint=False), edges[-1])
     values = density(fine)
     below, above = cumulative(fine, values), cumulative(-fine[::-1], values[::-1])[::-1]
     peaks = peaks[(peaks > edges[0]) & (peaks < edges[-1])]

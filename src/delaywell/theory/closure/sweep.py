@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.model.scalar import Model
+from delaywell.model.validity import kink_warning
 from delaywell.results.density import classify
+from delaywell.theory.boundaries import absorbs_in_ito, reflecting_walls
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.workspace import Workspace
 
@@ -32,9 +34,11 @@ RISK_OVER_LEAK = 1000  # a smaller risk would depend on where the brink is put
 class Sweep:
     """An entry for each problem. Where `status` is not "ok", the numbers are NaN."""
 
+    model: Model
     status: NDArray[Any]
     values: Array
-    cut: Array  # by a wall
+    expanded: NDArray[np.bool_]  # whether the diffusion coefficient holds the formulas' slopes
+    cut: Array  # by a wall that does not reflect
     leaks: Array  # at the lower and the upper end. It is 1 where nothing holds the state
 
     def __getitem__(self, name: str) -> Array:
@@ -51,8 +55,11 @@ class Sweep:
         warnings: list[str | None] = [None] * len(self.status)
         leak, risk = self.leaks.sum(axis=0), self["risk"]
         doubtful = (self.cut > CUT_WARNING) | (leak > RISK_FLOOR) | (risk == RISK_FLOOR)
-        for index in np.flatnonzero((doubtful | np.isnan(risk)) & (self.status == "ok")).tolist():
-            warnings[index] = _warning(self.cut[index], leak[index], risk[index])
+        kink = kink_warning(self.model) if self.expanded.any() else None
+        doubtful |= np.isnan(risk) | (self.expanded & bool(kink))
+        for index in np.flatnonzero(doubtful & (self.status == "ok")).tolist():
+            texts = _doubts(self.model, self.cut[index], leak[index], risk[index])
+            warnings[index] = " ".join([*texts, kink] if kink and self.expanded[index] else texts)
         return warnings
 
     def columns(self) -> dict[str, Any]:
@@ -61,32 +68,40 @@ class Sweep:
         return found | {"status": self.status, "regime": self.regime, "warning": self.warnings}
 
 
-def _warning(cut: float, leak: float, risk: float) -> str:
-    texts = []
+def _has_risk(model: Model) -> bool:
+    return model.has_well or model.safe is not None
+
+
+def _doubts(model: Model, cut: float, leak: float, risk: float) -> list[str]:
+    texts, unheld = [], np.isnan(risk) and _has_risk(model)
     if cut > CUT_WARNING:
         texts.append(f"The domain cuts off about {cut:.0e} of the mass. Widen it.")
-    if leak > RISK_FLOOR or np.isnan(risk):
+    if leak > RISK_FLOOR or unheld:
         texts.append(
             "The mass slowly leaks away for good, so this density is long-lived, not stationary."
         )
-    if np.isnan(risk):
+    if not _has_risk(model):
+        texts.append("The model has no well, so the risk is undefined. Give it a `safe` region.")
+    elif unheld:
         texts.append(
             "Nothing holds the state behind the barrier, so the risk is undefined. "
             "Give the model a `safe` edge in front of it, or raise the gain."
         )
     elif risk == RISK_FLOOR:
         texts.append(f"The risk underflows, and {RISK_FLOOR:g} is an upper bound on it.")
-    return " ".join(texts)
+    return texts
 
 
-def _judged(model: Model, status: NDArray[Any], values: Array) -> Sweep:
+def _judged(
+    model: Model, status: NDArray[Any], values: Array, expanded: NDArray[np.bool_]
+) -> Sweep:
     """Withdraw what rests on where the mesh ends, and any risk that is zero for want of reach."""
     landscape = model.landscape
     cut, leaks = np.zeros(len(status)), np.zeros((2, len(status)))
     spread = np.minimum(np.sqrt(np.abs(values[:, at.VARIANCE])), 100 * landscape.length)
     for side, end in enumerate((landscape.lower, landscape.upper)):
         mass, fate = values[:, at.LOWER_DENSITY + side] * spread, values[:, at.LOWER_FATE + side]
-        if end.kind == "wall":
+        if end.kind == "wall" and not reflecting_walls(model)[side]:
             cut += mass
         elif end.kind == "horizon":
             status[mass > CUT_WARNING] = "not_normalisable"
@@ -101,8 +116,12 @@ def _judged(model: Model, status: NDArray[Any], values: Array) -> Sweep:
         if model.safe is None and len(landscape.wells) == 1:
             undefined |= leaking.any(axis=1) & (risk == 0)
         risk[:] = np.where(undefined, np.nan, np.maximum(risk, RISK_FLOOR))
+    if not _has_risk(model):
+        risk[:] = np.nan
+    if model.jumps:
+        values[:, at.MOMENT] = np.nan  # ζ has a delta function, which no quadrature sees
     values[status != "ok"] = np.nan
-    return Sweep(status, values, cut, leaks)
+    return Sweep(model, status, values, expanded, cut, leaks)
 
 
 def sweep(
@@ -150,6 +169,10 @@ def sweep(
     values = np.full((len(sigma), at.OUTPUT_COUNT), np.nan)
     values[posed] = workspace.run(problems)
     status[posed] = np.array(at.CAUSES, dtype=object)[values[posed, at.STATUS].astype(int)]
+    for upper in (False, True):
+        # However little of the closed form lies near such an end, all of the mass ends up on it.
+        if g_power == 2 and absorbs_in_ito(model, upper):
+            values[posed & (gain == 0), at.LOWER_FATE + upper] = at.LOST
 
     # The shift makes p' vanish at the target, but that can be a valley.
     spread = np.sqrt(np.abs(values[:, at.VARIANCE]))
@@ -157,4 +180,4 @@ def sweep(
     slack = 1e-5 * spread + 1e-13 * abs(model.target)
     off_target = np.abs(values[:, at.PEAK] - model.target) > slack
     status[cancels & off_target & (method != "m0")] = "no_cancelling_shift"
-    return _judged(model, status, values)
+    return _judged(model, status, values, expanded=(s_cor > 0) & (order == 2))

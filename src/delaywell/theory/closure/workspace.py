@@ -13,6 +13,7 @@ from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING, DRIFT, End
 from delaywell.model.scalar import Model
 from delaywell.native.loader import Kernel, aligned, load_kernel
+from delaywell.theory.boundaries import reflecting_walls
 from delaywell.theory.closure.kernel import layout as at
 
 
@@ -60,12 +61,12 @@ def _tail_marks(model: Model, start: float, end: End) -> list[float]:
     return marks[: max(1, int(np.append(usable, False).argmin()))]
 
 
-def _core_end(marks: Array, end: End, equilibrium: float, well: float) -> float:
+def _core_end(marks: Array, end: End, reflects: bool, equilibrium: float, well: float) -> float:
     """How far down the mesh reaches in every problem, however small the density on the way.
 
     That is past the outermost equilibrium. Behind a barrier the density rises again, up to a wall.
     """
-    if equilibrium < well and end.kind in ("wall", "horizon"):
+    if reflects or (equilibrium < well and end.kind in ("wall", "horizon")):
         return float(marks[0])
     return float(marks[marks < equilibrium][-1])
 
@@ -73,7 +74,12 @@ def _core_end(marks: Array, end: End, equilibrium: float, well: float) -> float:
 @lru_cache(maxsize=64)
 def _geometry(model: Model) -> Array:
     landscape = model.landscape
-    equilibria = np.sort([*landscape.wells, *landscape.barriers])
+    ends, walls = (landscape.lower, landscape.upper), reflecting_walls(model)
+    # The mesh grows out of a point inside the support, so it steps off a well that is on a wall.
+    home = landscape.well
+    home += landscape.length / 2 * ((home == ends[0].position) - (home == ends[1].position))
+    wells = [x for x in landscape.wells if ends[0].position < x < ends[1].position] or [home]
+    equilibria = np.unique([home, *wells, *landscape.barriers])
     marks = np.sort(
         [
             *_tail_marks(model, equilibria[0], landscape.lower),
@@ -82,17 +88,16 @@ def _geometry(model: Model) -> Array:
             *_tail_marks(model, equilibria[-1], landscape.upper),
         ]
     )
-    ends = landscape.lower, landscape.upper
     core = (
-        _core_end(marks, landscape.lower, equilibria[0], landscape.wells[0]),
-        -_core_end(-marks[::-1], landscape.upper, -equilibria[-1], -landscape.wells[-1]),
+        _core_end(marks, ends[0], walls[0], equilibria[0], min(wells)),
+        -_core_end(-marks[::-1], ends[1], walls[1], -equilibria[-1], -max(wells)),
     )
-    # No panel may straddle an edge of the safe interval, and the mesh must reach past each.
+    # No panel may straddle a kink or a safe edge, and the mesh must reach past each edge.
     edges = [edge for edge in model.safe or () if edge is not None and marks[0] < edge < marks[-1]]
-    marks = np.union1d(marks, edges)
+    marks = np.union1d(marks, [*edges, *(x for x in model.kinks if marks[0] < x < marks[-1])])
     for edge in edges:
         core = min(core[0], marks[marks < edge][-1]), max(core[1], marks[marks > edge][0])
-    header = [model.target, landscape.well, *model.safe_interval, *(end.position for end in ends)]
+    header = [model.target, home, *model.safe_interval, *(end.position for end in ends)]
     header += [*(end.drift for end in ends), *core, len(marks)]
     return np.concatenate([header, marks, *model.terms(marks)[[DRIFT, COUPLING, COUPLING + 1]]])
 

@@ -7,6 +7,7 @@ Let h be the response of x' = -k x - a x(t - τ) to an impulse, and H its integr
 history is constant, with the drift F there, moves by F H(t). The start's spread shrinks by
 1 - (k + a) H, and the noise adds σ² g² ∫∫ h(u) h(v) C(u - v) to the variance. The step puts
 exp(-(k + a) t / (1 - aτ)) / (1 - aτ) in the place of h. Two Gaussians follow, to be compared.
+A drift that holds the time is convolved with h.
 """
 
 import math
@@ -17,7 +18,7 @@ from scipy.special import exprel, ndtr
 
 from delaywell.model.formulas import Array
 from delaywell.model.landscape import DRIFT
-from delaywell.theory.transient.scheme import Setup
+from delaywell.theory.transient.setup import Setup, coefficients
 
 LIMIT = 0.08  # in L1
 STEPS_PER_DELAY, DELAYS = 40, 50  # later times are left to the stationary test
@@ -33,10 +34,12 @@ def _response(rate: float, gain: float, step: float) -> Array:
     return np.asarray(lfilter([1.0], recursion, impulse))
 
 
-def _gaussian(setup: Setup, response: Array, pull: float, step: float) -> tuple[Array, Array]:
+def _gaussian(
+    setup: Setup, drift: Array, response: Array, pull: float, step: float
+) -> tuple[Array, Array]:
     """How far the mean has moved, and the standard deviation, at the end of each step."""
     problem = setup.problem
-    drift, coupling, _ = problem.controlled_terms(np.array(setup.mean))
+    coupling = coefficients(problem, np.array(setup.mean))[1]
     travel, smoothed = np.cumsum(response) * step, response
     if s_cor := problem.noise.s_cor:
         # Twice the integral of C against the earlier part of h, averaged over a step.
@@ -44,30 +47,50 @@ def _gaussian(setup: Setup, response: Array, pull: float, step: float) -> tuple[
         earlier = lfilter([0, 1 - kept], [1, -kept], response)
         smoothed = mean_kept * earlier + (1 - mean_kept) * response
     forced = (problem.noise.sigma * coupling) ** 2 * np.cumsum(response * smoothed) * step
-    return drift * travel, np.sqrt((setup.std * (1 - pull * travel)) ** 2 + forced)
+    moved = np.convolve(drift, response)[: len(response)] * step
+    return moved, np.sqrt((setup.std * (1 - pull * travel)) ** 2 + forced)
 
 
-def lag_warning(setup: Setup) -> str | None:
-    model, control = setup.problem.model, setup.problem.control
-    times = setup.times[setup.times <= DELAYS * control.delay]
-    if setup.factor == 1 or not len(times):
-        return None
-    rate, step = (
-        -float(model.terms(model.landscape.well)[DRIFT + 1]),
-        control.delay / STEPS_PER_DELAY,
-    )
-    pull, clock = rate + control.gain, step * np.arange(STEPS_PER_DELAY * DELAYS + 1)
+def _drifts(setup: Setup, times: Array) -> Array:
+    """The controlled drift at the start's mean, at each of these times."""
+    problem, mean = setup.problem, np.full(len(times), setup.mean)
+    drifts = coefficients(problem, mean)[0]
+    if problem.model.timed:
+        own = problem.model.partials(mean[None], time=np.minimum(times, setup.times[-1])).drift[0]
+        drifts += own - problem.model.terms(setup.mean)[DRIFT]
+    return drifts
+
+
+def _distances(setup: Setup, rate: float, clock: Array) -> Array:
+    """In L1, between the true Gaussian and the step's, at each time of the clock."""
+    gain, step = setup.problem.control.gain, clock[1]
+    pull, drift = rate + gain, _drifts(setup, clock[:-1] + step / 2)
     decay = pull / setup.factor
     stepped = np.exp(-decay * clock[:-1]) * exprel(-decay * step) / setup.factor
-    mean, std = _gaussian(setup, _response(rate, control.gain, step), pull, step)
-    theory_mean, theory_std = _gaussian(setup, stepped, pull, step)
-    # The L1 distances of a shift alone and of a change of width alone. The second is linearised.
+    mean, std = _gaussian(setup, drift, _response(rate, gain, step), pull, step)
+    theory_mean, theory_std = _gaussian(setup, drift, stepped, pull, step)
+    # The distances of a shift alone and of a change of width alone. The second is linearised.
     shifted = 4 * ndtr(np.abs(theory_mean - mean) / (std + theory_std)) - 2
-    distance = np.minimum(np.hypot(shifted, np.log(theory_std / std)), 2)
-    distance = np.interp(times, clock, np.append(0, np.nan_to_num(distance, nan=2)))
+    distances = np.minimum(np.hypot(shifted, np.log(theory_std / std)), 2)
+    return np.append(0, np.nan_to_num(distances, nan=2))
+
+
+def lag_warning(setup: Setup, moments: Array) -> str | None:
+    """`moments` is R at the setup's times. It stands for the slope of a well, if there is none."""
+    model, control = setup.problem.model, setup.problem.control
+    if setup.factor == 1:
+        return None
+    clock = control.delay / STEPS_PER_DELAY * np.arange(STEPS_PER_DELAY * DELAYS + 1)
+    if model.has_well:
+        rate = -float(model.terms(model.landscape.well)[DRIFT + 1])
+        distance = np.interp(setup.times, clock, _distances(setup, rate, clock), right=0)
+    else:  # no stationary test follows, so the clock's last stretch speaks for all later times
+        rates = -np.array([moments.min(), moments.max()]) - control.gain
+        worst = np.max([_distances(setup, rate, clock) for rate in rates], axis=0)
+        distance = np.interp(setup.times, clock, worst, right=worst[len(worst) // 2 :].max())
     if distance.max() < LIMIT:
         return None
     return (
-        f"The small-delay step is off here: at t = {times[distance.argmax()]:g} the density is "
-        f"about {distance.max():.2g} in L1 from the true one. Use snapshots."
+        f"The small-delay step is off here: at t = {setup.times[distance.argmax()]:g} the density "
+        f"is about {distance.max():.2g} in L1 from the true one. Use snapshots."
     )

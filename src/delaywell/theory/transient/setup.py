@@ -1,0 +1,43 @@
+"""A transient as the scheme takes it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from delaywell.model.forcing import feedback
+from delaywell.model.formulas import Array
+from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.model.problem import Problem
+from delaywell.theory.transient.memory import Memory
+
+GLANCES = 17  # times at which to look at formulas that hold the time
+
+
+class Setup(NamedTuple):
+    problem: Problem  # with a numeric shift
+    factor: float  # 1 - aτ
+    order: int  # of the closure
+    memory: Memory
+    coloured: bool
+    mean: float
+    std: float
+    times: Array  # rising and distinct
+    onset: float  # steps are even before this time, and grow in proportion after it
+    pace: Array  # two rows: many times, and how many of the coarsest steps lead up to each
+    core: tuple[float, float]  # where the cells are finest
+    span: tuple[float, float]
+    drains: tuple[bool, bool] = (False, False)  # whether an outward drift carries mass off there
+    absorbs: tuple[bool, bool] = (False, False)  # whether the noise does
+
+    def glances(self, since: float = 0.0) -> Array:
+        """Times that stand for the rest of the transient."""
+        return np.linspace(since, self.times[-1], GLANCES if self.problem.model.timed else 1)
+
+
+def coefficients(problem: Problem, x: Array, time: float = 0.0) -> tuple[Array, Array, Array]:
+    """The controlled drift F in the noise's own calculus, the coupling g, and ζ (eq. 26)."""
+    model, gain = problem.model, problem.control.gain
+    terms = (model.terms_at(time) if model.timed else model.terms)(x)
+    drift = terms[DRIFT] + feedback(gain, x, problem.shift)
+    zeta = terms[DRIFT + 1] - gain - drift * terms[COUPLING + 1] / terms[COUPLING]
+    return drift, terms[COUPLING], zeta
