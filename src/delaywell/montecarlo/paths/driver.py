@@ -6,7 +6,7 @@ Kernels are plain C functions of integers and pointers: they allocate nothing an
 for all models, and reaches a model's own code through the addresses in `settings`:
 
     stepper(steps, delay_steps, reals, integers, history, constants)   advances a block in place
-    descent(reals, constants, well)                  writes 1 to the row OUTSIDE for another basin
+    descent(reals, constants, frame)                   writes 1 to the row OUTSIDE where unsafe
 """
 
 from typing import NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.random import box_muller, load, next_bits, seed, splat
+from delaywell.montecarlo.paths.walls import folded
 from delaywell.montecarlo.paths.watch import at_home, label
 from delaywell.native.compiler import inlined, kernel
 from delaywell.native.lanes import (
@@ -67,18 +68,21 @@ def _place(block: Block, chosen: Lanes, starts: Pointer, spread: Pointer) -> Non
         normal, _ = box_muller(next_bits(block.integers))
         for i in range(size):
             _add(reals, at.STATE + i, normal * chosen * spread[i * size + j])
+    store(reals, at.STATE, folded(constants, load(reals, at.STATE)))
     pull = constants[at.GAIN] * constants[at.DT]
     for i in range(states):
-        push = fma(load(reals, at.STATE + i), -pull, pull * constants[at.SHIFT + i])
+        entry = load(reals, at.STATE + i)
+        if settings[at.PUSHES]:
+            entry = fma(entry, -pull, pull * constants[at.SHIFT + i])
         for row in range(i, settings[at.DELAY_STEPS] * states, states):
-            store(block.history, row, where(mask, push, load(block.history, row)))
+            store(block.history, row, where(mask, entry, load(block.history, row)))
 
 
 @kernel
 def start(block: Block, first_path: int, starts: Pointer, spread: Pointer) -> None:
     """Seed, place and label the paths from `first_path` on, and clear their sums."""
     seed(block.integers, block.settings[at.KEY], first_path)
-    block.integers[at.SLOT] = 0
+    block.integers[at.SLOT] = block.integers[at.STEP] = 0
     _place(block, splat(1.0), starts, spread)
     label(block.reals, block.constants, load(block.reals, at.STATE))
     for row in range(_sum_rows(block.settings[at.STATES])):
@@ -119,9 +123,9 @@ def _time_passages(block: Block, homes: Pointer, spread: Pointer) -> None:
 
 
 @inlined
-def _find_bins(block: Block, x: Lanes, edges: Pointer) -> None:
+def _find_bins(block: Block, x: Lanes, edges: Pointer, found: Pointer) -> None:
     """Bin 0 is below the first edge, and the last bin is above the last."""
-    bins, found = block.settings[at.BINS], offset(block.integers, at.BIN * at.LANES)
+    bins = block.settings[at.BINS]
     if block.settings[at.EVEN_BINS]:
         position = fma(x - edges[0], bins / (edges[bins] - edges[0]), 1.0)
         store(found, 0, convert(minimum(maximum(position, 0.0), bins + 1.0), np.int64))
@@ -138,6 +142,21 @@ def _find_bins(block: Block, x: Lanes, edges: Pointer) -> None:
         found[lane] = low
 
 
+@inlined
+def _count_pairs(block: Block, first_lane: int, last_lane: int, counts: Pointer) -> None:
+    """On coarser cells, from the bins just found. What lies beyond the edges is left out."""
+    states, bins = block.settings[at.STATES], block.settings[at.BINS]
+    found, cells_a_bin = offset(block.integers, at.BIN * at.LANES), at.PAIR_CELLS / bins
+    for i in range(states):
+        for j in range(i + 1, states):
+            for lane in range(first_lane, last_lane):
+                row, column = found[i * at.LANES + lane], found[j * at.LANES + lane]
+                if 0 < row <= bins and 0 < column <= bins:
+                    cell = int((row - 0.5) * cells_a_bin) * at.PAIR_CELLS
+                    counts[cell + int((column - 0.5) * cells_a_bin)] += 1
+            counts = offset(counts, at.PAIR_CELLS * at.PAIR_CELLS)
+
+
 @kernel
 def _sample(
     block: Block,
@@ -148,7 +167,7 @@ def _sample(
     edges: Pointer,
     counts: Pointer,
 ) -> None:
-    """`frame` holds the target's well, then the centres and inverse scales of the moments.
+    """`frame` holds the target's well, the moments' centres and inverse scales, and all wells.
 
     `lateness` runs from -1 at the first sample to 1 at the last.
     """
@@ -157,12 +176,10 @@ def _sample(
     centre, inverse_scale = offset(frame, states), offset(frame, 2 * states)
     trends = at.MOMENTS + states * (states + 1)
     for i in range(states):
-        x = load(reals, at.STATE + i)
-        _find_bins(block, x, offset(edges, i * (bins + 1)))
+        x, found = load(reals, at.STATE + i), offset(block.integers, (at.BIN + i) * at.LANES)
+        _find_bins(block, x, offset(edges, i * (bins + 1)), found)
         for lane in range(first_lane, last_lane):
-            counts[
-                (i * at.LANES + lane) * (bins + 2) + block.integers[at.BIN * at.LANES + lane]
-            ] += 1
+            counts[(i * at.LANES + lane) * (bins + 2) + found[lane]] += 1
         scaled = (x - centre[i]) * inverse_scale[i]
         _add(block.sums, at.MOMENTS + i, scaled)
         _add(block.sums, trends + i, scaled * lateness)
@@ -170,6 +187,7 @@ def _sample(
         for j in range(states):
             other = (load(reals, at.STATE + j) - centre[j]) * inverse_scale[j]
             _add(block.sums, at.MOMENTS + states * (i + 1) + j, scaled * other)
+    _count_pairs(block, first_lane, last_lane, offset(counts, states * at.LANES * (bins + 2)))
     if settings[at.DESCENT]:
         call(settings[at.DESCENT], (reals, constants, frame))
         _add(block.sums, at.SAMPLES_OUTSIDE, load(reals, at.OUTSIDE))
@@ -234,10 +252,12 @@ def run_paths(
     for base in range(first - first % at.LANES, last, at.LANES):
         first_lane, last_lane = max(first - base, 0), min(last - base, at.LANES)
         start(block, base, starts, spread)
+        share = base // at.LANES * 40503 & 0xFFFF  # of 2¹⁶, spread evenly by the golden ratio
+        burn_in = settings[at.BURN_IN_STEPS] + (settings[at.STAGGER] * share >> 16)
         for sample in range(settings[at.SAMPLES]):
             if sample:
                 _add(path_sums, at.SAMPLES_AT_HOME, where(at_home(reals, constants), 1.0, 0.0))
-            steps = settings[at.STRIDE if sample else at.BURN_IN_STEPS]
+            steps = settings[at.STRIDE] if sample else burn_in
             _advance(block, steps, settings[at.RESTARTS], homes, spread)
             if not sample:
                 store(reals, at.ESCAPES, splat(0.0))

@@ -1,62 +1,56 @@
 """The controlled delay equation with its noise filter, in the form that the integrator takes."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from delaywell.errors import InputError
 from delaywell.model.filter import Filter
-from delaywell.model.forcing import Noise
-from delaywell.model.formulas import Array, Formula
+from delaywell.model.forcing import ITO, Noise
+from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING, DRIFT, End, Landscape, controlled_wells
+from delaywell.model.past import Lag
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.model.system import System, nearest_first
 from delaywell.montecarlo import fate
+from delaywell.montecarlo.paths import scales
+from delaywell.montecarlo.paths.structure import Part, Structure
 
-FLAT = 100  # a well is flat if the noise meets rates this many times that at its bottom
-
-
-class Part(NamedTuple):
-    """The formulas of the state's equation, or of the filter's."""
-
-    variables: tuple[str, ...]
-    parameters: tuple[str, ...]
-    drift: tuple[Formula, ...]
-    noise: tuple[tuple[Formula, ...], ...]
+EVERYWHERE = -math.inf, math.inf
+# In correlation times. Over a longer step the noise is averaged, and not followed.
+LONGEST_FOLLOWED = 1 / 8
 
 
-class Structure(NamedTuple):
-    """All that the generated code depends on. Numbers are passed when it runs."""
-
-    states: Part
-    filter: Part | None  # None for white noise
-    delayed: bool
-    watched: bool  # for escapes
+def in_steps(delay: float, dt: float) -> float:
+    """A whole number, if it is one but for rounding."""
+    steps = delay / dt
+    return float(round(steps)) if abs(steps - round(steps)) <= 1e-9 * steps else steps
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
+    dynamics: Model | System
     states: Part
-    parameters: tuple[float, ...]
     sigma: float
+    s_cor: float  # zero for white noise, and for a user's own filter
     filter: Filter | None
+    ito: bool
     gain: float
-    delay: float
+    control_delay: float
     shift: tuple[float, ...]
-    wells: Array  # a row each, by distance from the target's
+    wells: Array  # a row each, by distance from the target's; without one, the target is first
     starts: Array  # the states that paths might never leave
-    slopes: Callable[[Array], tuple[Array, Array]]  # of the drift and of the coupling
-    drift: Callable[[Array], Array]  # without control
-    recovery: float  # the slowest rate in the target's well, without control
+    recovery: float  # the slowest rate in the target's well, without control; or any rough rate
+    least_rate: float  # that the step must resolve, wherever paths go
     loss: str | None  # why there is no stationary density, if the formulas show it
     landscape: Landscape | None = None  # of a scalar model, as are the rest
-    walls: tuple[float, float] = (-math.inf, math.inf)  # the model means nothing beyond them
-    safe: tuple[float, float] = (-math.inf, math.inf)
-    exits: tuple[float, float] = (-math.inf, math.inf)
+    walls: tuple[float, float] = EVERYWHERE  # the model means nothing beyond them
+    reflecting: tuple[bool, bool] = (False, False)  # the ends of the support
+    safe: tuple[float, float] = EVERYWHERE
+    exits: tuple[float, float] = EVERYWHERE
     shielded: bool = False  # an exit lies before each end at which the state is lost
     noise_at_home: float = math.nan  # σ |g|
 
@@ -65,13 +59,64 @@ class Equation:
         return len(self.states.variables)
 
     @property
-    def structure(self) -> Structure:
+    def has_well(self) -> bool:
+        return self.dynamics.has_well
+
+    @property
+    def timed(self) -> bool:
+        return self.states.timed
+
+    @property
+    def lags(self) -> tuple[Lag, ...]:
+        return self.states.lags
+
+    @property
+    def delays(self) -> tuple[float, ...]:
+        """Those in the formulas."""
+        return self.dynamics.delays
+
+    @property
+    def delay(self) -> float:
+        """The longest, of the formulas' and the control's."""
+        return max([self.control_delay, *self.delays])
+
+    @property
+    def longest_step(self) -> float:
+        """The noise must not feel its own step through a delay in the coupling."""
+        felt = (lag.delay for lag in self.lags if self.states.in_coupling([lag.name]))
+        return min((self.delays[place] for place in felt), default=math.inf)
+
+    def drift(self, states: Array) -> Array:
+        """Without control, with the past as the present and the time at 0."""
+        if isinstance(self.dynamics, Model):
+            return self.dynamics.terms(states[0])[DRIFT][None]
+        return self.dynamics.partials(states).drift
+
+    def is_rough(self, dt: float) -> bool:
+        """Whether the noise acts on the state within a step, as white noise does."""
+        return self.filter is None or 0 < LONGEST_FOLLOWED * self.s_cor < dt
+
+    def structure(self, dt: float) -> Structure:
         part = None
-        if (noise := self.filter) is not None:
+        if (noise := self.filter) is not None and not self.is_rough(dt):
             diffusion = tuple(map(noise.formulas, noise.diffusion))
             names = tuple(noise.parameters or ())
             part = Part(noise.variables, names, noise.formulas(noise.drift), diffusion)
-        return Structure(self.states, part, self.delay > 0, self.landscape is not None)
+        late = self.control_delay > 0
+        return Structure(
+            states=self.states,
+            filter=part,
+            averaged=self.filter is not None and part is None,
+            ito=self.ito,
+            late_control=late,
+            pushes=late and not self.lags and in_steps(self.delay, dt).is_integer(),
+            reflecting=any(self.reflecting),
+            watched=self.landscape is not None,
+        )
+
+    def ring(self, dt: float) -> int:
+        """The entries in a path's history."""
+        return math.ceil(in_steps(self.delay, dt)) + self.structure(dt).remembers_states
 
     def spread(self, time: float) -> float:
         """How far white noise alone carries a path from the target's well."""
@@ -79,21 +124,18 @@ class Equation:
 
     @property
     def time_to_exit(self) -> float:
-        """In which white noise alone covers the way to the nearer exit."""
-        if self.filter or self.landscape is None:
+        """In which the noise alone covers the way to the nearer exit.
+
+        Colour makes paths smooth, so that a step of a quarter of its time is always short enough.
+        """
+        if self.landscape is None or not self.noise_at_home > 0:
             return math.inf
-        way = min(abs(place - self.landscape.well) for place in self.exits)
-        return (way / self.noise_at_home) ** 2
+        way = min(abs(place - self.landscape.well) for place in self.exits) / self.noise_at_home
+        return max(way * way, 12.5 * self.s_cor)
 
     @property
     def support(self) -> tuple[float, float]:
-        if self.landscape is None:
-            return -math.inf, math.inf
-        lower, upper = self.landscape.lower, self.landscape.upper
-        return (
-            -math.inf if lower.kind == "horizon" else lower.position,
-            math.inf if upper.kind == "horizon" else upper.position,
-        )
+        return self.dynamics.support if isinstance(self.dynamics, Model) else EVERYWHERE
 
 
 def _starts(wells: Array, controlled: Array) -> Array:
@@ -101,99 +143,77 @@ def _starts(wells: Array, controlled: Array) -> Array:
     return nearest_first(controlled if len(controlled) > 1 else wells, wells[0])
 
 
-def _wall(model: Model, end: End) -> float:
-    outwards = end.position - model.target
-    if end.kind == "zero" and not np.isfinite(model.terms(end.position + outwards / 1e6)[COUPLING]):
-        return end.position
-    return end.position if end.kind == "wall" else math.copysign(math.inf, outwards)
-
-
-def _recovery(model: Model, noise_at_home: float) -> float:
-    """A flat well has no rate at its bottom, but has one where the drift holds the noise."""
-    well, distances = model.landscape.well, 2.0 ** np.arange(-150, 151)
-    with np.errstate(all="ignore"):
-        pull = np.abs(model.terms(well + np.outer([-1, 1], distances))[DRIFT]).max(axis=0)
-        held = np.flatnonzero(pull * distances > noise_at_home**2)[:1]
-    met = float((pull / distances)[held].sum())
-    at_bottom = -float(model.terms(np.array(well))[DRIFT + 1])
-    return met if met > FLAT * at_bottom else at_bottom
+def _wall(model: Model, end: End, side: int) -> float:
+    if not model.reflecting[side]:
+        if end.kind == "wall":
+            return end.position
+        if end.kind == "zero":
+            beyond = np.array(end.position + (end.position - model.target) / 1e6)
+            if not np.isfinite(model.terms(beyond)[COUPLING]):
+                return end.position
+    return EVERYWHERE[side]
 
 
 def equation_of(problem: Problem) -> Equation:
     """A cancelling shift must already be a number: simulation knows no theory."""
-    if isinstance(problem.dynamics, System):
-        return _system_equation(problem.dynamics, problem)
-    return _scalar_equation(problem)
-
-
-def _scalar_equation(problem: Problem) -> Equation:
-    model, noise, control = problem.model, problem.noise, problem.control
-
-    def slopes(states: Array) -> tuple[Array, Array]:
-        terms = model.terms(states[0])
-        return terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
-
-    parameters, landscape = model.parameters or {}, model.landscape
-    wells = nearest_first(np.array(landscape.wells)[:, None], landscape.well)
-    shift = problem.shift
-    controlled = controlled_wells(model.terms, landscape, control.gain, shift)
-    noise_at_home = noise.sigma * abs(float(model.terms(np.array(landscape.well))[COUPLING]))
-    sides = zip(fate.losses(problem), problem.exits, strict=True)
-    return Equation(
-        states=Part(
-            ("x",), tuple(parameters), (model.drift_formula,), ((model.coupling_formula,),)
-        ),
-        parameters=tuple(parameters.values()),
-        sigma=noise.sigma,
-        filter=Filter.ornstein_uhlenbeck([noise.s_cor]) if noise.s_cor else None,
-        gain=control.gain,
-        delay=control.delay if control.gain else 0.0,
-        shift=(shift,),
-        wells=wells,
-        starts=_starts(wells, controlled[:, None]),
-        slopes=slopes,
-        drift=lambda states: model.terms(states[0])[DRIFT][None],
-        recovery=_recovery(model, noise_at_home),
-        loss=fate.loss_of(problem),
-        landscape=landscape,
-        walls=(_wall(model, landscape.lower), _wall(model, landscape.upper)),
-        safe=problem.safe,
-        exits=problem.exits,
-        shielded=all(math.isfinite(way_out) for loss, way_out in sides if loss),
-        noise_at_home=noise_at_home,
-    )
-
-
-def _system_equation(system: System, problem: Problem) -> Equation:
-    noise, control = problem.forcing, problem.control
-    columns = len(system.coupling_formulas[0])
+    dynamics, noise, control = problem.dynamics, problem.forcing, problem.control
+    columns = len(dynamics.coupling_formulas[0])
     if isinstance(noise, Noise):
-        sigma = noise.sigma
-        shaping = Filter.ornstein_uhlenbeck([noise.s_cor] * columns) if noise.s_cor else None
+        sigma, s_cor = noise.sigma, noise.s_cor
+        shaping = Filter.ornstein_uhlenbeck([s_cor] * columns) if s_cor else None
     else:
-        sigma, shaping = 1.0, noise
+        sigma, s_cor, shaping = 1.0, 0.0, noise
     if shaping is not None and len(shaping.drift) != columns:
         raise InputError(
             f"The coupling has {columns} columns, but the filter has {len(shaping.drift)} "
             "components. Give a column for each, with zeros for those that do not act."
         )
-    parameters = system.parameters or {}
-    shift = system.shift_of(control)
-    controlled = system.controlled_wells(control.gain, shift) if control.gain else system.wells
-    formulas = system.drift_formulas, system.coupling_formulas
-    curvature = -system.linearise(system.wells[:1].T)[1][:, :, 0]
+    names = tuple(dynamics.variables), tuple(dynamics.parameters or ())
+    formulas = dynamics.drift_formulas, dynamics.coupling_formulas
     return Equation(
-        states=Part(tuple(system.variables), tuple(parameters), *formulas),
-        parameters=tuple(parameters.values()),
+        dynamics=dynamics,
+        states=Part(*names, *formulas, dynamics.lags, dynamics.timed),
         sigma=sigma,
+        s_cor=s_cor,
         filter=shaping,
+        ito=problem.calculus == ITO,
         gain=control.gain,
-        delay=control.delay if control.gain else 0.0,
-        shift=shift,
-        wells=system.wells,
-        starts=_starts(system.wells, controlled),
-        slopes=lambda states: system.linearise(states)[1:],
-        drift=lambda states: system.linearise(states)[0],
-        recovery=float(np.linalg.eigvalsh(curvature)[0]),
+        control_delay=control.delay if control.gain else 0.0,
         loss=fate.loss_of(problem),
+        **(_of_system(problem, dynamics) if isinstance(dynamics, System) else _of_model(problem)),
     )
+
+
+def _of_model(problem: Problem) -> dict[str, Any]:
+    model, landscape = problem.model, problem.model.landscape
+    others = [well for well in landscape.wells if well != landscape.well]
+    wells = nearest_first(np.array([landscape.well, *others])[:, None], landscape.well)
+    controlled = controlled_wells(model.terms, landscape, problem.control.gain, problem.shift)
+    noise = problem.noise.sigma * abs(float(model.terms(np.array(landscape.well))[COUPLING]))
+    sides = zip(fate.losses(problem), problem.exits, strict=True)
+    return {
+        "shift": (problem.shift,),
+        "wells": wells,
+        "starts": _starts(wells, controlled[:, None]),
+        "recovery": scales.scalar_recovery(problem, noise),
+        "least_rate": scales.wall_rate(problem, noise),
+        "landscape": landscape,
+        "walls": (_wall(model, landscape.lower, 0), _wall(model, landscape.upper, 1)),
+        "reflecting": model.reflecting,
+        "safe": problem.safe,
+        "exits": problem.exits,
+        "shielded": all(math.isfinite(way_out) for loss, way_out in sides if loss),
+        "noise_at_home": noise,
+    }
+
+
+def _of_system(problem: Problem, system: System) -> dict[str, Any]:
+    gain, shift = problem.control.gain, system.shift_of(problem.control)
+    controlled = system.controlled_wells(gain, shift) if gain else system.wells
+    return {
+        "shift": shift,
+        "wells": system.wells,
+        "starts": _starts(system.wells, controlled),
+        "recovery": scales.system_recovery(problem, system),
+        "least_rate": scales.oscillation_rate(system, 0.0 if problem.control.delay else gain),
+    }

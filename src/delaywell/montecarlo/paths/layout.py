@@ -1,5 +1,8 @@
 """The memory that Python, the driver and the generated stepper share."""
 
+from delaywell.model.past import MAX_DELAYS
+from delaywell.model.system import MAX_DIMENSION
+
 # Paths advance in blocks, one path to a lane. A lane is also a group: the 32 groups are
 # independent, and their scatter gives every standard error.
 LANES = 32
@@ -9,19 +12,27 @@ RESTART_STEPS = 2
 # Rows of a block's real memory. The state, then the filter, follow from STATE on.
 WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, LENT = range(5)
 STATE = LENT + 2
-# Rows of its integer memory. CLOCK holds the generator's counter and the history's position.
+# Rows of its integer memory. CLOCK holds the generator's counter, the history's position and the
+# steps taken. From BIN on there is a row for each variable.
 RANDOM_A, RANDOM_B, RANDOM_C, CLOCK, BIN = range(5)
-COUNTER, SLOT = CLOCK * LANES, CLOCK * LANES + 1
-INTEGER_ROWS = 5
+COUNTER, SLOT, STEP = range(CLOCK * LANES, CLOCK * LANES + 3)
+INTEGER_ROWS = BIN + MAX_DIMENSION
 
 # Real constants. The shift, then the system's and the filter's parameters, follow from SHIFT on.
 DT, ROOT_DT, SIGMA, GAIN, HOME, LOWER_EXIT, UPPER_EXIT = range(7)
-SAFE_LOWER, SAFE_UPPER, DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, SHIFT = range(7, 13)
+SAFE_LOWER, SAFE_UPPER, DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, WELLS = range(7, 13)
+LOWER_WALL, UPPER_WALL, LOWER_VARIANCE, UPPER_VARIANCE = range(13, 17)
+CARRY, FRESH, DECAY, LEARN, MARGIN_OF_ONE, MARGIN_OF_TWO = range(17, 23)  # see `colour`
+CONTROL_DELAY, DELAYS = 23, 24  # in steps; the formulas' delays follow from DELAYS on
+SHIFT = DELAYS + MAX_DELAYS
 
 # Integer settings.
 KEY, STATES, FILTERS, DELAY_STEPS, BURN_IN_STEPS, STRIDE, SAMPLES = range(7)
 BINS, EVEN_BINS, RECORDING, STEPPER, DESCENT, RESTARTS, PASSAGES = range(7, 14)
-SETTINGS = 14
+PUSHES, STAGGER, SETTINGS = range(14, 17)
+
+# Each pair of variables is counted on a grid with so many cells a side.
+PAIR_CELLS = 40
 
 # Rows of the sums, which have a column for each group. STRAYS are paths too far out to be summed.
 DIVERGED, STRAYS, PATHS, SAMPLES_OUTSIDE, SAMPLES_AT_HOME, ESCAPE_COUNT, GROWTH = range(7)

@@ -50,6 +50,23 @@ def sfc64(a: Lanes, b: Lanes, c: Lanes, counter: int) -> tuple[Lanes, Lanes, Lan
 
 
 @inlined
+def _minus_twice_log(uniform: Lanes) -> Lanes:
+    bits = reinterpret(uniform, np.int32)
+    biased = (bits + (ONE_BITS - ROOT_HALF_BITS)) >> 23
+    t = reinterpret(bits - (biased << 23) + ONE_BITS, np.float32) - 1.0
+    return fma(t, polynomial(t, LOG_SERIES), convert(127 - biased, np.float32) * (2 * LN2))
+
+
+@inlined
+def squared_radii(bits: Lanes) -> tuple[Lanes, Lanes]:
+    """Two independent sums of two squared normals, which are exponential with a mean of 2."""
+    low, high = halves(bits)
+    first = _minus_twice_log(fma(convert(low >> 1, np.float32), 2.0**-31, 2.0**-32))
+    second = _minus_twice_log(fma(convert(high >> 1, np.float32), 2.0**-31, 2.0**-32))
+    return convert(first, np.float64), convert(second, np.float64)
+
+
+@inlined
 def box_muller(bits: Lanes) -> tuple[Lanes, Lanes]:
     """Two independent normals, computed in single precision.
 
@@ -57,11 +74,7 @@ def box_muller(bits: Lanes) -> tuple[Lanes, Lanes]:
     """
     low, high = halves(bits)
     fine = fma(convert(low & 0xFF, np.float32), 2.0**-39, 2.0**-40)
-    uniform = reinterpret(fma(convert(high >> 1, np.float32), 2.0**-31, fine), np.int32)
-    biased = (uniform + (ONE_BITS - ROOT_HALF_BITS)) >> 23
-    t = reinterpret(uniform - (biased << 23) + ONE_BITS, np.float32) - 1.0
-    twos = convert(127 - biased, np.float32)
-    radius = sqrt(fma(t, polynomial(t, LOG_SERIES), twos * (2 * LN2)))
+    radius = sqrt(_minus_twice_log(fma(convert(high >> 1, np.float32), 2.0**-31, fine)))
     radius = reinterpret(reinterpret(radius, np.int32) | ((low >> 8) << 31), np.float32)
     turn = convert(low, np.float32) * 2.0**-31
     square = turn * turn

@@ -5,16 +5,22 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from delaywell.errors import SolverError
+from delaywell.errors import InputError, SolverError
 from delaywell.files import source_digest
 from delaywell.model.formulas import Array
+from delaywell.model.landscape import COUPLING
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+from delaywell.montecarlo.paths import colour
 from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths.equation import Equation
+from delaywell.montecarlo.paths.equation import Equation, in_steps
+from delaywell.montecarlo.paths.steps import step_on_grid
 from delaywell.montecarlo.paths.tally import Schedule, Tally
 from delaywell.native.loader import Kernel, aligned, load_kernel
 from delaywell.progress import Advance
@@ -30,9 +36,16 @@ def available_cores() -> int:
 
 def _kernel(name: str, arguments: str, *structure: Any) -> Kernel:
     def build() -> Callable[..., Any]:
-        from delaywell.montecarlo.paths import driver, stepper
+        from delaywell.montecarlo.paths import driver, stepper, unsafe
 
-        return getattr(stepper, name)(*structure) if structure else driver.run_paths
+        if not structure:
+            return driver.run_paths
+        generators: dict[str, Callable[..., Callable[..., Any]]] = {
+            "stepper": stepper.stepper,
+            "descent": unsafe.descent,
+            "condition": unsafe.condition,
+        }
+        return generators[name](*structure)
 
     sources = source_digest("montecarlo/paths/*.py", "model/expression.py", "model/symbolic.py")
     return load_kernel((name, structure, sources), arguments, build)
@@ -46,14 +59,17 @@ def divergence(equation: Equation, dt: float, cause: str = "diverged") -> Solver
             "not_normalisable",
         )
     advice = f"Try a smaller step, such as dt={dt / 4:.3g}."
-    if equation.gain * equation.delay > math.pi / 2:
+    if equation.gain * equation.control_delay > math.pi / 2:
         unstable = "With gain × delay above π/2, the feedback may be unstable: lower either."
         if cause == "unbounded":
             return SolverError(f"The paths grow without bound. {unstable}", cause)
         advice += f" {unstable}"
     otherwise = "the drift does not confine the state"
-    if equation.delay and (ends := [end for end in equation.support if math.isfinite(end)]):
-        otherwise = f"the late feedback may push paths past x = {ends[0]:g}: shorten the delay"
+    sides = zip(equation.support, equation.reflecting, strict=True)
+    ends = [end for end, reflects in sides if math.isfinite(end) and not reflects]
+    if equation.control_delay and ends:
+        end = f"{equation.states.variables[0]} = {ends[0]:g}"
+        otherwise = f"the late feedback may push paths past {end}: shorten the delay"
     return SolverError(
         f"A path diverged, or left the range of the model's formulas, with the step dt={dt:g}. "
         f"{advice} If that fails too, {otherwise}.",
@@ -68,12 +84,16 @@ class Runner:
         self, equation: Equation, schedule: Schedule, seed: int, may_diverge: bool = False
     ) -> None:
         self.equation, self.schedule, self.may_diverge = equation, schedule, may_diverge
-        states, structure = equation.size, equation.structure
+        states, dt = equation.size, schedule.dt
+        step_on_grid(dt, equation.delay)  # which refuses a history that is too long
+        if schedule.steps and dt > equation.longest_step * (1 + 1e-9):
+            raise InputError(
+                f"The step dt={dt:g} is longer than the delay in the coupling. "
+                f"Give dt={equation.longest_step:g} or less."
+            )
+        self.structure, self.ring = equation.structure(dt), equation.ring(dt)
         self.size = states + (len(equation.filter.drift) if equation.filter else 0)
-        self.driver = _kernel(
-            "driver", "int int int* " + "real* " * 6 + "int* real* real* int* int* real*"
-        )
-        stepper = _kernel("stepper", "int int real* int* real* real*", structure)
+        stepper = _kernel("stepper", "int int real* int* real* real*", self.structure)
 
         edges = schedule.edges
         even = np.abs(edges - np.linspace(edges[:, 0], edges[:, -1], edges.shape[1]).T)
@@ -82,7 +102,9 @@ class Runner:
             at.KEY: int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:8], signed=True),
             at.STATES: states,
             at.FILTERS: self.size - states,
-            at.DELAY_STEPS: round(equation.delay / schedule.dt),
+            at.DELAY_STEPS: self.ring,
+            at.PUSHES: self.structure.pushes,
+            at.STAGGER: schedule.stagger,
             at.BURN_IN_STEPS: schedule.burn_in_steps,
             at.STRIDE: schedule.stride,
             at.SAMPLES: schedule.samples,
@@ -93,32 +115,70 @@ class Runner:
             at.PASSAGES: schedule.passages,
         }.items():
             self.settings[index] = value
-        if schedule.descent_step:
-            self.settings[at.DESCENT] = _kernel("descent", "real* real* real*", structure).address
 
         starts, spread = np.zeros((2 * self.size, at.LANES)), np.zeros((self.size, self.size))
         starts[:states] = schedule.starts[schedule.start_of_group].T
         starts[self.size :][:states] = equation.wells[0, :, None]
         spread[:states, :states] = schedule.start_std * np.eye(states)
-        if equation.filter:
+        if self.structure.averaged:
+            spread[states:, states:] = self._averaging().spread * np.eye(self.size - states)
+        elif equation.filter:
             spread[states:, states:] = equation.filter.initial_factor()
         frame = np.concatenate([equation.wells[0], schedule.centre, 1 / schedule.scale])
+        frame = np.append(frame, equation.wells)
         self.inputs = self._constants(), starts, spread, frame, np.ascontiguousarray(edges)
 
+    @cached_property
+    def driver(self) -> Kernel:
+        return _kernel(
+            "driver", "int int int* " + "real* " * 6 + "int* real* real* int* int* real*"
+        )
+
+    @cached_property
+    def _judge(self) -> int:
+        """The address of the kernel that finds a system's unsafe states, or else 0."""
+        dynamics, arguments = self.equation.dynamics, "real* real* real*"
+        if isinstance(dynamics, System) and dynamics.safe_formula:
+            return _kernel("condition", arguments, self.structure, dynamics.safe_formula).address
+        if self.schedule.descent_step:
+            return _kernel("descent", arguments, self.structure).address
+        return 0
+
+    def _averaging(self) -> colour.Averaging:
+        time = self.schedule.dt / (2 if self.equation.states.halved else 1)
+        return colour.Averaging.over(time, self.equation.s_cor)
+
     def _constants(self) -> Array:
-        equation, schedule = self.equation, self.schedule
+        equation, schedule, dt = self.equation, self.schedule, self.schedule.dt
         constants = np.zeros(at.SHIFT)
-        constants[[at.DT, at.ROOT_DT]] = schedule.dt, math.sqrt(schedule.dt)
+        constants[[at.DT, at.ROOT_DT]] = dt, math.sqrt(dt)
         constants[[at.SIGMA, at.GAIN]] = equation.sigma, equation.gain
         constants[at.HOME] = equation.wells[0, 0]
         constants[[at.LOWER_EXIT, at.UPPER_EXIT]] = equation.exits
         constants[[at.SAFE_LOWER, at.SAFE_UPPER]] = equation.safe
-        gaps = np.abs(equation.wells[1:] - equation.wells[0]).sum(axis=1)
-        radius = 0.05 * gaps.min(initial=schedule.scale.sum())
+        constants[at.CONTROL_DELAY] = in_steps(equation.control_delay, dt)
+        for place, delay in enumerate(equation.delays, at.DELAYS):
+            constants[place] = in_steps(delay, dt)
+
+        gaps = (np.abs(equation.wells[1:] - equation.wells[0]) / schedule.scale).sum(axis=1)
+        radius = 0.05 * gaps.min(initial=equation.size)
         constants[[at.DESCENT_STEP, at.CAPTURE_RADIUS]] = schedule.descent_step, radius
-        constants[at.REST_DISTANCE] = 1e-4 * radius
-        of_filter = (equation.filter.parameters or {}).values() if equation.filter else ()
-        return np.array([*constants, *equation.shift, *equation.parameters, *of_filter])
+        constants[[at.REST_DISTANCE, at.WELLS]] = 1e-4 * radius, len(equation.wells)
+
+        constants[[at.LOWER_WALL, at.UPPER_WALL]] = -math.inf, math.inf
+        for side, wall in enumerate(equation.support):
+            if isinstance(equation.dynamics, Model) and equation.reflecting[side]:
+                # Where the noise vanishes, only the drift can carry a path to the wall.
+                noisy = equation.dynamics.terms(np.array(wall))[COUPLING] != 0
+                constants[at.LOWER_WALL + side] = wall
+                constants[at.LOWER_VARIANCE + side] = noisy * equation.sigma * equation.sigma * dt
+        if self.structure.averaged:
+            constants[[at.CARRY, at.FRESH, at.DECAY, at.LEARN]] = self._averaging()
+            margins = [colour.margin(steps * dt, equation.s_cor) for steps in (1, 2)]
+            constants[[at.MARGIN_OF_ONE, at.MARGIN_OF_TWO]] = margins
+        parts = equation.dynamics, equation.filter
+        parameters = (value for part in parts if part for value in (part.parameters or {}).values())
+        return np.array([*constants, *equation.shift, *parameters])
 
     def memory(self) -> tuple[NDArray[Any], ...]:
         """What one block works in: its reals, integers, history and sums."""
@@ -133,24 +193,35 @@ class Runner:
         return memory
 
     def _run(self, first: int, last: int, record: Array | None = None) -> Tally:
-        memory = self.memory()
-        counts = np.zeros((self.equation.size, at.LANES, self.settings[at.BINS] + 2), np.int64)
+        memory, states = self.memory(), self.equation.size
+        by_bin = states, at.LANES, int(self.settings[at.BINS]) + 2
+        by_pair = math.comb(states, 2), at.PAIR_CELLS, at.PAIR_CELLS
+        counts = np.zeros(math.prod(by_bin) + math.prod(by_pair), np.int64)
         sums = np.zeros(len(memory[-1]), np.int64).reshape(-1, at.LANES)
         settings = self.settings.copy()
         settings[at.RECORDING] = record is not None
+        settings[at.DESCENT] = self._judge if record is None else 0
         outputs = counts, sums, np.empty(0) if record is None else record
         self.driver(first, last, settings, *self.inputs, *memory, *outputs)
         if sums[at.DIVERGED].any() and not self.may_diverge:
             raise divergence(self.equation, self.schedule.dt)
-        return Tally(self.schedule, counts, sums)
+        counts, pairs = np.split(counts, [math.prod(by_bin)])
+        return Tally(self.schedule, counts.reshape(by_bin), sums, pairs.reshape(by_pair))
 
-    def record(self, paths: int) -> Array:
+    def record(self, paths: int, progress: Advance | None = None) -> Array:
         """The samples themselves, by variable (the filter's too), sample and path."""
-        record = np.empty((paths // at.LANES, self.schedule.samples, self.size, at.LANES))
-        self._run(0, paths, record)
+        samples, blocks = self.schedule.samples, math.ceil(paths / at.LANES)
+        record = np.empty((blocks, samples, self.size, at.LANES))
+        batch = math.ceil(STEPS_PER_CALL / (self.schedule.steps + 100) / at.LANES)
+        for block in range(0, blocks, batch):
+            first, last = block * at.LANES, min((block + batch) * at.LANES, paths)
+            self._run(first, last, record[block:])
+            if progress:
+                progress((last - first) * self.schedule.cost)
+        record = record.transpose(2, 1, 0, 3).reshape(self.size, samples, -1)[:, :, :paths]
         if not (self.may_diverge or (np.abs(record) < 1e100).all()):
             raise divergence(self.equation, self.schedule.dt)
-        return record.transpose(2, 1, 0, 3).reshape(self.size, self.schedule.samples, paths)
+        return record
 
     def tally(self, first: int, last: int, threads: int, progress: Advance | None = None) -> Tally:
         """The tally of the paths numbered from `first` to before `last`."""

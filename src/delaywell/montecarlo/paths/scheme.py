@@ -1,6 +1,7 @@
 """One time step of an equation, as lines of source. Both schemes have weak order 2.
 
-The state and the filter advance together, with the delay on the grid.
+The state and the filter advance together. Coloured noise that is too fast for the step acts as
+white noise does, with its exact integral for ΔW.
 
 Where the white noise is additive, as it is in a linear filter, the scheme is the stochastic Heun
 method of Cao, Zhang and Karniadakis (2015). If E(y, past) is one Euler step, then
@@ -16,15 +17,18 @@ columns', and a symmetric product of their steps has order 2: half a step of the
 of each column but the last, a whole one of that, and the same halves in reverse. Each flow needs
 an error of order dt³ in the mean, which the midpoint rule gives the drift, and the classical
 Runge-Kutta method gives a column.
+
+The past and the time move on in the middle of that product, so the first half of it sees them as
+they are at the start of the step, and the second half as they are at its end.
 """
 
 from collections.abc import Iterable
 
 import sympy
 
-from delaywell.model.symbolic import expanded, symbols
-from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths.equation import Structure
+from delaywell.model.symbolic import symbols
+from delaywell.montecarlo.paths.history import History
+from delaywell.montecarlo.paths.terms import Terms
 from delaywell.native.printer import Printer
 
 
@@ -32,88 +36,53 @@ def assign(targets: Iterable[sympy.Symbol], values: Iterable[str]) -> str:
     return f"{', '.join(map(str, targets))} = {', '.join(values)}"
 
 
-def _mirrored(coupling: sympy.Expr) -> sympy.Expr:
-    """A step can overshoot the zero of a root such as √x, which the true path never crosses."""
-    return coupling.replace(
-        lambda e: e.is_Pow and e.exp.is_positive and e.exp % 1 != 0 and not e.base.is_number,
-        lambda e: sympy.Function("abs")(e.base) ** e.exp,
-    )
+class Scheme:
+    """It takes fresh normals in `z`: one for each column of the noise, or two if it is halved."""
 
-
-class Writer:
-    """The symbols of an equation, and the lines of source that they make."""
-
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
-        states, filters = structure.states, structure.filter
-        self.size = len(states.variables)
-        self.x = symbols("x", self.size)
-        self.xi = symbols("xi", len(filters.variables) if filters else 0)
-        self.y = self.x + self.xi
+    def __init__(self, terms: Terms) -> None:
+        structure = terms.structure
+        self.terms, self.history = terms, History(terms)
+        self.size, self.y = terms.size, terms.y
         self.predicted = symbols("p", len(self.y))
-        self.push, self.shift = symbols("u", self.size), symbols("shift", self.size)
-        self.dt, self.root_dt, self.sigma, self.gain = sympy.symbols("dt root_dt sigma gain")
-        self.constants = symbols("c", len(states.parameters))
-        self.filter_constants = symbols("k", len(filters.parameters) if filters else 0)
-        self.drift, self.noise = [], []
-        for part, variables, constants in (
-            (states, self.x, self.constants),
-            (filters, self.xi, self.filter_constants),
-        ):
-            if part is not None:
-                labels = [*part.variables, *part.parameters]
-                names = dict(zip(labels, variables + constants, strict=True))
-                self.drift += [expanded(entry, names, variables) for entry in part.drift]
-                self.noise += [[expanded(e, names, variables) for e in row] for row in part.noise]
-        self.noise[: self.size] = [list(map(_mirrored, row)) for row in self.noise[: self.size]]
+        self.noise = [list(map(terms.extended, row)) for row in terms.noise]
 
         # White noise drives the filter if there is one, and else the state.
-        self.driven = range(self.size if filters else 0, len(self.y))
-        self.kick = self.root_dt if filters else self.sigma * self.root_dt
-        self.multiplicative = any(g.has(*self.y) for i in self.driven for g in self.noise[i])
+        self.driven = range(self.size if structure.filter else 0, len(self.y))
+        self.kick = terms.root_dt if structure.filter else terms.sigma * terms.root_dt
         self.columns = len(self.noise[-1])
-        self.z = symbols("z", 2 * self.columns - 1 if self.multiplicative else self.columns)
-        self.show = Printer([*self.predicted, *self.y, *self.z, *self.push])
-
-    def preamble(self) -> list[str]:
-        named = {self.dt: at.DT, self.root_dt: at.ROOT_DT, self.sigma: at.SIGMA, self.gain: at.GAIN}
-        listed = [*self.shift, *self.constants, *self.filter_constants]
-        named |= {symbol: at.SHIFT + i for i, symbol in enumerate(listed)}
-        return [
-            *(f"{symbol} = splat(constants[{index}])" for symbol, index in named.items()),
-            *(f"{y} = load(reals, at.STATE + {i})" for i, y in enumerate(self.y)),
-        ]
+        self.halved = (structure.filter or structure.states).halved
+        self.multiplicative = any(g.has(*self.y) for i in self.driven for g in self.noise[i])
+        self.z = symbols("z", self.columns * (2 if self.halved else 1))
+        self.show = Printer([*self.predicted, *self.y, *self.z, *self.history.push, *terms.outside])
 
     def step(self) -> list[str]:
-        """It takes fresh normals in `z`, and the history's pushes at the start in `push`."""
-        return self._split_step() if self.multiplicative else self._heun_step()
+        moves = self._split_step() if self.multiplicative or self.halved else self._heun_step()
+        return [*self._average(), *self.history.begin_step(), *moves]
 
-    def read_history(self) -> list[str]:
-        """The history is a ring of the control's pushes over one step."""
-        if not self.structure.delayed:
+    def _average(self) -> list[str]:
+        """Put the coloured noise's integrals in the place of the normals, as `colour` derives."""
+        if not self.terms.structure.averaged:
             return []
-        return [f"{u} = load(history, slot * {self.size} + {i})" for i, u in enumerate(self.push)]
-
-    def _write_history(self) -> list[str]:
-        if not self.structure.delayed:
-            return []
-        lines = [
-            f"store(history, slot * {self.size} + {i}, fma({x}, -gain * dt, gain * dt * {shift}))"
-            for i, (x, shift) in enumerate(zip(self.x, self.shift, strict=True))
-        ]
-        return [*lines, "slot = 0 if slot + 1 == delay_steps else slot + 1"]
+        lines = []
+        for number, z in enumerate(self.z):
+            xi = f"xi{number % self.columns}"
+            integral = f"fma({xi}, constants[at.CARRY], {z} * constants[at.FRESH])"
+            noise = f"fma({xi}, constants[at.DECAY], {z} * constants[at.LEARN])"
+            lines.append(f"{z}, {xi} = {integral}, {noise}")
+        return lines
 
     def _drifting(self, i: int) -> list[sympy.Expr]:
-        """The terms by which all but the white noise moves component i in one step."""
-        terms = [self.dt * term for term in sympy.Add.make_args(self.drift[i])]
+        """The parts by which all but the white noise moves component i in one step."""
+        terms = self.terms
+        parts = [terms.dt * part for part in sympy.Add.make_args(terms.extended(terms.drift[i]))]
         if i < self.size:
-            pull = self.gain * self.dt
-            undelayed = [pull * self.shift[i], -pull * self.x[i]]
-            terms += [self.push[i]] if self.structure.delayed else undelayed
+            pull = terms.gain * terms.dt
+            undelayed = [pull * terms.shift[i], -pull * terms.x[i]]
+            parts += [self.history.push[i]] if terms.structure.late_control else undelayed
         if i not in self.driven:
-            pairs = zip(self.noise[i], self.xi, strict=True)
-            terms += [g * (self.sigma * self.dt * xi) for g, xi in pairs]
-        return terms
+            pairs = zip(self.noise[i], terms.xi, strict=True)
+            parts += [g * (terms.sigma * terms.dt * xi) for g, xi in pairs]
+        return parts
 
     def _at_predicted(self, expression: sympy.Expr) -> sympy.Expr:
         return expression.xreplace(dict(zip(self.y, self.predicted, strict=True)))
@@ -127,8 +96,8 @@ class Writer:
         if i >= self.size and all(
             sympy.diff(entry, xi, other) == 0
             for entry in stage.values()
-            for xi in self.xi
-            for other in self.xi
+            for xi in self.terms.xi
+            for other in self.terms.xi
         ):
             # Both stages of a linear filter collapse into one short update.
             return self.show(sympy.expand((self.y[i] + self._euler(i).xreplace(stage)) / 2))
@@ -137,33 +106,51 @@ class Writer:
     def _heun_step(self) -> list[str]:
         return [
             *(f"{p} = {self.show(self._euler(i))}" for i, p in enumerate(self.predicted)),
-            *self._write_history(),
-            *self.read_history(),
+            *self.history.move_on(),
+            *self.history.write(self.predicted),
+            *self.history.read(),
             assign(self.y, map(self._corrector, range(len(self.y)))),
         ]
 
     def _split_step(self) -> list[str]:
-        """The two halves of the drift feel the history at the step's two ends."""
-        last = self.columns - 1
-        lines = [*self._write_history(), *self._half_drift(), *self.read_history()]
-        for column, z in zip([*range(last), *range(last, -1, -1)], self.z, strict=True):
-            lines += self._flow(column, self.kick * z * (1 if column == last else 0.5**0.5))
-        return lines + self._half_drift()
+        history, lines = self.history, self._half_drift()
+        if self.halved:
+            halves = [(n % self.columns, self.kick * z * 0.5**0.5) for n, z in enumerate(self.z)]
+            first, second = halves[: self.columns], halves[self.columns :][::-1]
+            if any(g.has(*self.terms.outside) for i in self.driven for g in self.noise[i]):
+                lines += [*self._flows(first), *history.move_on(), *history.read()]
+                lines += self._flows(second)
+            else:
+                middle = self.columns - 1, first[-1][1] + second[0][1]
+                lines += [*self._flows([*first[:-1], middle, *second[1:]]), *history.move_on()]
+        else:
+            lines += [*self._flows([(0, self.kick * self.z[0])]), *history.move_on()]
+        if history.taps:
+            lines += [self._drift_to(self.predicted, 0.5), *history.write(self.predicted)]
+        return [*lines, *history.read(), *self._half_drift()]
+
+    def _drift_to(self, ends: list[sympy.Symbol], share: float, midpoint: bool = False) -> str:
+        changes = [
+            sympy.Add(*(share * part for part in self._drifting(i))) for i in range(len(self.y))
+        ]
+        pairs = zip(self.y, map(self._at_predicted, changes) if midpoint else changes, strict=True)
+        return assign(ends, (self.show(y + change) for y, change in pairs))
 
     def _half_drift(self) -> list[str]:
-        def moved(share: float, at_midpoint: bool) -> Iterable[str]:
-            for i, y in enumerate(self.y):
-                change = sympy.Add(*(share * term for term in self._drifting(i)))
-                yield self.show(y + (self._at_predicted(change) if at_midpoint else change))
+        return [self._drift_to(self.predicted, 0.25), self._drift_to(self.y, 0.5, midpoint=True)]
 
-        return [assign(self.predicted, moved(0.25, False)), assign(self.y, moved(0.5, True))]
+    def _flows(self, increments: list[tuple[int, sympy.Expr]]) -> list[str]:
+        return [line for column, increment in increments for line in self._flow(column, increment)]
 
     def _flow(self, column: int, increment: sympy.Expr) -> list[str]:
         field = {i: self.noise[i][column] for i in self.driven if self.noise[i][column] != 0}
-        if not any(g.has(*self.y) for g in field.values()):
+        if not any(g.has(*(self.y[i] for i in field)) for g in field.values()):
             return [f"{self.y[i]} = {self.show(self.y[i] + increment * field[i])}" for i in field]
+        lines = [f"w = {self.show(increment)}"]
+        if len(field) == 1 and (series := self._root_flow(*field, column)):
+            return lines + series
         stage = {self.y[i]: self.predicted[i] for i in field}
-        lines = [f"w = {self.show(increment)}", assign(stage.values(), map(str, stage))]
+        lines.append(assign(stage.values(), map(str, stage)))
         for number, share in enumerate((0.5, 0.5, 1.0, None)):
             lines += [f"g{number}_{i} = {self.show(g.xreplace(stage))}" for i, g in field.items()]
             if share:
@@ -171,3 +158,19 @@ class Writer:
                 lines.append(assign(stage.values(), ahead))
         slopes = {i: f"fma(splat(g1_{i} + g2_{i}), 2.0, g0_{i} + g3_{i})" for i in field}
         return lines + [f"{self.y[i]} = fma(w * (1 / 6), {slopes[i]}, {self.y[i]})" for i in field]
+
+    def _root_flow(self, i: int, column: int) -> list[str]:
+        """For g = √q, Taylor's series in w, whose terms are smooth where g is not.
+
+        It turns back at a zero of q, as the path does. For √x it is exactly (√x + w/2)².
+        """
+        y, g = self.y[i], self.terms.noise[i][column]
+        if (q := self.terms.smooth_square(g, y)) is None:
+            return []
+        q1, q2, q3 = (sympy.diff(q, y, order) for order in (1, 2, 3))
+        series = ""
+        for term in (q1 * q2 + 2 * q * q3) / 96, g * q2 / 12, q1 / 4, g, y:
+            if term != 0 or series:
+                text = self.show(term if term == y else self.terms.extended(term))
+                series = f"fma(w, {series}, {text})" if series else text
+        return [f"{y} = {series}"]

@@ -1,4 +1,4 @@
-"""Generate the two kernels that are an equation's own: its time loop, and its descent."""
+"""Generate an equation's time loop."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,96 +6,102 @@ from typing import Any
 import sympy
 
 from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths import random, watch
-from delaywell.montecarlo.paths.equation import Structure
-from delaywell.montecarlo.paths.scheme import Writer, assign
+from delaywell.montecarlo.paths import random, walls, watch
+from delaywell.montecarlo.paths.scheme import Scheme
+from delaywell.montecarlo.paths.structure import Structure
+from delaywell.montecarlo.paths.terms import Terms
 from delaywell.native.compiler import define
 from delaywell.native.printer import namespace
 
-MAX_DESCENT_STEPS = 20_000
+DRAW = ["bits, a, b, c = random.sfc64(a, b, c, counter)", "counter += 1"]
 
 
-def _function(name: str, arguments: str, body: list[str]) -> Callable[..., Any]:
+def function_of(name: str, arguments: str, body: list[str]) -> Callable[..., Any]:
     source = "\n    ".join([f"def {name}({arguments}):", *body])
-    helpers = {"at": at, "watch": watch, "sfc64": random.sfc64, "box_muller": random.box_muller}
-    return define(source, name, namespace(at.LANES) | helpers)
+    modules = {"at": at, "random": random, "walls": walls, "watch": watch}
+    return define(source, name, namespace(at.LANES) | modules)
 
 
-def _indented(lines: list[str]) -> list[str]:
+def indented(lines: list[str]) -> list[str]:
     return [f"    {line}" for line in lines]
 
 
-def _watch(writer: Writer, steps: int) -> list[str]:
+def _coupling_at(scheme: Scheme, place: str) -> str:
+    """Of a scalar model."""
+    return scheme.show(scheme.noise[0][0].xreplace({scheme.y[0]: sympy.Symbol(f"({place})")}))
+
+
+def _watch(scheme: Scheme, steps: int) -> list[str]:
     """Look for arrivals during the last one or two steps."""
-    if not writer.structure.watched:
+    structure = scheme.terms.structure
+    if not structure.watched:
         return []
-    if writer.structure.filter:
+    if structure.filter:
         return ["watch.watch_smooth(reals, constants, x0, midway)"]
-    coupling = writer.noise[0][0].xreplace({writer.x[0]: writer.predicted[0]})
+    bridge = f"reals, constants, x0, clear, {steps} * dt * g * g"
+    margin = f"abs(g) * constants[{at.MARGIN_OF_ONE if steps == 1 else at.MARGIN_OF_TWO}]"
     return [
-        "p0 = watch.halfway_to_watch(reals, 0.5 * (origin + x0))",
-        f"g = sigma * {writer.show(coupling)}",
-        f"clear = watch.watch_rough(reals, constants, x0, clear, {steps} * dt * g * g)",
+        "halfway = watch.halfway_to_watch(reals, 0.5 * (origin + x0))",
+        f"g = sigma * {_coupling_at(scheme, 'halfway')}",
+        f"clear = watch.watch_averaged({bridge}, {margin})"
+        if structure.averaged
+        else f"clear = watch.watch_rough({bridge})",
+    ]
+
+
+def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
+    """As `walls` derives. A distance over the coupling half way along it is a clearance."""
+    if not scheme.terms.structure.reflecting:
+        return step
+
+    def coupling(distance: str) -> str:
+        return f"abs(splat({_coupling_at(scheme, f'fma(0.5, {distance}, wall)')}))"
+
+    return [
+        "start = x0",
+        *step,
+        "wall, inwards, variance = walls.nearer(constants, start)",
+        f"reach, g = variance * {square}, {coupling('start - wall')}",
+        "before = maximum((start - wall) * inwards * (1.0 / g), 0.0)",
+        f"free = (x0 - wall) * inwards * (1.0 / {coupling('x0 - wall')})",
+        "touched = (4.0 * before * free < reach) | (free < 0.0)",
+        "if any_lane(touched):",
+        "    away = inwards * walls.pushed(before, free, reach)",
+        f"    x0 = where(touched, fma(away, {coupling('away * g')}, wall), x0)",
+        "x0 = walls.inside(constants, x0)",
     ]
 
 
 def stepper(structure: Structure) -> Callable[..., Any]:
     """Box-Muller gives normals in pairs, so the loop takes two steps at a time."""
-    writer = Writer(structure)
-    rough = structure.watched and structure.filter is None
+    scheme = Scheme(Terms(structure))
+    bridged, step = structure.watched and structure.filter is None, scheme.step()
     loop = []
-    for z in writer.z:
-        loop += ["bits, a, b, c = sfc64(a, b, c, counter)", "counter += 1"]
-        loop.append(f"{z}, spare_{z} = box_muller(bits)")
-    if rough:
+    for z in scheme.z:
+        loop += [*DRAW, f"{z}, spare_{z} = random.box_muller(bits)"]
+    if structure.reflecting:
+        loop += [*DRAW, "square, spare_square = random.squared_radii(bits)"]
+    if bridged:
         loop += ["origin = x0", "watch.lend(reals, z0, spare_z0)"]
-    loop += [*writer.step(), "midway = x0", "if done + 1 == steps:"]
-    loop += _indented([*_watch(writer, 1), "break"])
-    loop += [*(f"{z} = spare_{z}" for z in writer.z), *writer.step(), *_watch(writer, 2)]
+    loop += [*_reflected(scheme, step, "square"), "midway = x0", "if done + 1 == steps:"]
+    loop += indented([*_watch(scheme, 1), "break"])
+    loop += [f"{z} = spare_{z}" for z in scheme.z]
+    loop += [*_reflected(scheme, step, "spare_square"), *_watch(scheme, 2)]
 
     generators = {"a": "at.RANDOM_A", "b": "at.RANDOM_B", "c": "at.RANDOM_C"}
+    averages = [f"xi{column}" for column in range(scheme.columns * structure.averaged)]
     body = [
-        *writer.preamble(),
+        *scheme.terms.preamble(),
+        *(f"{xi} = load(reals, at.STATE + {i})" for i, xi in enumerate(averages, scheme.size)),
         *(f"{word} = load(integers, {row})" for word, row in generators.items()),
-        "counter, slot = integers[at.COUNTER], integers[at.SLOT]",
-        *writer.read_history(),
-        *(["clear = watch.clearance(reals, x0)"] if rough else []),
+        "counter = integers[at.COUNTER]",
+        *scheme.history.preamble(),
+        *(["clear = watch.clearance(reals, x0)"] if bridged else []),
         "for done in range(0, steps, 2):",
-        *_indented(loop),
-        *(f"store(reals, at.STATE + {i}, {y})" for i, y in enumerate(writer.y)),
+        *indented(loop),
+        *(f"store(reals, at.STATE + {i}, {y})" for i, y in enumerate([*scheme.y, *averages])),
         *(f"store(integers, {row}, {word})" for word, row in generators.items()),
-        "integers[at.COUNTER], integers[at.SLOT] = counter, slot",
+        "integers[at.COUNTER] = counter",
+        *scheme.history.ending(),
     ]
-    return _function("advance", "steps, delay_steps, reals, integers, history, constants", body)
-
-
-def descent(structure: Structure) -> Callable[..., Any]:
-    """Follow the uncontrolled gradient flow, which is what defines the target's basin.
-
-    A lane is done when it is in the target's well, at rest elsewhere, or running away.
-    """
-    writer, h = Writer(structure), sympy.Symbol("h")
-    stage = dict(zip(writer.x, writer.predicted, strict=False))
-    steps = [x + h * f for x, f in zip(writer.x, writer.drift, strict=False)]
-    ends = [(x + step.xreplace(stage)) / 2 for x, step in zip(writer.x, steps, strict=True)]
-    moved = " + ".join(f"abs({p} - {x})" for x, p in stage.items())
-    away = " + ".join(f"abs({x} - well[{i}])" for i, x in enumerate(writer.x))
-    undecided = "(away > radius) & (away < far) & (moved > constants[at.REST_DISTANCE])"
-    body = [
-        *writer.preamble(),
-        "h, radius = splat(constants[at.DESCENT_STEP]), constants[at.CAPTURE_RADIUS]",
-        f"away = {away}",
-        "far = 10.0 * away + 200.0 * radius",
-        f"for _ in range({MAX_DESCENT_STEPS}):",
-        *_indented(
-            [
-                assign(stage.values(), map(writer.show, steps)),
-                f"moved = {moved}",
-                f"if not any_lane({undecided}): break",
-                assign(writer.x, map(writer.show, ends)),
-                f"away = {away}",
-            ]
-        ),
-        "store(reals, at.OUTSIDE, where(away <= radius, 0.0, 1.0))",
-    ]
-    return _function("descend", "reals, constants, well", body)
+    return function_of("advance", "steps, delay_steps, reals, integers, history, constants", body)

@@ -1,6 +1,6 @@
 """What a simulation is told to do, and the integers that it returns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,7 @@ class Schedule:
     restarts: bool = False  # a path that escapes is sent home, since it would be lost
     passages: bool = False  # escapes are counted in a second run, which has restarts
     settled: bool = True  # the burn-in is long enough for paths to settle within a well
+    stagger: int = 0  # blocks burn in for up to so many steps more, to spread a cycle's phases
 
     @property
     def steps(self) -> int:
@@ -37,7 +38,7 @@ class Schedule:
     @property
     def cost(self) -> int:
         """The steps that one path takes in all."""
-        return self.steps * (2 if self.passages else 1)
+        return self.steps * (2 if self.passages else 1) + self.stagger // 2
 
     @property
     def start_of_group(self) -> NDArray[np.intp]:
@@ -54,9 +55,14 @@ class Tally:
     schedule: Schedule
     counts: Counts
     sums: Counts
+    # By pair of variables (i < j) and cell, with PAIR_CELLS a side over the range of the bins.
+    pairs: Counts = field(
+        default_factory=lambda: np.zeros((0, at.PAIR_CELLS, at.PAIR_CELLS), np.int64)
+    )
 
     def __add__(self, other: "Tally") -> "Tally":
-        return replace(self, counts=self.counts + other.counts, sums=self.sums + other.sums)
+        counts, sums = self.counts + other.counts, self.sums + other.sums
+        return replace(self, counts=counts, sums=sums, pairs=self.pairs + other.pairs)
 
     @property
     def group_paths(self) -> Counts:

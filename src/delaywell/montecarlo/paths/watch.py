@@ -9,6 +9,8 @@ the two ends, the path between is a Brownian bridge whatever the drift, and it t
 with probability exp(-2 c c′ / v), where v is the variance that the noise adds on the way. The
 event is drawn as c c′ < v r² / 4, where r² is the sum of two squared normals, so that r² / 2 is
 exponential. They must be independent of the path, and another lane's cost nothing to draw.
+
+Coloured noise that is too fast for the step is bridged too, to a level that `colour` moves out.
 """
 
 import numpy as np
@@ -94,6 +96,20 @@ def watch_rough(
     after, borrowed = clearance(reals, x), load(offset(reals, at.LANES // 2), at.LENT)
     # The variance is NaN beyond the range of a formula.
     arrived = before * after < maximum(0.25 * variance, 0.0) * borrowed
+    if any_lane(arrived):
+        _relabel(reals, constants, x, arrived)
+        return maximum(clearance(reals, x), 0.0)
+    return after
+
+
+@inlined
+def watch_averaged(
+    reals: Pointer, constants: Pointer, x: Lanes, before: Lanes, variance: Lanes, margin: Lanes
+) -> Lanes:
+    """As `watch_rough`, with a bridge that must go further by `margin`."""
+    after, borrowed = clearance(reals, x), load(offset(reals, at.LANES // 2), at.LENT)
+    touched = (before + margin) * (after + margin) < 0.25 * variance * borrowed
+    arrived = touched | (after < 0.0)
     if any_lane(arrived):
         _relabel(reals, constants, x, arrived)
         return maximum(clearance(reals, x), 0.0)

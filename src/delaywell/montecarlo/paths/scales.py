@@ -1,0 +1,95 @@
+"""The rates that an equation shows at its target, before any path has run."""
+
+import math
+
+import numpy as np
+
+from delaywell.model.forcing import feedback
+from delaywell.model.formulas import Array
+from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.model.minima import fastest_rate
+from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+
+FLAT = 100  # a well is flat if the noise meets rates this many times that at its bottom
+# A reflection is exact for a constant drift, so the layer at a wall may relax within two steps.
+LAYER_SHARE = 0.1
+# Heun's method feeds an oscillation of frequency ω with energy, at the rate ω⁴ dt³ / 4. This keeps
+# that under a thousandth of the damping, down to a damping of ω / MOST_QUALITY.
+ANTIDAMPING, MOST_QUALITY = 0.05, 1000
+
+
+def slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> tuple[Array, Array]:
+    """Sizes of the drift's slopes (n, n, points) and the coupling's (n, m, n, points).
+
+    The past is taken at the present's value, and the size of a slope by it is added on.
+    """
+    if isinstance(dynamics, Model) and not dynamics.lags:
+        terms = dynamics.terms_at(time)(states[0])  # compiled already
+        found = terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
+    else:
+        found = dynamics.partials(states, time=time)[2:]
+    drift, coupling = (np.abs(np.nan_to_num(each, posinf=0, neginf=0)) for each in found)
+    size = len(states)
+    for place, lag in enumerate(dynamics.lags, size):
+        drift[:, lag.variable] += drift[:, place]
+        coupling[:, :, lag.variable] += coupling[:, :, place]
+    return drift[:, :size], coupling[:, :, :size]
+
+
+def _rough_rate(problem: Problem, home: Array) -> float:
+    """Without a well: the slopes at the target, or else the feedback, a delay or the unit."""
+    dynamics = problem.dynamics
+    rate = float(fastest_rate(slopes(dynamics, home[:, None])[0][:, :, 0]))
+    return rate or abs(problem.control.gain) or 1 / max(dynamics.delays, default=1.0)
+
+
+def _between_walls(model: Model, noise: float) -> float:
+    """The slowest rate of diffusion between two walls."""
+    width = model.support[1] - model.support[0]
+    return (math.pi * noise / width) ** 2 / 2 if all(model.reflecting) else 0.0
+
+
+def scalar_recovery(problem: Problem, noise_at_home: float) -> float:
+    """A flat well has no rate at its bottom, but has one where the drift holds the noise."""
+    model, distances = problem.model, 2.0 ** np.arange(-150, 151)
+    well, no_well = model.landscape.well, model.landscape.no_well
+    with np.errstate(all="ignore"):
+        drift, slope = model.terms(np.array(well))[DRIFT : DRIFT + 2].tolist()
+        around = model.terms(well + np.outer([-1, 1], distances))[DRIFT]
+        pull = np.fmax(*np.abs(around - (drift if no_well else 0.0)))
+        held = np.flatnonzero(pull * distances > noise_at_home**2)[:1]
+    met = float((pull / distances)[held].sum()) if noise_at_home else 0.0
+    at_bottom = (abs(slope) if no_well else -slope) if math.isfinite(slope) else 0.0
+    rate = (met if met > FLAT * at_bottom else at_bottom) + _between_walls(model, noise_at_home)
+    return rate if 0 < rate < math.inf else _rough_rate(problem, np.array([well]))
+
+
+def system_recovery(problem: Problem, system: System) -> float:
+    if not system.has_well:
+        return _rough_rate(problem, system.wells[0])
+    jacobian = system.linearise(system.wells[:1].T)[1][:, :, 0]
+    return -float(np.linalg.eigvals(jacobian).real.max())
+
+
+def wall_rate(problem: Problem, noise_at_home: float) -> float:
+    """What walls ask of the step: to resolve the gap, and the layer that a drift presses on one."""
+    model, rates = problem.model, [_between_walls(problem.model, noise_at_home)]
+    for wall, reflects, inwards in zip(model.support, model.reflecting, (1, -1), strict=True):
+        if reflects:
+            terms = model.terms(np.array(wall))
+            force = terms[DRIFT] + feedback(problem.control.gain, wall, problem.shift)
+            if inwards * force < 0 < (noise := problem.noise.sigma * abs(terms[COUPLING])):
+                rates.append(LAYER_SHARE * float(force / noise) ** 2)
+    return max(filter(math.isfinite, rates))
+
+
+def oscillation_rate(system: System, gain: float) -> float:
+    """What a lightly damped oscillation at the target asks of the step."""
+    jacobian = np.nan_to_num(system.linearise(system.wells[:1].T)[1][:, :, 0], posinf=0, neginf=0)
+    roots = np.linalg.eigvals(jacobian) - gain
+    frequency = np.abs(roots.imag)
+    damping = np.maximum(2 * np.abs(roots.real), frequency / MOST_QUALITY)
+    quality = np.divide(frequency, damping, out=np.zeros(len(roots)), where=frequency > 0)
+    return float((frequency * np.cbrt(ANTIDAMPING * quality)).max())

@@ -1,0 +1,61 @@
+"""All that the generated code depends on. Numbers are passed when it runs."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from delaywell.model.expression import TIME, names_in
+from delaywell.model.formulas import Formula
+from delaywell.model.past import Lag
+from delaywell.model.syntax import python_tree
+
+
+class Part(NamedTuple):
+    """The formulas of the state's equation, or of the filter's."""
+
+    variables: tuple[str, ...]
+    parameters: tuple[str, ...]
+    drift: tuple[Formula, ...]
+    noise: tuple[tuple[Formula, ...], ...]
+    lags: tuple[Lag, ...] = ()
+    timed: bool = False
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return (*self.variables, *(lag.name for lag in self.lags), *[TIME] * self.timed)
+
+    @property
+    def gradient(self) -> bool:
+        return all(formula.by for formula in self.drift)
+
+    @property
+    def has_root(self) -> bool:
+        """Whether the coupling has a square root, or a power that need not be whole."""
+        texts = (entry.text for row in self.noise for entry in row)
+        return any(re.search(r"sqrt|\*\* ?(?!\d+(?![\d.]))[^ ]", text) for text in texts)
+
+    def in_coupling(self, names: Iterable[str]) -> bool:
+        trees = (python_tree(entry.text) for row in self.noise for entry in row)
+        return not set().union(*map(names_in, trees)).isdisjoint(names)
+
+    @property
+    def halved(self) -> bool:
+        """Whether rough noise must act in two halves of a step, since its parts do not commute."""
+        outside = self.arguments[len(self.variables) :]
+        several = len(self.noise[0]) > 1
+        return self.in_coupling(self.arguments if several else outside)
+
+
+class Structure(NamedTuple):
+    states: Part
+    filter: Part | None  # None for white noise, and for noise that is `averaged`
+    averaged: bool  # the noise is coloured, and its integral over a step is drawn exactly
+    ito: bool
+    late_control: bool
+    pushes: bool  # the history holds the control's pushes: its delay is alone, and on the grid
+    reflecting: bool
+    watched: bool  # for escapes
+
+    @property
+    def remembers_states(self) -> bool:
+        return not self.pushes and (self.late_control or bool(self.states.lags))
