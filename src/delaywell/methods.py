@@ -111,7 +111,10 @@ TAKES: dict[str, tuple[Limit, ...]] = {
     "joint": _FOKKER_PLANCK,
     "evolve": (*_FOKKER_PLANCK, limits.TIME),
     # The delay equation, solved
-    "full": (limits.STRONG_DELAY,),
+    "full": (
+        *(limits.STRONG_DELAY, limits.ITO, limits.NEGATIVE_GAIN, limits.WALLS, limits.KINKS),
+        *(limits.NO_WELL, limits.NO_RISK),
+    ),
     # The delay equation, simulated
     "mc": (limits.STRONG_DELAY,),
     "snapshots": (limits.STRONG_DELAY,),

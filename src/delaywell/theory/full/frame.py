@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from delaywell.model.formulas import Array
-from delaywell.theory.full.scaled import Equation
+from delaywell.theory.full.scaled import Equation, Terms
 
 CELLS_PER_KNOT = 2.3
 DOUBTED = 0.03  # the weight in a fit of a cell whose moments make no sense
@@ -58,8 +58,7 @@ class Frame:
     log_width: Array  # where the noise G is 1
     power: Array  # of G
 
-    def at(self, q: Array) -> Placed:
-        terms = self.equation.terms(q)
+    def at(self, q: Array, terms: Terms) -> Placed:
         width = np.exp(self.log_width + np.outer(np.log(terms.noise), self.power))
         growth = np.outer(terms.noise_slope * terms.stretch, self.power)
         mean, triangle = self.mean(q), self.triangle(q)

@@ -166,7 +166,8 @@ def _solve_chain(rows: list[Row], cells: int) -> list[Array]:
 def solve_moments(frame: Frame, basis: Basis, cells: int) -> Moments:
     q, half = np.linspace(*frame.span, 2 * cells + 1, retstep=True)
     q, equation = q[1:-1], frame.equation  # cells and inner faces, in turn
-    terms, placed = equation.terms(q), frame.at(q)
+    terms = equation.averaged(q, 2 * float(half))
+    placed = frame.at(q, terms)
     assemble = _coloured if equation.s_cor else _white
     rows = assemble(basis, terms, placed, _motion(equation, terms, placed), 2 * float(half))
     blocks = _solve_chain(rows, cells)

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from delaywell.errors import InputError, SolverError
 from delaywell.model.formulas import Array
-from delaywell.model.landscape import DRIFT, End, controlled_wells
-from delaywell.model.linear import critical_gain, linear_variance
+from delaywell.model.landscape import DRIFT, controlled_wells
+from delaywell.model.linear import linear_variance
 from delaywell.model.problem import Problem
 from delaywell.results.curves import cumulative
-from delaywell.theory.full.scaled import Axis, Equation
+from delaywell.theory.full.existence import check_end, check_large_swings, check_stable
+from delaywell.theory.full.scaled import Axis, Equation, plain_walls
 
 NEAREST = 1e-11  # to a finite end, as a share of the way there or of the end's own size
 FARTHEST = 1e8  # in lengths of the landscape, or widths of the well
@@ -33,66 +33,20 @@ def _probes(problem: Problem, wells: Array) -> Array:
     """Points that crowd geometrically towards every well and every finite end."""
     landscape = problem.model.landscape
     lower, upper = landscape.lower.position, landscape.upper.position
-    rate = np.abs(problem.controlled_terms(wells)[2]).max() or 1.0
-    width = float(problem.noise.sigma * problem.controlled_terms(wells)[1].max() / np.sqrt(rate))
-    sizes = sorted([width, landscape.length])
+    _, coupling, zeta = problem.controlled_terms(wells)
+    width = float(problem.noise.sigma * coupling.max() / np.sqrt(np.abs(zeta).max()))
+    sizes = sorted([width if 0 < width < math.inf else landscape.length, landscape.length])
     steps = np.geomspace(1e-4 * sizes[0], FARTHEST * sizes[1], 2400 // min(len(wells), 4))
     parts = [(wells[:, None] + sign * steps).ravel() for sign in (-1, 1)]
     inner = []
-    for end, well in ((lower, wells[0]), (upper, wells[-1])):
+    for end, well, side in ((lower, wells[0], 1), (upper, wells[-1], -1)):
         if math.isfinite(end):
-            nearest = NEAREST * max(1.0, abs(end / (well - end)))
-            parts.append(end + (well - end) * np.geomspace(min(nearest, 1e-3), 1, 1000))
+            way = well - end or side * sizes[0]  # a well may lie on a wall
+            nearest = NEAREST * max(1.0, abs(end / way))
+            parts.append(end + way * np.geomspace(min(nearest, 1e-3), 1, 1000))
         inner.append(parts[-1][0] if math.isfinite(end) else end)
     x = np.unique(np.concatenate(parts))
     return x[(x >= inner[0]) & (x <= inner[1])]
-
-
-def _check_end(problem: Problem, end: End, side: int, x: Array, level: Array) -> None:
-    """Refuse a problem whose mass collects at this end. `level` is per unit of log distance."""
-    outermost = slice(-1, -12, -10) if side > 0 else slice(0, 11, 10)
-    last, before = level[outermost]
-    if end.kind == "zero" and side * (end.drift + _push(problem, end.position)) > 0:
-        raise InputError(
-            f"The controlled drift carries the state through x = {end.position:g}, where the "
-            "coupling vanishes. Change the coupling or the shift, or simulate.",
-            "coupling_vanishes",
-        )
-    if end.kind == "wall" or (last < before - 1e-4 and end.kind != "horizon"):
-        return
-    if end.kind == "horizon" and last < level.max() - 25:
-        return
-    barriers = [
-        b for b in problem.model.landscape.barriers if side * (b - problem.model.target) > 0
-    ]
-    if end.kind == "zero":
-        fate = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
-    elif barriers and end.kind == "open":
-        fate = "the mass leaks over the barrier, and never returns"
-    else:
-        fate = "the drift does not confine the state, which spreads without end"
-    raise SolverError(
-        f"There is no stationary density: {fate}. Raise the gain, or ask simulate_rare for the "
-        "rate of escape.",
-        "not_normalisable",
-    )
-
-
-def _push(problem: Problem, x: float) -> float:
-    """What the feedback adds to the drift."""
-    return problem.control.gain * (problem.shift - x)
-
-
-def _check_stable(problem: Problem, well: float) -> None:
-    gain, delay = problem.control.gain, problem.control.delay
-    limit = float(critical_gain(-problem.model.terms(well)[DRIFT + 1], delay))
-    if gain * delay > 0 and not gain < limit:
-        remedy = "Shorten the delay" if math.isnan(limit) else f"Keep the gain under {limit:.4g}"
-        raise InputError(
-            f"The feedback is unstable: with a gain of {gain:g} and a delay of {delay:g}, swings "
-            f"about the well at {well:.4g} grow. {remedy}, or simulate.",
-            "unstable_feedback",
-        )
 
 
 def _variance_ratio(problem: Problem, rate: float) -> float:
@@ -103,12 +57,14 @@ def _variance_ratio(problem: Problem, rate: float) -> float:
     )
 
 
+@np.errstate(all="ignore")  # formulas overflow far out, and those points are dropped
 def outline_of(problem: Problem) -> Outline:
     model, landscape = problem.model, problem.model.landscape
     wells = controlled_wells(model.terms, landscape, problem.control.gain, problem.shift)
     if len(wells):
         well = float(wells[np.abs(wells - model.target).argmin()])
-        _check_stable(problem, well)
+        rate = -float(model.terms(well)[DRIFT + 1])
+        check_stable(problem, rate, f"swings about the well at {well:.4g}")
     else:
         wells = np.array([well := landscape.well])
 
@@ -117,14 +73,15 @@ def outline_of(problem: Problem) -> Outline:
     pull = drift / (problem.noise.sigma * coupling)
     x, pull, coupling = (part[np.abs(pull) < 1e100] for part in (x, pull, coupling))
     # Summed outwards from the well, since the far ends are so deep that they swamp it.
-    force, home = 2 * pull / (problem.noise.sigma * coupling), int(np.searchsorted(x, well))
+    force, home = 2 * pull / (problem.noise.sigma * coupling), int(np.abs(x - well).argmin())
     potential = np.append(
         cumulative(x[home::-1], force[home::-1])[:0:-1], cumulative(x[home:], force[home:])
     )
     for end, side in ((landscape.lower, -1), (landscape.upper, 1)):
         distance = np.abs(x - (end.position if end.kind == "zero" else well))
-        level = potential - np.log(coupling / distance) * (end.kind != "horizon")
-        _check_end(problem, end, side, x, level)
+        level = potential - (0 if end.kind == "horizon" else np.log(coupling / distance))
+        check_end(problem, end, side, level)
+    check_large_swings(problem, x, well)
 
     well_rate = -float(problem.controlled_terms(np.array([well]))[2][0])
     ratio = 1.0
@@ -153,6 +110,8 @@ def _axis(problem: Problem, x: Array, log_pdf: Array, wells: Array) -> Axis:
     marks = np.append(wells, [edge for edge in problem.safe if lower < edge < upper])
     marks = marks[np.interp(marks, x, log_pdf) > -DEEPEST]
     length = max(1.6 * (high - low), np.abs(marks - centre).max(initial=0))
+    # Cells shrink towards a finite end, unless it is a wall at which the density is smooth.
+    lower, upper = np.where(plain_walls(problem), [-math.inf, math.inf], [lower, upper]).tolist()
     length = min(length, 2 * (centre - lower), 2 * (upper - centre))
     heavy = np.abs(x[log_pdf > -16] - centre).max() > 20 * length
     return Axis(centre, length, lower, upper, bool(heavy))

@@ -20,6 +20,7 @@ LEAST_CELLS, MOST_CELLS = 32, 160
 STEEPENING = 1.3  # a tail is taken to fall this much faster than where it was last trusted
 ROUGHEST = 1.0  # second difference of the log of a trusted solution, over its frame's guess
 FAR_SHARE = 0.75  # of the depth, at an end with no risk: strong feedback swings that way first
+WALL_REACH = 0.1  # of the span
 ASCENT, DESCENT = 3.0, 0.8  # where nothing is solved yet, the outline's slopes count so many times
 
 
@@ -58,9 +59,18 @@ def _linear(outline: Outline, q: Array, states: int) -> tuple[Array, Array]:
     return mean, response.covariance * strength[:, None, None]
 
 
+def _snapped(outline: Outline, lower: float, upper: float) -> tuple[float, float]:
+    """A span that comes near to a wall ends on it."""
+    walls, near = outline.equation.walls, WALL_REACH * (upper - lower)
+    return (
+        walls[0] if lower - walls[0] < near else lower,
+        walls[1] if walls[1] - upper < near else upper,
+    )
+
+
 def first_frame(outline: Outline, states: int, widening: float = 1.0) -> Frame:
     ends = outline.q[run_around(outline.level > -FIRST_DEPTH, outline.level)][[0, -1]]
-    span = float(ends[0]), float(ends[1])
+    span = _snapped(outline, float(ends[0]), float(ends[1]))
     cells = cells_for(outline, span)
     q = np.linspace(*span, cells)
     mean, covariance = _linear(outline, q, states)
@@ -172,4 +182,4 @@ def next_span(
         floor = -depth if end in unsafe else -max(BULK_DEPTH, FAR_SHARE * depth)
         wanted = (side * outline.q[level > floor]).max()
         ends.append(side * float(min(wanted, side * q[last] + growth * (q[-1] - q[0]))))
-    return ends[0], ends[1]
+    return _snapped(outline, *ends)

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline, make_interp_spline
 
 from delaywell.model.formulas import Array
@@ -13,6 +14,7 @@ from delaywell.theory.full.pilot import hidden_rise, run_around
 
 POINTS = 2001
 AGREEMENT = 0.7  # a cell is trusted if two grids agree on its log density to within this
+CLIFF = 1e200  # the rate at which the density falls past a wall
 
 
 def _positive_part(moments: Moments) -> tuple[Array, Array]:
@@ -26,26 +28,31 @@ class Profile:
     """The log of the mass per unit of q, through its values in the trusted cells.
 
     Past the trusted cells it falls along a straight line. That mass, `tails`, counts as error.
+    An end that is `walled` has none.
     """
 
     def __init__(self, outline: Outline, q: Array, level: Array) -> None:
         if len(q) < 8:
             raise LostTrack
         self.outline, self.q = outline, q
-        self.span = float(q[0]), float(q[-1])
         self.curve = make_interp_spline(q, level - level.max(), 5)
+        walls = outline.equation.walls
+        self.walled = np.abs(q[[0, -1]] - walls) < q[1] - q[0]
+        lower, upper = np.where(self.walled, walls, q[[0, -1]]).tolist()
+        self.span = lower, upper
         # Over a few cells, since the last ones feel the end of the grid.
         drops = (level[[3, -4]] - level[[0, -1]]) / (q[3] - q[0])
-        self.decay = np.maximum(drops, 1 / (q[-1] - q[0]))
+        self.decay = np.where(self.walled, CLIFF, np.maximum(drops, 1 / (q[-1] - q[0])))
 
         points = np.linspace(*self.span, POINTS)
-        mass = np.exp(self.curve(points))
-        self.scale = float(np.trapezoid(mass, points) + (mass[[0, -1]] / self.decay).sum())
+        levels = self.curve(points)
+        beyond = np.exp(levels[[0, -1]]) / self.decay
+        self.scale = float(np.trapezoid(np.exp(levels), points) + beyond.sum())
         rise = [
             np.interp(end, outline.q, hidden_rise(outline, side))
             for end, side in zip(self.span, (-1, 1), strict=True)
         ]
-        tails = mass[[0, -1]] * np.exp(np.minimum(rise, 300)) / self.decay / self.scale
+        tails = np.exp(levels[[0, -1]] + rise) / self.decay / self.scale
         self.tails: Array = np.minimum(tails, 1)
 
     def level(self, q: Array) -> Array:
@@ -83,10 +90,16 @@ class Profile:
         return Profile(self.outline, self.q, self.curve(self.q) + after.level(q) - before.level(q))
 
 
+def _beside_wall(outline: Outline, q: Array) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(q[:, None] - outline.equation.walls).min(axis=1) < q[1] - q[0])
+
+
 def plain(outline: Outline, moments: Moments) -> Profile:
-    """The profile of one grid, without the cells at its ends."""
+    """The profile of one grid, without the cells at its open ends."""
     q, level = _positive_part(moments)
-    return Profile(outline, q[1:-1], level[1:-1])
+    kept = _beside_wall(outline, q)
+    kept[1:-1] = True
+    return Profile(outline, q[kept], level[kept])
 
 
 def extrapolated(outline: Outline, coarse: Moments, fine: Moments) -> tuple[Profile, Profile]:
@@ -97,6 +110,7 @@ def extrapolated(outline: Outline, coarse: Moments, fine: Moments) -> tuple[Prof
     shared = (coarse_q > q[0]) & (coarse_q < q[-1])
     run = run_around(shared & (np.abs(change) < AGREEMENT), coarse_level)
     kept = (q >= coarse_q[run][0]) & (q <= coarse_q[run][-1])
+    kept |= _beside_wall(outline, q) & np.convolve(kept, [1, 0, 1], "same").astype(bool)
     error = CubicSpline(coarse_q[run], change[run])(q[kept])
     error /= (len(fine.q) / len(coarse.q)) ** 2 - 1
     return Profile(outline, q[kept], level[kept] + error), Profile(outline, q[kept], level[kept])

@@ -45,7 +45,7 @@ class Solution:
 def _linear_error(equation: Equation, states: int) -> float:
     """The relative error that the history filter leaves in the variance of a linear well."""
     if not states:
-        return 2 * equation.gain * equation.delay
+        return 2 * abs(equation.gain) * equation.delay
     settings = equation.gain, equation.delay, equation.s_cor
     exact = float(linear_variance(1 - equation.gain, *settings))
     return abs(linear_response(1.0, *settings, states).variance / exact - 1)
@@ -54,7 +54,7 @@ def _linear_error(equation: Equation, states: int) -> float:
 def _first_states(outline: Outline) -> int:
     """Enough for a linear well. A rare risk magnifies the error by its number of e-folds."""
     equation = outline.equation
-    if equation.gain * equation.delay < NEGLIGIBLE_DELAY:
+    if abs(equation.gain) * equation.delay < NEGLIGIBLE_DELAY:
         return 0
     edges = [q for part in equation.unsafe.values() for q in part if math.isfinite(q)]
     depth = -np.interp(edges, outline.q, outline.level).max() if edges else 0

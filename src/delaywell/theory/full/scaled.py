@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,18 @@ class Axis:
         return np.asarray(2 * np.sinh(np.arcsinh(1.5 * u) / 3) if self.heavy else u)
 
 
+def plain_walls(problem: Problem) -> tuple[bool, bool]:
+    """Whether each end of the support reflects, and has noise and a finite drift right up to it."""
+    model = problem.model
+    lower, upper = (
+        reflects and end.kind == "wall" and bool(np.isfinite(model.terms(end.position)).all())
+        for end, reflects in zip(
+            (model.landscape.lower, model.landscape.upper), model.reflecting, strict=True
+        )
+    )
+    return lower, upper
+
+
 class Terms(NamedTuple):
     stretch: Array  # dx/dq
     drift: Array  # F, with the feedback as it would be without delay
@@ -104,13 +117,32 @@ class Equation:
             zeta / self.rate,
         )
 
-    @property
+    def averaged(self, q: Array, cell: float) -> Terms:
+        """A slope jumps at a kink. Its mean over the cell keeps the error of second order."""
+        terms = self.terms(q)
+        for kink in self.axis.coordinate(self.problem.model.kinks):
+            near = np.abs(q - kink) < cell / 2
+            share = 0.5 + (kink - q[near]) / cell
+            below, above = (self.terms((q[near] + side * cell / 2 + kink) / 2) for side in (-1, 1))
+            for name in ("drift", "noise_slope", "zeta"):
+                mean = share * getattr(below, name) + (1 - share) * getattr(above, name)
+                getattr(terms, name)[near] = mean
+        return terms
+
+    @cached_property
+    def walls(self) -> tuple[float, float]:
+        """The places in q of the plain walls. They are infinite where there is none."""
+        places = self.axis.coordinate(self.problem.model.support)
+        lower, upper = np.where(plain_walls(self.problem), places, [-math.inf, math.inf]).tolist()
+        return lower, upper
+
+    @cached_property
     def unsafe(self) -> dict[int, tuple[float, float]]:
         """The intervals of q that count as risk: 0 for the lower one, 1 for the upper."""
-        axis, (lower, upper) = self.axis, self.problem.safe
+        landscape, (lower, upper) = self.problem.model.landscape, self.problem.safe
         parts = {}
-        if lower > axis.lower:
-            parts[0] = -math.inf, float(axis.coordinate(lower))
-        if upper < axis.upper:
-            parts[1] = float(axis.coordinate(upper)), math.inf
+        if lower > landscape.lower.position:
+            parts[0] = -math.inf, float(self.axis.coordinate(lower))
+        if upper < landscape.upper.position:
+            parts[1] = float(self.axis.coordinate(upper)), math.inf
         return parts

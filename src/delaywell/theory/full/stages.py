@@ -21,6 +21,7 @@ AIM = 1e-3  # in L1
 RISK_AIMS = {1e-5: 0.025, 1e-3: 0.005}  # relative, under and over these risks
 NEGLIGIBLE_RISK = 1e-13  # one under this that cannot be resolved does not withhold the density
 ORDERS = (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38)  # the stages' degrees in the history
+LONG_FILTER = 4  # with so many states, the stages start one degree lower
 VELOCITY_DEGREES = 3  # for each of those
 PILOT_ROUNDS = 30
 PILOT_GROWTH, STAGE_GROWTH = 0.25, 0.12  # of the span, at either end
@@ -67,7 +68,7 @@ class Stages:
 
     def _limits(self, states: int, index: int) -> tuple[int, ...]:
         """The filter mixes its states, and a basis that treats them alike is closed under that."""
-        order = ORDERS[index]
+        order = ORDERS[index] - (self.states >= LONG_FILTER)
         if self.equation.s_cor:
             return (VELOCITY_DEGREES * order, *[order] * states)
         return (order + 1,) * states

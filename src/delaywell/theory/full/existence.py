@@ -1,0 +1,61 @@
+"""Refuse a problem that has no stationary density, with the cause."""
+
+import math
+
+import numpy as np
+
+from delaywell.errors import InputError, SolverError
+from delaywell.model.forcing import feedback
+from delaywell.model.formulas import Array
+from delaywell.model.landscape import DRIFT, End
+from delaywell.model.linear import critical_gain
+from delaywell.model.problem import Problem
+
+
+def check_stable(problem: Problem, rate: float, swings: str) -> None:
+    """Of the equation linearised where the uncontrolled drift has the slope -`rate`."""
+    gain, delay = problem.control.gain, problem.control.delay
+    limit = float(critical_gain(rate, delay))
+    if gain * delay > 0 and not gain < limit:
+        remedy = "Shorten the delay" if math.isnan(limit) else f"Keep the gain under {limit:.4g}"
+        raise InputError(
+            f"The feedback is unstable: with a gain of {gain:g} and a delay of {delay:g}, "
+            f"{swings} grow. {remedy}, or simulate.",
+            "unstable_feedback",
+        )
+
+
+def check_large_swings(problem: Problem, x: Array, well: float) -> None:
+    """A drift such as -tanh(x) steadies only small swings. `x` spans all that was surveyed."""
+    if np.isinf(problem.model.support).all():
+        ends = x[[0, -1]]
+        rate = float((problem.model.terms(ends)[DRIFT] / (well - ends)).max())
+        check_stable(problem, rate, "large swings")
+
+
+def check_end(problem: Problem, end: End, side: int, level: Array) -> None:
+    """Whether the mass collects at this end. `level` is its log, per unit of log distance."""
+    gain = problem.control.gain
+    if end.kind == "zero" and side * (end.drift + feedback(gain, end.position, problem.shift)) > 0:
+        raise InputError(
+            f"The controlled drift carries the state through x = {end.position:g}, where the "
+            "coupling vanishes. Change the coupling or the shift, or simulate.",
+            "coupling_vanishes",
+        )
+    last, before = level[::-side][[0, 10]]
+    if end.kind == "wall" or last < (level.max() - 25 if end.kind == "horizon" else before - 1e-4):
+        return
+    barriers = side * (np.array(problem.model.landscape.barriers) - problem.model.target) > 0
+    if end.kind == "zero":
+        fate = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
+    elif barriers.any() and end.kind == "open":
+        fate = "the mass leaks over the barrier, and never returns"
+    elif gain < 0:
+        fate = "the feedback is unstable, since its negative gain outweighs the drift"
+    else:
+        fate = "the drift does not confine the state, which spreads without end"
+    raise SolverError(
+        f"There is no stationary density: {fate}. Raise the gain, or ask simulate_rare for the "
+        "rate of escape.",
+        "not_normalisable",
+    )
