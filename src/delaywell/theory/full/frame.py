@@ -5,8 +5,8 @@ gives the same answer in the limit. One near the mean and covariance of z given 
 few polynomials, even far out in a tail.
 
 L is unit lower triangular, times a diagonal of widths. The mean and the triangle are splines. The
-widths are only a power of the coupling: where they vary more freely, the truncated equations turn
-unstable at high degree.
+widths are a power of the coupling, times a spline that takes a share, `freedom`, of what remains.
+Freedom speeds most problems up, but turns a few unstable at high degree.
 """
 
 from dataclasses import dataclass
@@ -57,10 +57,11 @@ class Frame:
     triangle: BSpline
     log_width: Array  # where the noise G is 1
     power: Array  # of G
+    swell: BSpline  # the rest of the log widths
 
     def at(self, q: Array, terms: Terms) -> Placed:
-        width = np.exp(self.log_width + np.outer(np.log(terms.noise), self.power))
-        growth = np.outer(terms.noise_slope * terms.stretch, self.power)
+        width = np.exp(self.log_width + np.outer(np.log(terms.noise), self.power) + self.swell(q))
+        growth = np.outer(terms.noise_slope * terms.stretch, self.power) + self.swell(q, 1)
         mean, triangle = self.mean(q), self.triangle(q)
         mean_slope = self.mean(q, 1) + growth * mean
         triangle_slope = self.triangle(q, 1) + growth[:, None] * triangle
@@ -97,7 +98,9 @@ def _smooth(
     return BSpline(knots, coefficients.reshape(-1, *values.shape[1:]), 3)
 
 
-def fit_frame(equation: Equation, samples: Samples, span: tuple[float, float], cells: int) -> Frame:
+def fit_frame(
+    equation: Equation, samples: Samples, span: tuple[float, float], cells: int, freedom: float
+) -> Frame:
     root = np.linalg.cholesky(samples.covariance)
     widths = np.einsum("pjj->pj", root)
     log_noise, trusted = np.log(equation.terms(samples.q).noise), samples.trusted
@@ -110,8 +113,10 @@ def fit_frame(equation: Equation, samples: Samples, span: tuple[float, float], c
     log_width = np.average(rest, axis=0, weights=weight)
     bulk = trusted & (samples.level > samples.level[trusted].max() - 8)
     log_width += WIDENING * (rest[bulk].max(axis=0) - log_width)
+    swell = _smooth(samples, freedom * (rest - log_width), span, cells, flatness=0.3)
 
-    mean = samples.mean / np.exp(log_width + np.outer(log_noise, power))
+    fitted = log_width + np.outer(log_noise, power) + swell(np.clip(samples.q, *span))
+    mean = samples.mean / np.exp(fitted)
     if equation.s_cor:
         mean[:, 0] = 0  # no mass flows in a stationary state
     return Frame(
@@ -123,4 +128,5 @@ def fit_frame(equation: Equation, samples: Samples, span: tuple[float, float], c
         triangle=_smooth(samples, root / widths[:, None], span, cells, flatness=3e-3),
         log_width=log_width,
         power=power,
+        swell=swell,
     )

@@ -16,6 +16,7 @@ from scipy import sparse
 from delaywell.model.formulas import Array
 
 Indices = NDArray[np.intp]
+DAMPING_POWER = 5
 
 
 class Operators(NamedTuple):
@@ -102,6 +103,9 @@ class Basis:
         lowered, raised = np.sqrt(degree), np.sqrt(degree + 1)
         same = np.arange(size + 1)[None, None]
         self.one = Operators(same, np.ones(same.shape))
+        # It grows towards the edge of the basis, and spares the mean and the covariance.
+        nearness = degrees @ (1 / np.array(limits)) * (degrees.sum(axis=1) > 2)
+        self.damping = Operators(same, np.pad(nearness**DAMPING_POWER, (0, 1))[None, None])
         self.derivative = Operators(down[:, None], lowered[:, None])
         times = Operators(np.stack([down, up], 1), np.stack([lowered, raised], 1))
         self.times_first = Operators(times.target[:1], times.weight[:1])

@@ -15,6 +15,9 @@ So what acts as the derivative on moments is D = d/dq - K, and stationarity of E
     D(J c) = S c                   under coloured noise, where J multiplies by dq/dt = b w_0;
     D(J c - ½ G D(G c)) = S c      under white noise, where J multiplies by the drift.
 
+Cutting the basis off reflects waves of high degree. They fade more slowly along q than the density
+does, and would swamp its tails. So the top of the basis is damped, which leaves the limit as it is.
+
 The unknowns are c over the frame's guess at the density, so that they stay near 1 in any tail.
 They alternate between cells and faces: even and odd polynomials under coloured noise, moments and
 their fluxes under white noise. Either way the matrix is block tridiagonal, and of second order.
@@ -34,6 +37,7 @@ from delaywell.theory.full.hermite import Basis, Sum
 from delaywell.theory.full.history import history_filter
 from delaywell.theory.full.scaled import Equation, Terms
 
+DAMPING = 3.0  # of the highest degree, over the rate at which paths cross an e-fold of the density
 Block = Callable[[int], Array]
 Row = tuple[Block, Block, Block]  # what multiplies the unknowns before, here, and after
 
@@ -85,6 +89,7 @@ def _coloured_sums(basis: Basis) -> list[Sum]:
         basis.flow.then(basis.times_first),
         basis.flow,
         basis.derivative.then(basis.derivative),
+        basis.damping,
     ]
     parts = basis.even, basis.odd
     return [Sum(families, rows, columns) for rows in parts for columns in parts]
@@ -94,7 +99,8 @@ def _coloured(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: floa
     speed = (frame.matrix[:, 0, 1] / terms.stretch)[:, None]
     diffusion = np.einsum("pj,pl->pjl", motion.kick, motion.kick).reshape(len(speed), -1) / 2
     transport = speed * np.column_stack([frame.level_slope, -motion.along])
-    here = np.hstack([transport, -motion.in_time, -diffusion])
+    damping = DAMPING * np.abs(transport[:, :1])
+    here = np.hstack([transport, -motion.in_time, -diffusion, damping])
     # Moments of the other parity are the mean of those on either side.
     before, after = here / 2, here / 2
     before[1:, :1] -= speed[:-1] / h
@@ -108,18 +114,19 @@ def _coloured(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: floa
 
 @lru_cache(maxsize=16)
 def _white_sum(basis: Basis) -> Sum:
-    return Sum([basis.one, basis.flow, basis.affine], basis.all, basis.all)
+    return Sum([basis.one, basis.flow, basis.damping, basis.affine], basis.all, basis.all)
 
 
 def _white(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: float) -> list[Row]:
     matrices, noise = _white_sum(basis).at, (terms.noise / terms.stretch)[:, None]
-    no_drift = np.zeros_like(motion.drift)
+    nothing, no_drift = np.zeros_like(noise), np.zeros_like(motion.drift)
     # D, from the values half a cell before and after.
     before, after = (
-        np.column_stack([frame.level_slope / 2 + sign / h, -motion.along / 2, no_drift])
+        np.column_stack([frame.level_slope / 2 + sign / h, -motion.along / 2, nothing, no_drift])
         for sign in (-1, 1)
     )
-    here = np.hstack([np.zeros_like(noise), -motion.in_time, no_drift])
+    damping = DAMPING * (noise * frame.level_slope[:, None]) ** 2 / 2
+    here = np.hstack([nothing, -motion.in_time, damping, no_drift])
     carried = np.zeros_like(here)
     carried[:, -no_drift.shape[1] :] = motion.drift / terms.stretch[:, None] / 2
     return [

@@ -76,7 +76,7 @@ def first_frame(outline: Outline, states: int, widening: float = 1.0) -> Frame:
     mean, covariance = _linear(outline, q, states)
     level = np.interp(q, outline.q, outline.level)
     samples = Samples(q, level, mean, widening**2 * covariance, np.ones(cells, dtype=bool))
-    return fit_frame(outline.equation, samples, span, cells)
+    return fit_frame(outline.equation, samples, span, cells, freedom=0)
 
 
 def measured(moments: Moments, basis: Basis) -> Samples:

@@ -7,7 +7,6 @@ state makes at a lower degree.
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +17,23 @@ from delaywell.theory.full.history import linear_response
 from delaywell.theory.full.outline import Outline
 from delaywell.theory.full.profile import Profile
 from delaywell.theory.full.scaled import Equation
-from delaywell.theory.full.stages import AIM, BREAKDOWNS, Exhausted, Stage, Stages, aims, excess
+from delaywell.theory.full.stages import (
+    AIM,
+    BREAKDOWNS,
+    MOST_WORK,
+    Budget,
+    Exhausted,
+    Stage,
+    Stages,
+    aims,
+    excess,
+)
 
 LIMIT, RISK_LIMIT = 4e-3, 0.04  # the errors accepted if the work runs out: in L1, and relative
 NEGLIGIBLE_DELAY = 2e-5  # of aτ
 MOST_STATES = 8
+FREEDOMS = 0.9, 0.0  # of the frame's widths, in the order in which they are tried
+HOPELESS = 50  # times the aims: a solution this far off makes way for the next freedom
 
 
 @dataclass(frozen=True)
@@ -58,15 +69,17 @@ def _first_states(outline: Outline) -> int:
         return 0
     edges = [q for part in equation.unsafe.values() for q in part if math.isfinite(q)]
     depth = -np.interp(edges, outline.q, outline.level).max() if edges else 0
-    allowed = 2 * AIM / np.clip(depth / 5, 1, 5)
+    allowed = 2 * AIM / np.clip(depth / 10, 1, 3)
     enough = (n for n in range(2, MOST_STATES) if _linear_error(equation, n) < allowed)
     return next(enough, MOST_STATES)
 
 
-def _solutions(stages: Stages) -> Iterator[Solution]:
+def _solutions(outline: Outline, freedom: float, deep: bool, budget: Budget) -> Iterator[Solution]:
     """Each step refines whichever errs most: the degree, the filter, or the filter's trial."""
+    stages = Stages(outline, _first_states(outline), freedom, deep, budget)
     solved: list[Stage] = []
-    top, trial, pair = -1, 1, None  # the highest stage, and the stage and profiles of the trial
+    # The highest stage, and the stage and the profiles of the trial.
+    top, trial, pair = -1, 1, None
     wanted = 3  # stages
     while stages.states <= MOST_STATES:
         while len(solved) < wanted:
@@ -84,9 +97,12 @@ def _solutions(stages: Stages) -> Iterator[Solution]:
         of_degree = last.unseen + np.maximum(
             last.profile.distances(second.profile), second.profile.distances(first.profile) / 8
         )
+        of_degree[1] *= max(1, profile.risk / (last.profile.risk or math.inf))
         linear = _linear_error(stages.equation, stages.states + bool(stages.states))
         magnified = np.array([0.5, profile.risk * (1 - math.log(profile.risk or 1))])
-        of_filter = np.maximum(pair[0].distances(pair[1]) / 2, linear * magnified)
+        # Where the trial falls short of a tail, the correction moves more than the trial shows.
+        moved = np.maximum(pair[0].distances(pair[1]), profile.distances(last.profile))
+        of_filter = np.maximum(moved / 2, linear * magnified)
         yield Solution(profile, before, of_degree + of_filter, last.risk_given_up)
 
         degree, history, of_trial = (
@@ -108,10 +124,18 @@ def _solutions(stages: Stages) -> Iterator[Solution]:
 
 def best_solution(outline: Outline, deep: bool, effort: float) -> Solution | None:
     """The first solution that meets the aims, or else the best that the work allows."""
-    found = []
-    with suppress(Exhausted, *BREAKDOWNS):
-        for solution in _solutions(Stages(outline, _first_states(outline), deep, effort)):
-            if excess(solution.errors, aims(solution.profile.risk), solution.risk_given_up) <= 1:
-                return solution
-            found.append(solution)
+    budget, found = Budget(effort * MOST_WORK), []
+    # Each way of solving, with how far its latest solution is from the aims. The nearest goes on.
+    ways = {_solutions(outline, freedom, deep, budget): float(HOPELESS) for freedom in FREEDOMS}
+    while ways and budget.work > 0:
+        way = min(ways, key=ways.__getitem__)
+        try:
+            solution = next(way)
+        except (StopIteration, Exhausted, *BREAKDOWNS):
+            del ways[way]
+            continue
+        ways[way] = excess(solution.errors, aims(solution.profile.risk), solution.risk_given_up)
+        if ways[way] <= 1:
+            return solution
+        found.append(solution)
     return min(found, key=lambda solution: solution.excess, default=None)

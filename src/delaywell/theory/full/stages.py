@@ -21,7 +21,7 @@ AIM = 1e-3  # in L1
 RISK_AIMS = {1e-5: 0.025, 1e-3: 0.005}  # relative, under and over these risks
 NEGLIGIBLE_RISK = 1e-13  # one under this that cannot be resolved does not withhold the density
 ORDERS = (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38)  # the stages' degrees in the history
-LONG_FILTER = 4  # with so many states, the stages start one degree lower
+LONG_FILTER = 5  # with so many states, the stages start one degree lower
 VELOCITY_DEGREES = 3  # for each of those
 PILOT_ROUNDS = 30
 PILOT_GROWTH, STAGE_GROWTH = 0.25, 0.12  # of the span, at either end
@@ -55,15 +55,23 @@ def excess(errors: Array, allowed: Array, risk_given_up: bool) -> float:
     return float(np.nan_to_num(ratios[: 1 if risk_given_up else 2].max(), nan=np.inf))
 
 
-class Stages:
-    """They share their latest moments, and a budget of work. `deep` ones pursue a rare risk."""
+@dataclass
+class Budget:
+    work: float
 
-    def __init__(self, outline: Outline, states: int, deep: bool, effort: float) -> None:
-        self.outline, self.equation, self.deep = outline, outline.equation, deep
+
+class Stages:
+    """They share their latest moments. `deep` ones pursue a rare risk."""
+
+    def __init__(
+        self, outline: Outline, states: int, freedom: float, deep: bool, budget: Budget
+    ) -> None:
+        self.outline, self.equation = outline, outline.equation
+        self.deep, self.budget = deep, budget
         self.states = states  # of the history filter
+        self.freedom = freedom  # of the frame's widths
         self.fineness = 1.0  # cells, over the least
         self.growth = STAGE_GROWTH
-        self.work_left = effort * MOST_WORK
         self.samples = self._settled()
 
     def _limits(self, states: int, index: int) -> tuple[int, ...]:
@@ -78,14 +86,16 @@ class Stages:
 
     def _frame(self, samples: Samples, growth: float, deeper: float = 0.0) -> Frame:
         span = pilot.next_span(self.outline, samples, self._depth(samples) + deeper, growth)
-        return fit_frame(self.equation, samples, span, pilot.cells_for(self.outline, span, samples))
+        cells = pilot.cells_for(self.outline, span, samples)
+        return fit_frame(self.equation, samples, span, cells, self.freedom)
 
     def _settled(self, widening: float = 1.0) -> Samples:
         """Refit the frame to coarse solutions, until the span has stopped moving."""
         frame = pilot.first_frame(self.outline, self.states, widening)
-        basis, still = basis_within(self._limits(self.states, 0)), 0
+        still = 0
         try:
             for _ in range(PILOT_ROUNDS):
+                basis = self._affordable(self.states, 0, frame.cells, 1)
                 moments = solve_moments(frame, basis, frame.cells)
                 samples = pilot.measured(moments, basis)
                 (lower, upper), frame = frame.span, self._frame(samples, PILOT_GROWTH)
@@ -103,8 +113,8 @@ class Stages:
             raise Exhausted
         limits = self._limits(states, index)
         unknowns = len(degrees_within(limits)) * (1 if self.equation.s_cor else 2)
-        self.work_left -= grids * cells * unknowns**3
-        if self.work_left < 0 or cells > MOST_CELLS or cells * unknowns**2 > MOST_STORED:
+        self.budget.work -= grids * cells * unknowns**3
+        if self.budget.work < 0 or cells > MOST_CELLS or cells * unknowns**2 > MOST_STORED:
             raise Exhausted
         return basis_within(limits)
 
@@ -114,7 +124,9 @@ class Stages:
         guess = pilot.with_another_state(self.outline, self.samples, states)
         basis = self._affordable(states, 0, frame.cells, 1)
         moments = solve_moments(
-            fit_frame(self.equation, guess, frame.span, frame.cells), basis, frame.cells
+            fit_frame(self.equation, guess, frame.span, frame.cells, self.freedom),
+            basis,
+            frame.cells,
         )
         return pilot.remeasured(guess, pilot.measured(moments, basis))
 
@@ -125,7 +137,9 @@ class Stages:
     def filter_trial(self, index: int) -> tuple[Profile, Profile]:
         """On one grid, the profiles with this filter and with one more state."""
         frame = self._frame(self.samples, self.growth / 2)
-        longer = fit_frame(self.equation, self._longer(frame), frame.span, frame.cells)
+        longer = fit_frame(
+            self.equation, self._longer(frame), frame.span, frame.cells, self.freedom
+        )
         cells = round(1.2 * self.fineness * frame.cells)
         bases = [self._affordable(self.states + more, index, cells, 1) for more in (0, 1)]
         return (
