@@ -4,8 +4,10 @@ Python, the config, the command line, the chunking of grids and the legends all 
 method is a function `(problem, tol) -> Density` in a file of its own, and a line here.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from delaywell.errors import InputError
@@ -17,6 +19,7 @@ from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.model.validity import theory_warning
 
+OVERVIEW_MARK = "<!-- `make schema` writes this table. -->"
 # What turns "cancel" into a number. A simulation without it depends on no theory.
 SHIFTS = {
     "exact": "delaywell.theory.closure.stationary:with_cancelling_shift",
@@ -212,3 +215,26 @@ def prepared(name: str, problem: Problem) -> Problem:
 
 def solver_named(name: str) -> Method:
     return METHODS[checks.choice("method", name, SOLVERS)]
+
+
+def overview() -> str:
+    """Which method takes what, as the Markdown table in docs/index.md. Alike ones share a column."""
+    columns: dict[frozenset[Limit], list[str]] = {}
+    for name, offer in offers().items():
+        label = f"`{name}`" if offer.verb == "solve" else f"`{offer.verb}`"
+        kinds = [ONE_VARIABLE] * (offer.verb != "simulate_system")
+        columns.setdefault(frozenset([*kinds, *offer.takes]), []).append(label)
+    rows = [["", *map(", ".join, columns.values())], ["---"] * (len(columns) + 1)]
+    for limit in (ONE_VARIABLE, *LIMITS):
+        rows.append([limit.title, *("yes" if limit in takes else "no" for takes in columns)])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def with_overview(page: str) -> str:
+    """The page, with the current table in place of the one that follows the mark."""
+    return re.sub(rf"({OVERVIEW_MARK}\n\n)(\|.*\n)*", lambda old: old[1] + overview(), page)
+
+
+if __name__ == "__main__":
+    index = Path("docs/index.md")
+    index.write_text(with_overview(index.read_text(encoding="utf-8")), encoding="utf-8")

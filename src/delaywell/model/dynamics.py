@@ -131,6 +131,10 @@ class Dynamics:
 
     @cached_property
     def jumps(self) -> bool:
+        return self._may_jump
+
+    @property
+    def _may_jump(self) -> bool:
         steps = self._switching(self._entries, ["sign"])
         return bool(steps or (self.potential and self._switching(self.drift_formulas, KINKED)))
 

@@ -29,8 +29,9 @@ def own_lengths(field: Field, centre: Array, fallback: float) -> Array:
     size, distances = len(centre), 2.0 ** np.arange(-200, 201)
     drift, jacobian = field(centre[:, None])
     slopes = jacobian[:, :, 0]
-    gradient = np.allclose(slopes, slopes.T, rtol=1e-9, atol=0)
-    curvatures = np.diagonal(jacobian[:, :, 0])
+    curvatures = np.diagonal(slopes)
+    sizes = np.abs(slopes) + np.sqrt(np.abs(np.outer(curvatures, curvatures)))
+    gradient = not (np.abs(slopes - slopes.T) > 1e-9 * sizes).any()
     curved, lengths = curvatures != 0, np.full(size, math.inf)
     # With inertia or rotation, the forces lie off the diagonal.
     watched = np.diag(curved) if gradient else slopes != 0
@@ -56,8 +57,8 @@ def fastest_rate(jacobians: Array) -> Array:
     return np.asarray(np.abs(np.linalg.eigvals(np.abs(np.nan_to_num(jacobians)))).max(axis=-1))
 
 
-def downhill(field: Field, start: Array, lengths: Array) -> Array:
-    """By the flow, since Newton's method can leap out of the basin."""
+def downhill(field: Field, start: Array, lengths: Array, duration: float = 100) -> Array:
+    """By the flow, since Newton's method can leap out of the basin. Time is in its fastest unit."""
     from scipy.integrate import solve_ivp
 
     rate = float(fastest_rate(field(start[:, None])[1][:, :, 0])) or 1.0
@@ -70,7 +71,7 @@ def downhill(field: Field, start: Array, lengths: Array) -> Array:
         return float(np.abs(scaled).max() - 1e6)
 
     runs_away.terminal = True  # type: ignore[attr-defined]
-    flow = solve_ivp(drift, (0, 100), np.zeros(len(start)), "BDF", events=runs_away)
+    flow = solve_ivp(drift, (0, duration), np.zeros(len(start)), "BDF", events=runs_away)
     return np.asarray(start + lengths * flow.y[:, -1])
 
 

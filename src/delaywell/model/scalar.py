@@ -17,7 +17,7 @@ from delaywell.model.evaluator import Evaluator, evaluator
 from delaywell.model.expression import TIME, canonical, check_name
 from delaywell.model.formulas import Formula, Parameters
 from delaywell.model.landscape import Landscape, sign_changes, survey
-from delaywell.model.support import support_of
+from delaywell.model.support import steps_at, support_of
 
 DEFAULTS = {"variable": "x", "parameters": {}}
 
@@ -155,6 +155,13 @@ class Model(Dynamics):
             for f in self.switches
         )
         return tuple(sorted({float(x) for places in found for x in places}))
+
+    @cached_property
+    def jumps(self) -> bool:
+        """Measured at the kinks, since max(x, 0)² as a potential makes no jump and x/|x| does."""
+        if self.lags or self.timed:
+            return self._may_jump
+        return any(steps_at(self.terms, kink, self.landscape.length) for kink in self.kinks)
 
     @cached_property
     def no_well(self) -> str | None:

@@ -36,7 +36,33 @@ def support_of(
                 f"domain ({domain[0]:g}, {domain[1]:g}). End the domain there, or leave it out.",
                 "coupling_vanishes",
             )
+        if model.kinked and end.kind == "wall" and end.position != bound:
+            _refuse_a_gap(terms, end.position, target)
     return ends
+
+
+def _either_side(terms: Terms, x: float, length: float) -> tuple[Array, Array]:
+    """The drift and the coupling below and above x: near it, and a thousand times nearer."""
+    gap = max(1e-6 * length, 1e-8 * abs(x))
+    near, nearer = (terms(x + d * np.array([-1, 1]))[[DRIFT, COUPLING]] for d in (gap, gap / 1000))
+    return near, nearer
+
+
+def steps_at(terms: Terms, x: float, length: float) -> bool:
+    """Whether the drift or the coupling changes across x by an amount that does not shrink."""
+    near, nearer = _either_side(terms, x, length)
+    wide, narrow = np.abs(np.diff(near)[:, 0]), np.abs(np.diff(nearer)[:, 0])
+    return bool(((narrow > 0.5 * wide) & (narrow > 1e-9 * np.abs(nearer).max(axis=1))).any())
+
+
+def _refuse_a_gap(terms: Terms, x: float, target: float) -> None:
+    """x/abs(x) lacks a value at one point alone, which must not pass for a wall."""
+    near, nearer = _either_side(terms, x, abs(target - x))
+    if np.allclose(near, nearer, rtol=1e-3, atol=0):
+        raise InputError(
+            f"The drift or the coupling is 0/0 at {x:g}. Write sign(x) in place of x/abs(x), "
+            "or end the domain there."
+        )
 
 
 def _moving_support(

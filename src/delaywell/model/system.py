@@ -142,8 +142,14 @@ class System(Dynamics):
                     "Check the formulas and the target."
                 )
             lengths = minima.own_lengths(self._field, target, np.abs(target).max())
-            bottom = minima.downhill(self._field, target, lengths)
-            return minima.minima(self._field, bottom[:, None], lengths)
+            state = target
+            for duration in (100, 300):
+                state = minima.downhill(self._field, state, lengths, duration)
+                home = minima.minima(self._field, state[:, None], lengths)
+                # Unless it is near, a limit cycle may lie between it and the flow.
+                if self.drift is None or (np.abs(home - state) < lengths / 4).all():
+                    return home
+            return home[:0]
 
     @cached_property
     def no_well(self) -> str | None:
@@ -173,7 +179,18 @@ class System(Dynamics):
         with np.errstate(all="ignore"):
             lengths = minima.own_lengths(self._field, home, np.abs([home, shift]).max())
             starts = np.column_stack([home, shift, minima.scattered(home, lengths)])
-            return minima.minima(self._field, starts, lengths, gain, shift[:, None])
+            found = minima.minima(self._field, starts, lengths, gain, shift[:, None])
+            for axis in range(len(home) if self.drift else 0):
+                if self._keeps_sign(axis, starts):
+                    found = found[found[:, axis] * home[axis] >= 0]
+            return found
+
+    def _keeps_sign(self, axis: int, states: Array) -> bool:
+        """Whether a variable that is zero stays so, as a population does."""
+        zeroed = states.copy()
+        zeroed[axis] = 0.0
+        found = self.partials(zeroed, [states[lag.variable] for lag in self.lags])
+        return not np.nan_to_num([found.drift[axis], *found.coupling[axis]]).any()
 
     def _field(self, states: Array) -> tuple[Array, Array]:
         return self.linearise(states)[:2]
