@@ -218,7 +218,7 @@ def solver_named(name: str) -> Method:
 
 
 def overview() -> str:
-    """Which method takes what, as the Markdown table in docs/index.md. Alike ones share a column."""
+    """Which method takes what, as the table in docs/index.md. Alike ones share a column."""
     columns: dict[frozenset[Limit], list[str]] = {}
     for name, offer in offers().items():
         label = f"`{name}`" if offer.verb == "solve" else f"`{offer.verb}`"

@@ -61,8 +61,9 @@ class Dynamics:
     def lags(self) -> tuple[Lag, ...]:
         return self._past.lags
 
-    def _formula(self, text: Any) -> Formula:
-        return Formula.of_tree(self._past.named(self._parsed(text)), self.parameters or {})
+    def _formula(self, text: Any, coupling: bool = False) -> Formula:
+        tree = self._past.named(self._parsed(text))
+        return Formula.of_tree(tree, self.parameters or {}, coupling)
 
     @cached_property
     def drift_formulas(self) -> tuple[Formula, ...]:
@@ -79,7 +80,8 @@ class Dynamics:
 
     @cached_property
     def coupling_formulas(self) -> tuple[tuple[Formula, ...], ...]:
-        return tuple(tuple(map(self._formula, row)) for row in self._texts()[1])
+        rows = self._texts()[1]
+        return tuple(tuple(self._formula(entry, coupling=True) for entry in row) for row in rows)
 
     @property
     def _couplings(self) -> list[Formula]:

@@ -240,7 +240,7 @@ def constant(node: ast.expr, parameters: Mapping[str, float] | None = None) -> a
         value = math.nan
     if isinstance(value, complex) or not math.isfinite(value):
         raise InputError("has a constant that is not a finite real number. Correct it.")
-    size = abs(value)
+    size = abs(float(value))
     literal = ast.Constant(int(size) if size.is_integer() and size < 1e15 else size)
     return ast.UnaryOp(ast.USub(), literal) if value < 0 else literal
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from delaywell.errors import InputError
 from delaywell.model import checks
-from delaywell.model.expression import check_name, checked, constant, names_in, parse, reading
+from delaywell.model.expression import check_name, checked, constant, fold, names_in, parse, reading
 
 Array = NDArray[np.float64]
 WIDTH = 16
@@ -27,14 +27,28 @@ class Formula(NamedTuple):
         return cls.of_tree(parse(text, [*variables, *parameters]), parameters)
 
     @classmethod
-    def of_tree(cls, tree: ast.expr, parameters: Mapping[str, float]) -> "Formula":
-        """Parameters' values go into exponents: x**q is defined for x < 0 only if q is whole."""
+    def of_tree(
+        cls, tree: ast.expr, parameters: Mapping[str, float], coupling: bool = False
+    ) -> "Formula":
+        """x**q with a parameter in q becomes pow(x, q), which finds out as it runs if q is whole.
+
+        A square root in a `coupling` is spelled out instead, as it has a scheme of its own.
+        """
+
+        class Powers(ast.NodeTransformer):
+            def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+                self.generic_visit(node)
+                used = names_in(node.right)
+                if not (isinstance(node.op, ast.Pow) and used and used <= set(parameters)):
+                    return node
+                value = constant(node.right, parameters)
+                checked(ast.BinOp(ast.Name("x"), node.op, value), ["x"])  # against the limit
+                if coupling and fold(value, {}) == 0.5:
+                    return ast.BinOp(node.left, node.op, value)
+                return ast.Call(ast.Name("pow"), [node.left, node.right], [])
+
         with reading(ast.unparse(tree), "expression"):
-            for node in ast.walk(tree):
-                match node:
-                    case ast.BinOp(op=ast.Pow(), right=q) if names_in(q) <= set(parameters):
-                        node.right = constant(q, parameters)
-            return cls(ast.unparse(checked(tree, names_in(tree))))
+            return cls(ast.unparse(Powers().visit(tree)))
 
     def __neg__(self) -> "Formula":
         return self._replace(sign=-self.sign)

@@ -60,9 +60,37 @@ class larger(sympy.Function):  # type: ignore[misc]
         return (1 + sign(self.args[index - 1] - self.args[2 - index])) / 2
 
 
+class power(sympy.Function):  # type: ignore[misc]
+    """power(base, exponent, n) is the nth derivative of base**exponent, for a constant exponent."""
+
+    base = property(lambda self: self.args[0])
+
+    def fdiff(self, index: int = 1) -> sympy.Expr:
+        base, exponent, order = self.args
+        return power(base, exponent, order + 1) if index == 1 else sympy.S.Zero
+
+    def _eval_power(self, outer: sympy.Expr) -> sympy.Expr | None:
+        base, exponent, order = self.args
+        return power(base, 2 * exponent, 0) if outer == 2 and order == 0 else None
+
+
+class unsigned(sympy.Function):  # type: ignore[misc]
+    """unsigned(base, exponent) is the base if the exponent is whole, and else its magnitude."""
+
+    def fdiff(self, index: int = 1) -> sympy.Expr:
+        return sign(self.args[0]) * sign(self) if index == 1 else sympy.S.Zero
+
+
+def mirrored(root: sympy.Expr) -> sympy.Expr:
+    """A power that is undefined for a negative base, continued there as its mirror image."""
+    if isinstance(root, power):
+        return power(unsigned(*root.args[:2]), *root.args[1:])
+    return magnitude(root.base) ** root.exp
+
+
 OURS = {"exp": _exp, "sign": sign, "abs": magnitude, "max": larger}
-OURS["min"] = lambda a, b: -larger(-a, -b)
-ALGEBRA = SimpleNamespace(**{name: OURS.get(name) or getattr(sympy, name) for name in FUNCTIONS})
+OURS |= {"min": lambda a, b: -larger(-a, -b), "pow": lambda base, q: power(base, q, 0)}
+ALGEBRA = SimpleNamespace(**{name: getattr(sympy, name, None) for name in FUNCTIONS} | OURS)
 
 
 def to_sympy(text: str, names: Mapping[str, sympy.Symbol]) -> sympy.Expr:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from delaywell.native.compiler import inlined
-from delaywell.native.lanes import Lanes, fma, maximum, minimum, reinterpret, where
+from delaywell.native.lanes import Lanes, fma, largest, maximum, minimum, reinterpret, sqrt, where
 
 LN2 = 0.6931471805599453
 LN2_REST = 2.3190468138462996e-17
@@ -146,3 +146,28 @@ def erf(x: Lanes) -> Lanes:
     size = minimum(6.0, abs(x))
     tail = exp(-size * size) * polynomial((size - 2.0) / (size + 2.0), ERFC_FIT)
     return where(size < 1.0, x * polynomial(x * x, ERF_SERIES), sign(x) * (1.0 - tail))
+
+
+@inlined
+def power(base: Lanes, exponents: Lanes, order: float) -> Lanes:
+    """A derivative of x**q, where all lanes share q. A negative x needs a whole q."""
+    exponent, factor = largest(exponents), 1.0
+    for _ in range(int(order)):
+        exponent, factor = exponent - 1.0, factor * exponent
+    one = where(exponents > 0.0, 1.0, 1.0)
+    x, halves = base * one, int(2.0 * abs(exponent))
+    if factor == 0.0:
+        return 0.0 * one
+    if halves != 2.0 * abs(exponent):
+        return factor * exp(exponent * log(x))
+    value = sqrt(x) if halves & 1 else one
+    while halves := halves >> 1:  # by repeated squaring
+        if halves & 1:
+            value = value * x
+        x = x * x
+    return factor * value if exponent >= 0.0 else factor / value
+
+
+@inlined
+def unsigned(base: Lanes, exponents: Lanes) -> Lanes:
+    return where(abs(exponents + ROUNDER - ROUNDER - exponents) > 0.0, abs(base), base)
