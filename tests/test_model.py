@@ -248,3 +248,14 @@ def test_new_values_compile_nothing():
         assert changed.drift_formulas == model.drift_formulas
         assert changed.coupling_formulas == model.coupling_formulas
     assert set(loader._loaded) == before
+
+
+@pytest.mark.parametrize("q", [0.75, 2])
+def test_a_parameter_as_an_exponent_is_simulated_as_the_number_is(q):
+    run = {"paths": 256, "dt": 0.01, "burn_in": 10, "duration": 50, "threads": 1}
+    means = []
+    for text in ("q", q):
+        given = {"drift": f"1 - x - x^({text} + 3)", "coupling": f"x^{text}", "target": 0.7}
+        model = dw.Model(**given, parameters={"q": q})
+        means.append(dw.simulate(model, dw.Noise(0.5), **run).mean)
+    assert means[0] == pytest.approx(means[1], rel=1e-6)

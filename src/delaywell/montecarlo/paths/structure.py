@@ -32,7 +32,7 @@ class Part(NamedTuple):
     def has_root(self) -> bool:
         """Whether the coupling has a square root, or a power that need not be whole."""
         texts = (entry.text for row in self.noise for entry in row)
-        return any(re.search(r"sqrt|\*\* ?(?!\d+(?![\d.]))[^ ]", text) for text in texts)
+        return any(re.search(r"sqrt|\bpow\(|\*\* ?(?!\d+(?![\d.]))[^ ]", text) for text in texts)
 
     def in_coupling(self, names: Iterable[str]) -> bool:
         trees = (python_tree(entry.text) for row in self.noise for entry in row)

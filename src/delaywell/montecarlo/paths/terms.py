@@ -2,7 +2,7 @@
 
 import sympy
 
-from delaywell.model.symbolic import expanded, magnitude, symbols
+from delaywell.model.symbolic import expanded, mirrored, power, symbols
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.structure import Structure
 
@@ -11,11 +11,11 @@ folded = sympy.Function("walls.folded")
 
 
 def _roots(expression: sympy.Expr) -> set[sympy.Expr]:
-    """The powers in it that are undefined for a negative base."""
-    return {
-        power
-        for power in expression.atoms(sympy.Pow)
-        if power.exp.is_number and not float(power.exp).is_integer() and not power.base.is_number
+    """The powers in it that are undefined for a negative base, or are so for some parameters."""
+    return expression.atoms(power) | {
+        root
+        for root in expression.atoms(sympy.Pow)
+        if root.exp.is_number and not float(root.exp).is_integer() and not root.base.is_number
     }
 
 
@@ -79,7 +79,7 @@ class Terms:
     def extended(self, expression: sympy.Expr) -> sympy.Expr:
         """Mirrored where a step may overshoot: at a wall, and at the zero of a coupling's root."""
         overshot = {root for root in _roots(expression) if root.base in self._root_bases}
-        expression = expression.xreplace({e: magnitude(e.base) ** e.exp for e in overshot})
+        expression = expression.xreplace({e: mirrored(e) for e in overshot})
         if not self.structure.reflecting:
             return expression
         return expression.xreplace({self.x[0]: folded(sympy.Symbol("constants"), self.x[0])})
