@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from delaywell.errors import InputError, SolverError
+from delaywell.model.forcing import feedback
 from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
 from delaywell.results.density import Density, classify
@@ -18,6 +19,7 @@ from delaywell.theory.full.profile import Profile
 from delaywell.theory.full.refine import LIMIT, NEGLIGIBLE_DELAY, Solution, best_solution
 from delaywell.theory.full.stages import NEGLIGIBLE_RISK
 
+CROSSING = 1e-3  # the share of the time that makes a strong push frequent
 TAIL_SHARE = 2e-3  # of a moment, that may lie beyond the grid
 
 
@@ -31,19 +33,37 @@ def _best(outline: Outline, effort: float, slack: float) -> Solution | None:
     return best
 
 
+def _crossing(outline: Outline, profile: Profile) -> str | None:
+    """A warning, if the feedback is often strong enough to reach a zero of the coupling in a delay.
+
+    Such paths are in a tail too remote for the expansion to see.
+    """
+    problem, axis, q = outline.equation.problem, outline.equation.axis, profile.points()
+    landscape, control = problem.model.landscape, problem.control
+    push = feedback(control.gain, axis.place(q)[0], problem.shift)
+    for end in (landscape.lower, landscape.upper):
+        reaches = control.delay * (end.drift + push) / (end.position - axis.centre) > 1
+        if end.kind == "zero" and np.trapezoid(reaches * np.exp(profile.level(q)), q) > CROSSING:
+            return (
+                f"The delayed feedback can carry paths through x = {end.position:g}, where the "
+                "coupling vanishes, and this method does not follow them."
+            )
+    return None
+
+
 def _unresolved(outline: Outline, best: Solution | None) -> SolverError:
-    if best is None:
-        reached = "The expansion broke down"
-    elif best.errors[0] <= LIMIT:
-        reached = "The density converged, but its risk did not"
-    else:
-        _cut_off(outline, best.profile)
-        reached = f"The density did not converge to {LIMIT:g} in L1"
-    return SolverError(
-        f"{reached}: for the method 'full' the feedback is too near to instability, the delay or "
-        "the noise's memory too long, or a tail too remote. Use simulate_rare, or simulate.",
-        "unresolved",
+    reached, cause = "The density did not converge", None
+    if best is not None:
+        cause = _crossing(outline, best.profile)
+        if best.errors[0] <= LIMIT:
+            reached = "The density converged, but its risk did not"
+        else:
+            _cut_off(outline, best.profile)
+    cause = cause or (
+        "For the method 'full' the feedback is too near to instability, the delay or the noise's "
+        "memory too long, or a tail or a second well too remote."
     )
+    return SolverError(f"{reached}. {cause} Use simulate_rare, or simulate.", "unresolved")
 
 
 def _cut_off(outline: Outline, profile: Profile) -> float:
@@ -120,7 +140,7 @@ def _density(outline: Outline, solution: Solution, slack: float) -> Density:
         density = density.warned("The tail is so heavy that the variance is infinite or unknown.")
     if cut > CUT_WARNING:
         density = density.warned(f"The domain cuts off about {cut:.0e} of the mass. Widen it.")
-    return density
+    return density.warned(_crossing(outline, profile))
 
 
 def expanded_density(outline: Outline, effort: float = 1.0, slack: float = 1.0) -> Density:

@@ -12,6 +12,7 @@ from scipy.special import expit
 from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING
 from delaywell.model.problem import Problem
+from delaywell.theory.boundaries import reflecting_walls
 
 SOFTNESS = 0.25  # cells shrink over this share of the way from the centre to a finite end
 
@@ -68,10 +69,8 @@ def plain_walls(problem: Problem) -> tuple[bool, bool]:
     """Whether each end of the support reflects, and has noise and a finite drift right up to it."""
     model = problem.model
     lower, upper = (
-        reflects and end.kind == "wall" and bool(np.isfinite(model.terms(end.position)).all())
-        for end, reflects in zip(
-            (model.landscape.lower, model.landscape.upper), model.reflecting, strict=True
-        )
+        reflects and bool(np.isfinite(model.terms(end)).all())
+        for end, reflects in zip(model.support, reflecting_walls(model), strict=True)
     )
     return lower, upper
 
