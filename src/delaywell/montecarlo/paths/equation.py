@@ -196,7 +196,9 @@ def _of_model(problem: Problem) -> dict[str, Any]:
         "wells": wells,
         "starts": _starts(wells, controlled[:, None]),
         "recovery": scales.scalar_recovery(problem, noise),
-        "least_rate": scales.wall_rate(problem, noise),
+        "least_rate": max(
+            scales.wall_rate(problem, noise), scales.resonance_rate(problem, wells[0])
+        ),
         "landscape": landscape,
         "walls": (_wall(model, landscape.lower, 0), _wall(model, landscape.upper, 1)),
         "reflecting": model.reflecting,
@@ -215,5 +217,8 @@ def _of_system(problem: Problem, system: System) -> dict[str, Any]:
         "wells": system.wells,
         "starts": _starts(system.wells, controlled),
         "recovery": scales.system_recovery(problem, system),
-        "least_rate": scales.oscillation_rate(system, 0.0 if problem.control.delay else gain),
+        "least_rate": max(
+            scales.oscillation_rate(system, 0.0 if problem.control.delay else gain),
+            scales.resonance_rate(problem, system.wells[0]),
+        ),
     }

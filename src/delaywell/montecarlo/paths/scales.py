@@ -18,6 +18,18 @@ LAYER_SHARE = 0.1
 # Heun's method feeds an oscillation of frequency ω with energy, at the rate ω⁴ dt³ / 4. This keeps
 # that under a thousandth of the damping, down to a damping of ω / MOST_QUALITY.
 ANTIDAMPING, MOST_QUALITY = 0.05, 1000
+# A delay's loop that amplifies the frequency ω by A biases the variance by about A (ω dt)² / 14.
+LOOP_SHARE, MOST_AMPLIFICATION, FREQUENCIES = 0.25, 100, 1000
+
+
+def _signed_slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> list[Array]:
+    """The drift's and the coupling's, by the variables and then the lags."""
+    if isinstance(dynamics, Model) and not dynamics.lags:
+        terms = dynamics.terms_at(time)(states[0])  # compiled already
+        found = terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
+    else:
+        found = dynamics.partials(states, time=time)[2:]
+    return [np.nan_to_num(each, posinf=0, neginf=0) for each in found]
 
 
 def slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> tuple[Array, Array]:
@@ -25,12 +37,7 @@ def slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> tuple[
 
     The past is taken at the present's value, and the size of a slope by it is added on.
     """
-    if isinstance(dynamics, Model) and not dynamics.lags:
-        terms = dynamics.terms_at(time)(states[0])  # compiled already
-        found = terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
-    else:
-        found = dynamics.partials(states, time=time)[2:]
-    drift, coupling = (np.abs(np.nan_to_num(each, posinf=0, neginf=0)) for each in found)
+    drift, coupling = map(np.abs, _signed_slopes(dynamics, states, time))
     size = len(states)
     for place, lag in enumerate(dynamics.lags, size):
         drift[:, lag.variable] += drift[:, place]
@@ -93,3 +100,25 @@ def oscillation_rate(system: System, gain: float) -> float:
     damping = np.maximum(2 * np.abs(roots.real), frequency / MOST_QUALITY)
     quality = np.divide(frequency, damping, out=np.zeros(len(roots)), where=frequency > 0)
     return float((frequency * np.cbrt(ANTIDAMPING * quality)).max())
+
+
+def resonance_rate(problem: Problem, home: Array) -> float:
+    """What delays ask of the step, when they bring the target near to oscillating by itself."""
+    dynamics, control, size = problem.dynamics, problem.control, len(home)
+    if not (dynamics.lags or control.gain * control.delay):
+        return 0.0
+    found = _signed_slopes(dynamics, home[:, None])[0][:, :, 0]
+    late = np.zeros((1 + len(dynamics.delays), size, size))
+    late[0] = -control.gain * np.eye(size)
+    for column, lag in zip(found.T[size:], dynamics.lags, strict=True):
+        late[1 + lag.delay, :, lag.variable] = column
+    present = found[:, :size]
+    reach = float(fastest_rate(np.abs(present) + np.abs(late).sum(axis=0)))
+    if not reach:
+        return 0.0
+    frequency = reach * (np.arange(FREQUENCIES) + 0.5) / FREQUENCIES
+    phases = np.exp(-1j * np.outer(frequency, [control.delay, *dynamics.delays]))
+    loop = np.tensordot(phases, late, 1)
+    response = np.linalg.solve(1j * frequency[:, None, None] * np.eye(size) - present - loop, loop)
+    amplification = np.minimum(np.abs(np.linalg.eigvals(response)).max(axis=1), MOST_AMPLIFICATION)
+    return float((frequency * np.sqrt(LOOP_SHARE * amplification)).max())

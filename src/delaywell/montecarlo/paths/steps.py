@@ -21,8 +21,9 @@ COLOURED_SPREAD, WHITE_SPREAD = 0.01, 0.04
 # Of the time in which white noise covers the way to an exit, so that two steps never hold both an
 # escape and a return. For an exit that is very near, the step gives way only so far.
 BRIDGE_SHARE, MOST_SHORTENING = 0.02, 16
-# Where the drift jumps the order is 1, and the step is shorter by this factor.
-JUMP_SHORTENING, LEAST_STEPS_WITH_JUMPS = 4, 2000
+# The order is 1 where the drift jumps and 1.5 at a wall, so the step is shorter by these factors.
+JUMP_SHORTENING, WALL_SHORTENING = 4, 2.5
+LEAST_STEPS_WITH_JUMPS = 2000  # in time
 LEAST_ON_GRID = 0.7  # of the step; if the grid would shorten it more, the delay is interpolated
 MOST_POINTS = 8192  # at which eigenvalues are found
 STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
@@ -128,11 +129,14 @@ class Rates:
         coupling = equation.sigma * coupling
         spreading, jumps = _spreading(equation, coupling), equation.dynamics.jumps
         least = max(equation.least_rate, _across_jumps(equation, states) if jumps else 0.0)
+        shortening = (
+            JUMP_SHORTENING if jumps else WALL_SHORTENING if any(equation.reflecting) else 1
+        )
 
         def rates(matrices: Array) -> tuple[float, float]:
             rate = _rates_of(equation, matrices) + abs(equation.gain)
             typical = max(math.sqrt((rate**2).mean()), least) or equation.recovery
-            return typical * (JUMP_SHORTENING if jumps else 1), float(rate.max())
+            return typical * shortening, float(rate.max())
 
         white = cls(*rates(jacobian), spreading, True, equation.time_to_exit)
         if equation.filter is None:
