@@ -2,11 +2,14 @@ import math
 
 import numpy as np
 import pytest
+from running import ROOT
 from scipy import optimize, stats
 
 import delaywell as dw
 from delaywell.control import curve
 from delaywell.model.linear import linear_variance
+from delaywell.plots.design import draw
+from delaywell.results import storage
 
 B, NOISE = dw.BISTABLE, dw.Noise(1.2, 0.25)
 LINEAR = dw.Model(drift="-x", target=0, safe=(None, 1))
@@ -37,7 +40,7 @@ def least_gain(risk_of, max_risk, *bracket):
 def without_spare_gains(monkeypatch, request):
     """The gains that are solved only to be plotted are half of the cost."""
     if "plot" not in request.node.name:
-        monkeypatch.setattr(curve.RiskCurve, "fill", lambda *_: None)
+        monkeypatch.setattr(curve.RiskCurve, "_fill", lambda *_: None)
 
 
 @pytest.fixture
@@ -108,11 +111,31 @@ def test_a_loose_risk_still_needs_a_clean_tail():
     assert d.theory_gain == pytest.approx(0.814, abs=0.001)
 
 
-def test_a_safe_region_gets_the_exact_gain_whatever_the_threads():
+def test_a_safe_region_gets_the_exact_gain():
     least = least_gain(lambda gain: linear_risk(gain, 0.4, 0.1, 0.1), 1e-9, 0, 8)
-    one, two = (designed(LINEAR, dw.Noise(0.4, 0.1), 0.1, 1e-9, threads=n) for n in (1, 2))
-    assert_least(one, least)
+    assert_least(designed(LINEAR, dw.Noise(0.4, 0.1), 0.1, 1e-9), least)
+
+
+@pytest.mark.parametrize("sigma", [0.4, 1])
+def test_threads_do_not_change_a_design(sigma):
+    noise = dw.Noise(sigma, 0.1)
+    one, two = (designed(LINEAR, noise, 0.1, max_gain=1, threads=n) for n in (1, 2))
     assert (one.message, one.simulated.risk) == (two.message, two.simulated.risk)
+
+
+def test_the_seed_changes_only_the_simulated_row():
+    first, second = (designed(LINEAR, NOISE, 0.1, 0.02, seed=n, paths=2000) for n in (0, 1))
+    assert first.trials.keys() != second.trials.keys()
+    assert first.to_frame()[:-1].equals(second.to_frame()[:-1])
+
+
+def test_a_design_of_the_first_release_is_still_drawn():
+    stored = storage.read(ROOT / "tests/data/format-1/designs/design.parquet")
+    risk, _ = draw(stored.table.to_pandas(), stored.results).axes
+    assert f"gain {stored.results['rows'][0]['gain']:g}" in risk.get_title() + risk.get_title(
+        "left"
+    )
+    assert "Delay equation" not in risk.get_legend_handles_labels()[1]
 
 
 @pytest.mark.parametrize(("length", "time"), [(1e-9, 1e6), (1e7, 1e-8)])

@@ -20,7 +20,7 @@ from delaywell.theory.full.stages import NEGLIGIBLE_RISK
 # Simulation has the last word, so the method `full` may stop early, and its errors are judged here.
 EFFORT, SLACK = 0.3, 25.0
 WORST_ERROR, WORST_RISK_ERROR = 0.01, 0.05  # in L1, and relative
-STEP_BIAS = 0.01  # allowed for in a simulated risk
+STEP_BIAS = 0.0015  # allowed for in a simulated risk, for each of its e-folds
 PLOT_GAINS = np.array([0, 0.08, 0.2, 0.35, 0.55, 0.75, 1])  # shares of the highest
 HARD = 0.5  # of aτ
 # Failures of `full` that simulation would share.
@@ -46,10 +46,9 @@ def _simulated_point(simulated: Simulated) -> Point:
 def _contradict(solved: Point, simulated: Point) -> bool:
     if not 0 < simulated.risk < math.inf:
         return False
-    error = math.hypot(solved.error, simulated.error, STEP_BIAS)
-    return abs(math.log((solved.risk or NEGLIGIBLE_RISK) / simulated.risk)) > 4 * error and (
-        solved.risk > 0 or simulated.risk > NEGLIGIBLE_RISK
-    )
+    risk = solved.risk or min(NEGLIGIBLE_RISK, simulated.risk)
+    error = math.hypot(solved.error, simulated.error, STEP_BIAS * (1 - math.log(simulated.risk)))
+    return abs(math.log(risk / simulated.risk)) > 4 * error
 
 
 class RiskCurve:
@@ -60,6 +59,7 @@ class RiskCurve:
         self.points: dict[float, Point] = {}
         self.densities: dict[float, Density | None] = {}
         self.hints: dict[float, float] = {}  # risks from `full` that are too rough to use
+        self.plotted: set[float] = set()
         self.trusted = True  # until a simulation contradicts `full`
 
     def __call__(self, gain: float) -> Point:
@@ -67,7 +67,7 @@ class RiskCurve:
             self.density(gain)
         if gain not in self.points:
             try:
-                self.simulated(gain, self.trials.rough(gain, self.expected(gain)))
+                self.take(gain, self.trials.rough(gain, self.expected(gain)))
             except DelaywellError as error:
                 self._failed(gain, error)
         return self.points[gain]
@@ -107,7 +107,7 @@ class RiskCurve:
             self.hints[gain] = NEGLIGIBLE_RISK
         return replace(density, problem=posed)
 
-    def simulated(self, gain: float, simulated: Simulated) -> None:
+    def take(self, gain: float, simulated: Simulated) -> None:
         """Take a simulation's risk, unless `full` has one that agrees with it."""
         point = _simulated_point(simulated)
         if self._has_risk(gain) and _contradict(self.points[gain], point):
@@ -149,30 +149,41 @@ class RiskCurve:
     def clean(self, gain: float) -> bool:
         return self(gain).risk < math.inf and not self.fault(gain)
 
-    def fill(self, highest: float) -> None:
-        """Add the points that a plot up to this gain lacks, where `full` has them."""
+    def outline(self, gain: float) -> None:
+        """Fix the points to be plotted about a proposed gain.
+
+        Those that are found later follow from its simulation, and would change with the seed.
+        """
+        if not self.plotted:
+            gains = self.gains
+            self._fill(min(2 * gain or gains.rate, max(gain, 1.2 * gains.calmest), gains.highest))
+            self.plotted = {gain, *self.points}
+
+    def _fill(self, highest: float) -> None:
+        """Add the points that a plot lacks, where `full` has them."""
+        delay = self.request.problem.control.delay
         for gain in map(self.gains.allowed, (highest * PLOT_GAINS).tolist()):
-            lacking = all(abs(gain - at) > 0.05 * highest for at in self.densities)
-            if (
-                lacking
-                and not self._has_risk(gain)
-                and gain * self.request.problem.control.delay > HARD
-            ):
+            lacking = all(abs(gain - known) > 0.05 * highest for known in self.densities)
+            if lacking and not self._has_risk(gain) and gain * delay > HARD:
                 break  # higher gains would take longer to fail
+
+    def _row(self, gain: float) -> dict[str, Any]:
+        point, solved = self.points[gain], self._has_risk(gain)
+        shape, risk = self.densities[gain] or self.trials.results[gain], point.risk or math.nan
+        return {
+            "method": "full" if solved else "trial",
+            "gain": gain,
+            "risk": risk,
+            "risk_error" if solved else "risk_stderr": risk * point.error,
+            "peak_drift": getattr(shape, "peak", math.nan) - self.request.problem.model.target,
+            "regime": self.trials.regimes.get(gain, shape.regime),
+        }
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """In order of the gain. The method is "full", or "trial" for a simulated risk."""
-        found = {gain: p for gain, p in sorted(self.points.items()) if p.risk < math.inf}
-        shapes = [self.densities[gain] or self.trials.results[gain] for gain in found]
-        risks = np.array([point.risk or math.nan for point in found.values()])
-        peaks = np.array([getattr(shape, "peak", math.nan) for shape in shapes])
-        return {
-            "method": np.array(["full" if self._has_risk(gain) else "trial" for gain in found]),
-            "gain": np.array([*found]),
-            "risk": risks,
-            "risk_error": risks * [point.error for point in found.values()],
-            "peak_drift": peaks - self.request.problem.model.target,
-            "regime": np.array(
-                [self.trials.regimes.get(g, s.regime) for g, s in zip(found, shapes, strict=True)]
-            ),
-        }
+        found = [gain for gain, point in sorted(self.points.items()) if point.risk < math.inf]
+        rows = [
+            self._row(gain) for gain in found if gain in self.plotted or not self._has_risk(gain)
+        ]
+        names = "method", "gain", "risk", "risk_error", "risk_stderr", "peak_drift", "regime"
+        return {name: np.array([row.get(name, math.nan) for row in rows]) for name in names}

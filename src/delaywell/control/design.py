@@ -1,7 +1,9 @@
 """Run a search, and gather what it found into a `Design`."""
 
+from delaywell.control.least import choose_least
 from delaywell.control.request import Request
-from delaywell.control.search import Search
+from delaywell.control.safest import choose_safest
+from delaywell.control.search import Choice, Search
 from delaywell.control.theory import prediction, tradeoff
 from delaywell.results.density import Density
 from delaywell.results.design import Design, Simulated, measured_risk, risk_bound
@@ -21,9 +23,16 @@ def _risks(full: Density | None, simulated: Simulated) -> str:
     return f"Its risk is {solved}{measured_risk(simulated)} in simulation."
 
 
+def _choice(search: Search) -> Choice:
+    max_risk = search.request.max_risk
+    return choose_safest(search) if max_risk is None else choose_least(search, max_risk)
+
+
 def find_gain(request: Request) -> Design:
     search, max_risk = Search(request), request.max_risk
-    gain, met, verdict = search.choice()
+    gain, met, verdict = _choice(search)
+    if not search.curve.trusted:  # search again, now by simulation alone
+        gain, met, verdict = _choice(search)
     gains, curve, chosen = search.gains, search.curve, request.at(gain)
     simulated, full = search.trials.results[gain], curve.density(gain)
 
@@ -34,7 +43,6 @@ def find_gain(request: Request) -> Design:
         sentences.append(f"Gains were considered only {gains.reach}.")
     if max_risk is not None and abs(search.theory_gain - gain) > 0.02 * gain:
         sentences.append(f"M=2 alone would choose {search.theory_gain:g}.")
-    curve.fill(min(2 * gain or gains.rate, max(gain, 1.2 * gains.calmest), gains.highest))
     return Design(
         problem=chosen,
         warning=UNEXAMINED if met and curve.regimes(gain) == {"undecided"} else None,

@@ -159,4 +159,4 @@ def first_clean_gain(curve: RiskCurve, start: float, risk: float, guess: float) 
         if not middle:
             break
         unclean, gain = (unclean, middle) if curve.clean(middle) else (middle, gain)
-    return gain
+    return gain if gain == start or curve(gain).risk <= risk else None

@@ -21,7 +21,7 @@ PROSE = ("warning", "note", "message", "statement")
 KEYS = ("claim", "study", "point", "name", "method", "source", "equation", "quantity", "shift_mode")
 # These span many decades, so a small value is held to its own size, not to its column's.
 OF_ANY_SIZE = ("risk", "escape_rate")
-FOLLOW_THE_GAIN = ("shift", "predicted_risk")
+FOLLOW_THE_GAIN = ("shift", "predicted_risk", "full_risk", "full_risk_error")
 
 
 def _numbers(table: Any, column: str) -> Any:
