@@ -50,6 +50,7 @@ reference: paper
 
 schema: $(READY)
 	$(BIN)/python -c 'from delaywell.paper.config import PaperConfig; from delaywell.workflow.config.reference import write_both; write_both(PaperConfig)'
+	$(BIN)/python -m delaywell.methods
 
 # The peers are used if present: $(BIN)/pip install -e '.[peers]'
 benchmarks: has-which $(READY)

@@ -1,4 +1,4 @@
-"""This code beside the first release, in one run: the kernel, a first answer, and the cold run.
+"""This code beside the first release, in one run: the kernel, and the cold run.
 
 It needs a git checkout, from which it unpacks that release.
 """
@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from benchmarks.measuring import header, row
@@ -30,8 +29,6 @@ for problem, dt in (
         seconds.append(time.process_time() - start)
     print(seconds[2] - seconds[1])
 """
-COMMAND = "from delaywell.cli.app import main; main()"
-FIRST_ANSWER = "solve", "--drift", "2*x - x^3", "--target", "1.4", "--sigma", "1", "--s-cor", "0.1"
 
 
 def python(*arguments: str) -> str:
@@ -51,24 +48,20 @@ def unpacked(revision: str, folder: Path) -> Path:
     return folder
 
 
-def short_measures(folder: Path, number: int) -> list[float]:
+def kernel_seconds(folder: Path) -> list[float]:
     use(folder, "kernels")
-    seconds = [float(line) for line in python("-c", KERNEL).split()]
-    use(folder, f"empty-{number}")
-    start = time.perf_counter()
-    python("-c", COMMAND, *FIRST_ANSWER)
-    return [*seconds, time.perf_counter() - start]
+    return [float(line) for line in python("-c", KERNEL).split()]
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         trees = [unpacked(revision, Path(name) / revision) for revision in (RELEASE, "HEAD")]
-        rounds = [[short_measures(tree, number) for tree in trees] for number in range(ROUNDS)]
+        rounds = [[kernel_seconds(tree) for tree in trees] for _ in range(ROUNDS)]
         best = [list(map(min, zip(*side, strict=True))) for side in zip(*rounds, strict=True)]
         for tree, seconds in zip(trees, best, strict=True):
             use(tree, "cold")
             seconds.append(snakemake(tree).seconds)
     header("Beside release 1.0", "Measure", "Its seconds", "Ours", "Ratio")
-    labels = "Kernel, 2(c)", "Kernel, 8(c)", "First answer for a new formula", "Cold default run"
+    labels = "Kernel, 2(c)", "Kernel, 8(c)", "Cold default run"
     for label, theirs, ours in zip(labels, *best, strict=True):
         row(label, theirs, ours, f"{ours / theirs:.2f}×")
