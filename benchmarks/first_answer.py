@@ -1,4 +1,4 @@
-"""A first answer from the command line, for a new formula and an empty cache, beside release 1.0."""
+"""The command's first answer, for a new formula and an empty cache, beside release 1.0."""
 
 import resource
 import tempfile

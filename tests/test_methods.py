@@ -47,4 +47,6 @@ def test_a_wall_under_coloured_noise_is_refused_by_all():
 
 def test_a_new_method_refuses_what_it_does_not_list():
     problem = Problem(dw.Model(drift="-x(t - 1)", target=0), dw.Noise(1))
-    assert methods.Method("new", "New", "nowhere:nothing", 1).refusal(problem) is limits.DELAYED_TERMS
+    assert (
+        methods.Method("new", "New", "nowhere:nothing", 1).refusal(problem) is limits.DELAYED_TERMS
+    )

@@ -61,6 +61,7 @@ def test_a_middle_well_has_a_barrier_on_each_side():
         ({"drift": "-x(t + 1)", "target": 0}, "delay -1, so it lies ahead"),
         ({"drift": "-x(t - k)", "target": 0, "parameters": {"k": -2}}, "delay -2"),
         ({"drift": "-x(t - x)", "target": 0}, "numbers and parameters"),
+        ({"drift": "-y(t - 1)", "target": 0}, "past of y, which is no variable"),
         ({"drift": "-x(2*t)", "target": 0}, r"Write x\(t - delay\)"),
         ({"drift": "-x(t - 1)", "target": 0, "parameters": {"t": 1}}, "Rename your own t"),
         ({"drift": "+".join(f"x(t-{k})" for k in "12345"), "target": 0}, "limit is 4"),
@@ -207,6 +208,25 @@ def test_a_limit_cycle_around_a_stable_point_is_no_well(start, has_well):
     growth = "(x^2 + v^2 - 1)*(2 - x^2 - v^2)/10"
     system = oscillator(drift=[f"v + x*{growth}", f"v*{growth} - x"], target=[start, 0])
     assert system.has_well == has_well
+
+
+@pytest.mark.parametrize(
+    ("drift", "target", "well"),
+    [
+        (["x*(1 - x/3) - 2*x*v/(1 + x)", "v*(x/(1 + x) - 0.6)"], [1.5, 0.6], [1.5, 0.625]),
+        (["v - x - x^3", "-1e-4*v"], [1, 2], [0, 0]),
+    ],
+)
+def test_a_rough_target_finds_its_well_however_slow_the_flow(drift, target, well):
+    system = oscillator(drift=drift, target=target)
+    assert system.has_well
+    assert system.wells[0] == pytest.approx(well)
+
+
+def test_a_target_on_a_wall_where_the_noise_vanishes():
+    walled = {"domain": (0, None), "boundary": "reflect"}
+    landscape = dw.Model(drift="1 - x", coupling="sqrt(x)", target=0, **walled).landscape
+    assert (landscape.well, landscape.length) == (1, 1)
 
 
 def test_the_drift_in_either_calculus():

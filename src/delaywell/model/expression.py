@@ -148,6 +148,10 @@ def checked(tree: ast.expr, names: Collection[str], states: Collection[str] = ()
                 if TIME in names:
                     raise InputError(f"needs t for the time in {name}(...). Rename your own t.")
                 return _past(name, visit(when)[0], states), 1
+            case ast.Call(func=ast.Name(id=name), args=[ast.BinOp(left=ast.Name(id="t"))]) if (
+                states and len(name) == 1 and name not in names
+            ):
+                raise InputError(f"has the past of {name}, which is no variable. Name it as one.")
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return call(name, arguments)
             case ast.Call(func=function, args=[_], keywords=[]) if not hasattr(function, "attr"):

@@ -153,8 +153,8 @@ def _bends(terms: Terms, centre: float) -> list[float]:
     distances = distances[distances > 1e-12 * abs(centre)]
     with np.errstate(all="ignore"):
         here, there = terms(np.array(centre)), terms(centre + np.outer([-1, 1], distances))
-        changes = [there[COUPLING] / here[COUPLING] - 1]
-        if here[DRIFT + 1]:
+        changes = [there[COUPLING] / here[COUPLING] - 1] if here[COUPLING] else []
+        if 0 < abs(here[DRIFT + 1]) < math.inf:
             changes.append(there[DRIFT + 1] / here[DRIFT + 1] - 1)
         else:
             power = np.abs(distances * there[DRIFT + 1] / there[DRIFT])

@@ -15,7 +15,7 @@ from delaywell.model.formulas import Array
 
 # From states of shape (n, points) to the drift and its Jacobian there.
 Field = Callable[[Array], tuple[Array, Array]]
-NEWTON_STEPS = 60
+NEWTON_STEPS, FLOW_STEPS = 60, 2000
 # In units of `own_lengths`. Wells are rounded so that they are the same on every machine.
 SETTLED, DISTINCT, DIGITS = 1e-8, 1e-6, 9
 
@@ -34,11 +34,16 @@ def own_lengths(field: Field, centre: Array, fallback: float) -> Array:
     gradient = not (np.abs(slopes - slopes.T) > 1e-9 * sizes).any()
     curved, lengths = curvatures != 0, np.full(size, math.inf)
     # With inertia or rotation, the forces lie off the diagonal.
-    watched = np.diag(curved) if gradient else slopes != 0
+    units = np.abs(np.diag(curvatures) if gradient else slopes)
+    if not gradient:  # a term of the diagonal matters once it rivals the slowest decay
+        decay = np.abs(np.linalg.eigvals(np.nan_to_num(slopes)).real).min()
+        least = max(decay, 1e-3 * float(fastest_rate(slopes)))
+        np.fill_diagonal(units, np.maximum(np.abs(curvatures), least))
+    watched = units != 0
     for axis, way in enumerate(np.eye(size)):
         for sign in (-1, 1):
             there = field(centre[:, None] + sign * np.outer(way, distances))[1]
-            bent = ~(np.abs(there[watched].T / slopes[watched] - 1) < 0.5).all(axis=1)
+            bent = ~(np.abs(there[watched].T - slopes[watched]) < 0.5 * units[watched]).all(axis=1)
             lengths[axis] = distances[bent].min(initial=lengths[axis])
     if np.isinf(lengths).all():
         offset = np.abs(drift[curved, 0] / curvatures[curved]).max(initial=0)
@@ -57,9 +62,9 @@ def fastest_rate(jacobians: Array) -> Array:
     return np.asarray(np.abs(np.linalg.eigvals(np.abs(np.nan_to_num(jacobians)))).max(axis=-1))
 
 
-def downhill(field: Field, start: Array, lengths: Array, duration: float = 100) -> Array:
-    """By the flow, since Newton's method can leap out of the basin. Time is in its fastest unit."""
-    from scipy.integrate import solve_ivp
+def downhill(field: Field, start: Array, lengths: Array, duration: float = 0.0) -> Array:
+    """By the flow, for at least `duration`, since Newton's method can leap out of the basin."""
+    from scipy.integrate import BDF
 
     rate = float(fastest_rate(field(start[:, None])[1][:, :, 0])) or 1.0
 
@@ -67,12 +72,21 @@ def downhill(field: Field, start: Array, lengths: Array, duration: float = 100) 
         force = field((start + lengths * scaled)[:, None])[0][:, 0]
         return np.asarray(np.clip(np.nan_to_num(force / (lengths * rate)), -1e50, 1e50))
 
-    def runs_away(_: float, scaled: Array) -> float:
-        return float(np.abs(scaled).max() - 1e6)
+    flow = BDF(drift, 0, np.zeros(len(start)), max(100, duration * rate))
+    for _ in range(FLOW_STEPS):
+        if flow.status != "running" or np.abs(flow.y).max() > 1e6:
+            break
+        flow.step()
+    return np.asarray(start + lengths * flow.y)
 
-    runs_away.terminal = True  # type: ignore[attr-defined]
-    flow = solve_ivp(drift, (0, duration), np.zeros(len(start)), "BDF", events=runs_away)
-    return np.asarray(start + lengths * flow.y[:, -1])
+
+def attracts(field: Field, well: Array, state: Array) -> bool:
+    """Whether the flow from `state` comes to the well, or a limit cycle lies between them."""
+    lengths = own_lengths(field, well, 10 * np.abs(state - well).max())
+    if (np.abs(state - well) > lengths / 4).any():
+        jacobian = field(well[:, None])[1][:, :, 0]
+        state = downhill(field, state, lengths, -10 / np.linalg.eigvals(jacobian).real.max())
+    return bool((np.abs(state - well) <= lengths / 4).all())
 
 
 def scattered(centre: Array, lengths: Array) -> Array:

@@ -166,7 +166,9 @@ class Model(Dynamics):
     @cached_property
     def no_well(self) -> str | None:
         landscape = self.landscape
-        reason = landscape.no_well or self._unsettled(np.array([landscape.well]))
+        if landscape.no_well and not self.timed:
+            return landscape.no_well
+        reason = self._unsettled(np.array([landscape.well]))
         if not reason and self.lags and np.isinf(landscape.basin).all():
             return "The equation has delayed terms and no barrier, so no interval is its basin"
         return reason

@@ -49,10 +49,10 @@ def _either_side(terms: Terms, x: float, length: float) -> tuple[Array, Array]:
 
 
 def steps_at(terms: Terms, x: float, length: float) -> bool:
-    """Whether the drift or the coupling changes across x by an amount that does not shrink."""
+    """Whether the drift or the coupling changes across x by more than it does on either side."""
     near, nearer = _either_side(terms, x, length)
-    wide, narrow = np.abs(np.diff(near)[:, 0]), np.abs(np.diff(nearer)[:, 0])
-    return bool(((narrow > 0.5 * wide) & (narrow > 1e-9 * np.abs(nearer).max(axis=1))).any())
+    beside = np.abs(near - nearer) + 1e-9 * np.abs(nearer)
+    return bool((np.abs(nearer[:, 1] - nearer[:, 0]) > beside.max(axis=1)).any())
 
 
 def _refuse_a_gap(terms: Terms, x: float, target: float) -> None:

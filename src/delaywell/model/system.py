@@ -142,19 +142,16 @@ class System(Dynamics):
                     "Check the formulas and the target."
                 )
             lengths = minima.own_lengths(self._field, target, np.abs(target).max())
-            state = target
-            for duration in (100, 300):
-                state = minima.downhill(self._field, state, lengths, duration)
-                home = minima.minima(self._field, state[:, None], lengths)
-                # Unless it is near, a limit cycle may lie between it and the flow.
-                if self.drift is None or (np.abs(home - state) < lengths / 4).all():
-                    return home
-            return home[:0]
+            bottom = minima.downhill(self._field, target, lengths)
+            home = minima.minima(self._field, bottom[:, None], lengths)
+            if self.drift and len(home) and not minima.attracts(self._field, home[0], bottom):
+                return home[:0]
+            return home
 
     @cached_property
     def no_well(self) -> str | None:
-        if len(self._home):
-            return self._unsettled(self._home[0])
+        if len(self._home) or self.timed:
+            return self._unsettled(self.wells[0])
         return (
             f"The target {self.target} is not in a well: it is on a barrier or an endless slope, "
             "the flow from it circles, or the well's bottom has no curvature"
