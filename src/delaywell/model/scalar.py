@@ -196,16 +196,17 @@ class Model(Dynamics):
             return replace(self.terms, parameters=np.array([*between.values(), 0.0]))
 
         well = followed_well(drift_at, self.landscape, self.reflecting)
-        for target in () if well is None else (self.target, checks.rounded(well, 6), well):
-            try:
-                model = replace(self, parameters=parameters, target=target)
-            except InputError:
-                if target == well and self.bounds[0] < well < self.bounds[1]:
-                    raise
-                continue
-            found = model.landscape
-            if not found.no_well and abs(found.well - well) <= 1e-3 * found.length:
-                return model
+        if well is not None and self.bounds[0] <= well <= self.bounds[1]:
+            for target in (self.target, checks.rounded(well, 6), well):
+                try:
+                    model = replace(self, parameters=parameters, target=target)
+                except InputError:
+                    if target == well:
+                        raise
+                    continue  # the support or the safe region may hold the next target
+                found = model.landscape
+                if not found.no_well and abs(found.well - well) <= 1e-3 * found.length:
+                    return model
         values = ", ".join(f"{name} = {parameters[name]:g}" for name in changes)
         raise InputError(
             f"The target's well has vanished at {values}. "

@@ -88,7 +88,7 @@ def mirrored(root: sympy.Expr) -> sympy.Expr:
     return magnitude(root.base) ** root.exp
 
 
-OURS = {"exp": _exp, "sign": sign, "abs": magnitude, "max": larger}
+OURS: dict[str, Any] = {"exp": _exp, "sign": sign, "abs": magnitude, "max": larger}
 OURS |= {"min": lambda a, b: -larger(-a, -b), "pow": lambda base, q: power(base, q, 0)}
 ALGEBRA = SimpleNamespace(**{name: getattr(sympy, name, None) for name in FUNCTIONS} | OURS)
 

@@ -12,7 +12,7 @@ folded = sympy.Function("walls.folded")
 
 def _roots(expression: sympy.Expr) -> set[sympy.Expr]:
     """The powers in it that are undefined for a negative base, or are so for some parameters."""
-    return expression.atoms(power) | {
+    return set(expression.atoms(power)) | {
         root
         for root in expression.atoms(sympy.Pow)
         if root.exp.is_number and not float(root.exp).is_integer() and not root.base.is_number
