@@ -19,7 +19,8 @@ REFINEMENTS = 7  # each narrows the bracket four times
 def over_gains(problem: Problem, gains: Any) -> Sweep:
     """M=2 at each of these gains, in place of the problem's own."""
     noise, control = problem.noise, problem.control
-    return sweep(problem.model, noise.sigma, noise.s_cor, gains, control.delay, control.shift)
+    settings = noise.sigma, noise.s_cor, gains, control.delay, control.shift
+    return sweep(problem.model, *settings, calculus=noise.calculus)
 
 
 def has_one_peak(solved: Sweep) -> NDArray[np.bool_]:
