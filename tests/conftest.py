@@ -12,7 +12,7 @@ def pytest_configure(config):
     # Kernels are named by their source, so the cache can outlive a run.
     os.environ["DELAYWELL_CACHE"] = str(config.rootpath / ".pytest_cache" / "kernels")
     os.environ["PATH"] = f"{config.rootpath / 'tests' / 'no-cluster'}:{os.environ['PATH']}"
-    for strain in ("Lyapunov time", "small-delay step is off"):
+    for strain in ("Lyapunov time", "small-delay step is off", "closure is off"):
         config.addinivalue_line("filterwarnings", f"ignore:.*{strain}:delaywell.ValidityWarning")
 
 

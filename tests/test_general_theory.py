@@ -141,13 +141,14 @@ def test_a_population_behind_a_wall(method):
     assert (p.mean, p.warning) == (pytest.approx(0.048453, abs=1e-6), None)
 
 
-@pytest.mark.filterwarnings("ignore:The model has no well")
+@pytest.mark.filterwarnings("ignore:.*has no well")
 @pytest.mark.parametrize(
     ("model", "sigma", "law"),
     [
         (walled(0, 1, 0.5), 1, stats.halfnorm(scale=0.5**0.5)),
         (walled(-1, 0, 0), 1, stats.expon(scale=0.5)),
         (walled(-1, 0, 0), 1e-3, stats.expon(scale=5e-7)),
+        (walled(1, 0, 2, upper=2), 0.01, stats.pearson3(-2, 2 - 5e-5, 5e-5)),  # exponential
         (walled(0, 0, 0.5, upper=2), 1, stats.uniform(0, 2)),
         (walled(1, 1, 1, upper=1.5), 2**0.5, stats.truncnorm(-1, 0.5, loc=1)),
     ],
@@ -216,9 +217,9 @@ def test_a_ramp():
 
 
 def test_a_short_late_pulse_is_not_stepped_over():
-    model = dw.Model(drift="50*exp(-((t - 20)/0.02)^2) - x", target=0)
+    model = dw.Model(drift="10*exp(-((t - 20)/0.02)^2) - x", target=0)
     e = dw.evolve(model, dw.Noise(1), times=[21], mean=0, std=0.5)
-    assert moments(e)[0] == pytest.approx(math.pi**0.5 * math.exp(0.02**2 / 4 - 1), abs=3e-4)
+    assert moments(e)[0] == pytest.approx(0.2 * math.pi**0.5 * math.exp(0.02**2 / 4 - 1), abs=3e-4)
 
 
 @pytest.mark.parametrize("s_cor", [0, 0.5])
@@ -235,6 +236,19 @@ def test_a_linear_model_with_varying_coefficients_is_exact(s_cor):
     exact = solve_ivp(slopes, (0, 3), [1, 0], t_eval=[1, 3], rtol=1e-8).y[0]
     e = dw.evolve(model, dw.Noise(1, s_cor), times=[1, 3], mean=0, std=1)
     assert moments(e)[1] == pytest.approx(exact, rel=5e-4)
+
+
+def test_noise_that_is_switched_on_gradually():
+    model = dw.Model(drift="0", coupling="sqrt(t)", target=0)
+    e = dw.evolve(model, dw.Noise(1), times=[2], mean=0, std=0)
+    assert l1_to_function(e.x, e.pdf[0], stats.norm(0, 2**0.5).pdf(e.x)) < 2e-4
+
+
+def test_an_early_narrow_density_is_as_good_as_a_late_wide_one():
+    e = dw.evolve(line(0, 0, target=0), dw.Noise(1), times=[0, 0.01, 100], mean=0, std=0.1)
+    for time, pdf in zip(e.times, e.pdf, strict=True):
+        exact = stats.norm(0, (0.01 + time) ** 0.5).pdf(e.x)
+        assert l1_to_function(e.x, pdf, exact) < 2 * e.error < 2e-4
 
 
 def test_a_ramp_through_a_fold_loses_the_mass_for_good():

@@ -85,6 +85,20 @@ def test_square_root_noise_survives_a_step_past_zero(sigma):
     assert l1_to_histogram(p.x, p.pdf, h.edges, h.pdf) < 0.006
 
 
+@pytest.mark.parametrize(
+    ("model", "sigma", "name", "value"),
+    [
+        ({"drift": "0.5 - x", "coupling": "x*(1 - x)", "target": 0.5}, 1.9, "variance", 0.049355),
+        ({"drift": "x - x**2", "coupling": "x", "target": 1}, 1, "mean", 1),
+        ({"drift": "x - x**2", "coupling": "x", "target": 1}, 1.3, "peak", 0.155),
+        ({"drift": "2*exp(-2*x) - 2*exp(-x) - 0.05", "target": 0}, 0.7, "variance", 3.80),
+    ],
+)
+def test_strong_noise_and_long_tails_have_their_values_by_quadrature(model, sigma, name, value):
+    p = dw.solve(dw.Model(**model), dw.Noise(sigma))
+    assert getattr(p, name) == pytest.approx(value, rel=1e-3 if value == 3.80 else 1e-5)
+
+
 def plane(potential, target):
     return dw.System(potential=potential, variables=["x", "y"], target=target)
 

@@ -58,6 +58,20 @@ def test_the_papers_points_where_the_step_costs_under_five_percent_do_not_warn()
     assert not any(dw.solve(*problem).warning for problem in good)
 
 
+@pytest.mark.parametrize(
+    ("model", "sigma", "s_cor", "gain"),
+    [(B, 0.3, 0.45, 0.5), (B, 0.5, 0.25, 2), (LASER, 0.7, 0.02, 10), (LASER, 0.7, 0.008, 10)],
+)
+def test_without_a_delay_the_warning_follows_the_closures_error(model, sigma, s_cor, gain):
+    problem = model, dw.Noise(sigma, s_cor), dw.Control(gain)
+    m2, m0, truth = (dw.solve(*problem, method) for method in ("m2", "m0", "full"))
+    assert ("too low" in (m2.warning or "")) == (m2.risk < truth.risk / 1.5)
+    assert m0.risk < truth.risk / 100
+    assert "too low" in m0.warning
+    row = dw.sweep(model, sigma=sigma, s_cor=s_cor, gain=gain).fillna({"warning": ""}).iloc[0]
+    assert row.warning == (m2.warning or "")
+
+
 def test_the_push_of_multiplicative_noise_on_the_mean_is_judged():
     """For dx = (1 - x - a (x(t - τ) - 1)) dt + σ x ∘ dW the mean is linear, whatever the delay."""
     model = dw.Model(drift="1 - x", coupling="x", target=1)

@@ -101,19 +101,24 @@ def _bulk_errors(model: Model, well: Array, at: Settings) -> tuple[Array, Array]
     return np.log(theory / exact), offset
 
 
-def _risk_error(model: Model, well: Array, at: Settings) -> Array:
-    """Over the ways to both edges, each weighed by its own rough risk."""
+def ways_to_edges(model: Model, well: Array) -> tuple[Array, Array]:
+    """Nodes and signed weights from each well to the safe edges, by edge, node and problem."""
     landscape = model.landscape
     support = landscape.lower.position, landscape.upper.position
     edges = [edge for edge in model.safe_interval if support[0] < edge < support[1]]
-    if not edges:
+    half = np.subtract.outer(edges, well)[:, None] / 2
+    return well + half * (NODES[:, None] + 1), half * WEIGHTS[:, None]
+
+
+def _risk_error(model: Model, well: Array, at: Settings) -> Array:
+    """Over the ways to both edges, each weighed by its own rough risk."""
+    x, dx = ways_to_edges(model, well)
+    if not len(x):
         return np.zeros(len(well))
-    way = np.subtract.outer(edges, well)[:, None] / 2  # by edge, node and problem
-    x = well + way * (NODES[:, None] + 1)
     terms = model.terms(x)
     force = terms[DRIFT] + feedback(at.gain, x, at.shift)
     bend = force * terms[COUPLING + 1] / terms[COUPLING]
-    climb = np.maximum(-force * way, 0) * WEIGHTS[:, None] / (at.sigma * terms[COUPLING]) ** 2
+    climb = np.maximum(-force * dx, 0) / (at.sigma * terms[COUPLING]) ** 2
     pull = np.maximum(at.gain - terms[DRIFT + 1] + bend, 1e-3 * np.abs(at.gain))
     theory, exact = (climb / (pull * variance) for variance in _variances(pull - at.gain, at))
     exact -= at.gain * at.delay**2 * climb * bend

@@ -14,15 +14,16 @@ POINTS, PASSES, MAX_SPLITS = 200, 6, 200
 Function = Callable[[Array], Array]
 
 
-def grid_map(coupling: Function, core: tuple[float, float], span: tuple[float, float]) -> Function:
+def grid_map(size: Function, core: tuple[float, float], span: tuple[float, float]) -> Function:
     """A smooth map from [0, 1] onto `span`.
 
-    Cells grow with the coupling, as the noise's reach does, and stretch outside `core`.
+    Cells are in proportion to `size`, such as the coupling, which sets the noise's reach. They
+    stretch outside `core`.
     """
 
     def share_below(x: Array) -> Array:
         outside = np.maximum(0, np.maximum(core[0] - x, x - core[1])) / (core[1] - core[0])
-        need = cumulative(x, 1 / (np.abs(coupling(x)) * np.hypot(1, 10 * outside)))
+        need = cumulative(x, 1 / (np.abs(size(x)) * np.hypot(1, 10 * outside)))
         return np.asarray(need / need[-1])
 
     x = np.linspace(*span, POINTS)

@@ -42,8 +42,8 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
     ),
     "infinite_moment": (
         SolverError,
-        "The moment R is infinite, since the density's tail is too heavy for this closure. "
-        "Lower sigma or s_cor, or simulate.",
+        "The moment R is infinite, since the density has too heavy a tail for this closure, or too "
+        "much mass near a zero of the coupling. Lower sigma or s_cor, or simulate.",
     ),
     "unresolved": (
         SolverError,

@@ -12,6 +12,7 @@ from delaywell.model.scalar import Model
 from delaywell.model.validity import kink_warning
 from delaywell.results.density import classify
 from delaywell.theory.boundaries import absorbs_in_ito, reflecting_walls
+from delaywell.theory.closure import tails
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.workspace import Workspace
 
@@ -36,8 +37,8 @@ class Sweep:
 
     model: Model
     status: NDArray[Any]
-    values: Array
-    expanded: NDArray[np.bool_]  # whether the diffusion coefficient holds the formulas' slopes
+    problems: Array  # the solver's inputs
+    values: Array  # and its outputs
     cut: Array  # by a wall that does not reflect
     leaks: Array  # at the lower and the upper end. It is 1 where nothing holds the state
 
@@ -55,11 +56,18 @@ class Sweep:
         warnings: list[str | None] = [None] * len(self.status)
         leak, risk = self.leaks.sum(axis=0), self["risk"]
         doubtful = (self.cut > CUT_WARNING) | (leak > RISK_FLOOR) | (risk == RISK_FLOOR)
-        kink = kink_warning(self.model) if self.expanded.any() else None
-        doubtful |= np.isnan(risk) | (self.expanded & bool(kink))
+        coloured = self.problems[:, at.S_COR] > 0
+        expanded = coloured & (self.problems[:, at.CLOSURE_ORDER] == 2)
+        kink = kink_warning(self.model) if expanded.any() else None
+        rare, bias = coloured & (risk > RISK_FLOOR) & (risk < tails.RARE), np.zeros(len(risk))
+        bias[rare] = tails.log_risk_ratios(self.model, self.problems[rare], self.values[rare])
+        biased = np.abs(bias) > tails.LIMIT
+        doubtful |= np.isnan(risk) | biased | (expanded & bool(kink))
         for index in np.flatnonzero(doubtful & (self.status == "ok")).tolist():
             texts = _doubts(self.model, self.cut[index], leak[index], risk[index])
-            warnings[index] = " ".join([*texts, kink] if kink and self.expanded[index] else texts)
+            texts += [kink] if kink and expanded[index] else []
+            texts += [tails.tail_warning(bias[index])] if biased[index] else []
+            warnings[index] = " ".join(texts)
         return warnings
 
     def columns(self) -> dict[str, Any]:
@@ -81,7 +89,7 @@ def _doubts(model: Model, cut: float, leak: float, risk: float) -> list[str]:
             "The mass slowly leaks away for good, so this density is long-lived, not stationary."
         )
     if not _has_risk(model):
-        texts.append("The model has no well, so the risk is undefined. Give it a `safe` region.")
+        texts.append(f"{model.no_well}. So the risk is undefined without a `safe` region.")
     elif unheld:
         texts.append(
             "Nothing holds the state behind the barrier, so the risk is undefined. "
@@ -92,9 +100,7 @@ def _doubts(model: Model, cut: float, leak: float, risk: float) -> list[str]:
     return texts
 
 
-def _judged(
-    model: Model, status: NDArray[Any], values: Array, expanded: NDArray[np.bool_]
-) -> Sweep:
+def _judged(model: Model, status: NDArray[Any], problems: Array, values: Array) -> Sweep:
     """Withdraw what rests on where the mesh ends, and any risk that is zero for want of reach."""
     landscape = model.landscape
     cut, leaks = np.zeros(len(status)), np.zeros((2, len(status)))
@@ -121,7 +127,7 @@ def _judged(
     if model.jumps:
         values[:, at.MOMENT] = np.nan  # ζ has a delta function, which no quadrature sees
     values[status != "ok"] = np.nan
-    return Sweep(model, status, values, expanded, cut, leaks)
+    return Sweep(model, status, problems, values, cut, leaks)
 
 
 def sweep(
@@ -159,15 +165,15 @@ def sweep(
     status[gain * delay >= 1] = "gain_delay_too_large"
 
     posed = status == "ok"
-    factor = 1 - gain[posed] * delay[posed]
+    factor = np.where(posed, 1 - gain * delay, np.nan)
     problems = np.empty((len(factor), at.INPUTS))
-    problems[:, at.SIGMA] = sigma[posed] / np.sqrt(factor)
-    problems[:, at.S_COR] = s_cor[posed] / factor if remembers else 0.0
-    problems[:, at.GAIN], problems[:, at.GIVEN_SHIFT] = gain[posed], shift[posed]
+    problems[:, at.SIGMA] = sigma / np.sqrt(factor)
+    problems[:, at.S_COR] = s_cor / factor if remembers else 0.0
+    problems[:, at.GAIN], problems[:, at.GIVEN_SHIFT] = gain, shift
     problems[:, at.CLOSURE_ORDER], problems[:, at.G_POWER] = order, g_power
     problems[:, at.TOLERANCE] = tol
     values = np.full((len(sigma), at.OUTPUT_COUNT), np.nan)
-    values[posed] = workspace.run(problems)
+    values[posed] = workspace.run(problems[posed])
     status[posed] = np.array(at.CAUSES, dtype=object)[values[posed, at.STATUS].astype(int)]
     for upper in (False, True):
         # However little of the closed form lies near such an end, all of the mass ends up on it.
@@ -180,4 +186,4 @@ def sweep(
     slack = 1e-5 * spread + 1e-13 * abs(model.target)
     off_target = np.abs(values[:, at.PEAK] - model.target) > slack
     status[cancels & off_target & (method != "m0")] = "no_cancelling_shift"
-    return _judged(model, status, values, expanded=(s_cor > 0) & (order == 2))
+    return _judged(model, status, problems, values)

@@ -45,7 +45,7 @@ def _rule() -> Array:
     return rule
 
 
-def _tail_marks(model: Model, start: float, end: End) -> list[float]:
+def _tail_marks(model: Model, start: float, end: End, reflects: bool) -> list[float]:
     """Marks from the outermost equilibrium to an end, spaced so that a power law is resolved."""
     direction, room = math.copysign(1, end.position - start), abs(end.position - start)
     marks, reach = [], model.landscape.length / 2
@@ -53,7 +53,9 @@ def _tail_marks(model: Model, start: float, end: End) -> list[float]:
         marks.append(start + direction * reach)
         reach *= 2
     gap = room / 2
-    least_gap = max(1e-30 * room, min(1e-8 * abs(end.position), 1e-3 * room))
+    # Formulas that vanish at an end lose their digits near it. At a wall they keep them.
+    nearest = (1e-12 if reflects else 1e-8) * abs(end.position)
+    least_gap = max(1e-30 * room, min(nearest, 1e-3 * room))
     while math.isfinite(room) and gap > least_gap:
         marks.append(end.position - direction * gap)
         gap /= 2.5
@@ -82,10 +84,10 @@ def _geometry(model: Model) -> Array:
     equilibria = np.unique([home, *wells, *landscape.barriers])
     marks = np.sort(
         [
-            *_tail_marks(model, equilibria[0], landscape.lower),
+            *_tail_marks(model, equilibria[0], ends[0], walls[0]),
             *equilibria,
             *(equilibria[1:] + equilibria[:-1]) / 2,
-            *_tail_marks(model, equilibria[-1], landscape.upper),
+            *_tail_marks(model, equilibria[-1], ends[1], walls[1]),
         ]
     )
     core = (

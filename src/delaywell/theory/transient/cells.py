@@ -22,9 +22,9 @@ from delaywell.errors import SolverError
 from delaywell.model.formulas import Array
 from delaywell.theory.boundaries import reflecting_walls
 from delaywell.theory.grid import grid_map, with_faces_at
-from delaywell.theory.transient.setup import Setup, coefficients
+from delaywell.theory.transient.setup import Setup, coefficients, strongest_coupling
 
-FIRST_CELLS = 200
+FIRST_CELLS, START_SHARE = 200, 0.03
 # Points alternate between faces and centres, and begin and end with a face.
 CENTRE, INNER_FACE = slice(1, None, 2), slice(2, -1, 2)
 
@@ -43,17 +43,21 @@ class Cells:
     def __init__(self, setup: Setup, level: int) -> None:
         problem = setup.problem
 
-        def coupling(x: Array) -> Array:
-            sizes = [np.abs(coefficients(problem, x, time)[1]) for time in setup.glances()]
-            return np.asarray(np.fmax.reduce(sizes))
+        last, (lower, upper) = setup.times[-1], setup.core
+        at_start = abs(strongest_coupling(problem, np.array([setup.mean]), last))
 
-        grid = grid_map(coupling, setup.core, setup.span)
+        def cell_size(x: Array) -> Array:
+            """The coupling's, but smaller around the start, where early densities are narrow."""
+            nearness = START_SHARE * (upper - lower) / np.hypot(setup.detail, x - setup.mean)
+            return 1 / (1 / np.abs(strongest_coupling(problem, x, last)) + nearness / at_start)
+
+        grid = grid_map(cell_size, setup.core, setup.span)
         # A start that is narrower than a cell keeps its mean if it straddles a face.
         grid = with_faces_at(grid, [setup.mean, *problem.model.kinks], FIRST_CELLS)
         self.setup, self.points = setup, grid(np.linspace(0, 1, 2 * FIRST_CELLS * 2**level + 1))
         self.faces = self.points[::2]
         self.widths, self.gaps = np.diff(self.faces), np.diff(self.points[CENTRE])
-        self.first_coupling = self._sampled(0.0)[1]
+        self.strongest = strongest_coupling(problem, self.points, last)
 
     def start(self) -> Array:
         """The Gaussian's mass in each cell. A reflecting wall folds it back."""
@@ -74,7 +78,7 @@ class Cells:
         return np.asarray(np.mean(sides, axis=1))
 
     def _coupling_size(self, coupling: Array, time: float) -> Array:
-        ratio = (coupling / self.first_coupling)[1:-1]
+        ratio = (coupling / self.strongest)[1:-1]
         # White noise does not notice the sign of its coupling, but noise with a memory does.
         if not (ratio.min() > 0 or (not self.setup.coloured and ratio.min() * ratio.max() >= 0)):
             raise SolverError(
@@ -82,7 +86,7 @@ class Cells:
                 "can go. The Fokker-Planck equation needs noise there: use snapshots.",
                 "coupling_vanishes",
             )
-        return np.asarray(np.maximum(np.abs(coupling), 1e-30 * np.abs(self.first_coupling)))
+        return np.asarray(np.maximum(np.abs(coupling), 1e-30 * np.abs(self.strongest)))
 
     def field(self, time: float) -> Field:
         setup = self.setup

@@ -14,7 +14,7 @@ from delaywell.theory.closure.stationary import with_cancelling_shift
 from delaywell.theory.transient.clock import pace
 from delaywell.theory.transient.extent import fitted
 from delaywell.theory.transient.memory import ExponentialMemory, HistoryMemory, Memory, white_memory
-from delaywell.theory.transient.setup import Setup, coefficients
+from delaywell.theory.transient.setup import Setup, coefficients, strongest_coupling
 
 POINT = 1e-3  # a start at a point is a Gaussian this much narrower than the first density asked for
 
@@ -37,16 +37,17 @@ def _memory(problem: Problem, autocorrelation: str | None) -> tuple[Memory, floa
     return history, noise.sigma * math.sqrt(3 * history.correlation(0.0)[0] * duration), 0.0
 
 
-def _point_width(
+def _first_spread(
     problem: Problem, mean: float, times: Array, intensity: float, s_cor: float
 ) -> float:
-    if not (times > 0).any():
-        raise InputError("A start with std 0 has no density at time 0. Ask for a later time.")
-    _, coupling, zeta = coefficients(problem, np.array(mean))
-    time = 1 / np.fmax(1 / times[times > 0][0], np.abs(zeta))
-    spread = intensity * abs(coupling) * time / math.sqrt(time + 2 * s_cor)
+    """About how far the noise has spread a point by the first time after 0."""
+    if not times[-1]:
+        return 0.0
+    first, start = times[times > 0][0], np.array([mean])
+    time = 1 / np.fmax(1 / first, abs(coefficients(problem, start)[2][0]))
+    reach = intensity * abs(strongest_coupling(problem, start, first)[0])
     rooms = np.abs(np.subtract(problem.model.support, mean))
-    return float(max(POINT * rooms[rooms > 0].min(initial=spread), 1e-9 * abs(mean)))
+    return float(rooms[rooms > 0].min(initial=reach * time / math.sqrt(time + 2 * s_cor)))
 
 
 def pose(
@@ -61,7 +62,11 @@ def pose(
     memory, intensity, s_cor = _memory(problem, autocorrelation)
     problem = with_cancelling_shift(problem)
     check_start(model, mean, std)
-    std = std or _point_width(problem, mean, times, intensity, s_cor)
+    spread = _first_spread(problem, mean, times, intensity, s_cor)
+    if not (std or spread):
+        raise InputError("A start with std 0 has no density until noise has spread it. Widen it.")
+    detail = std if std and not times[0] else math.hypot(std, spread)
+    std = std or max(POINT * spread, 1e-9 * abs(mean))
     if not std > 1e-10 * abs(mean):
         raise InputError(f"std is {std:g}, which rounding loses beside the mean. Widen the start.")
 
@@ -70,7 +75,8 @@ def pose(
     lower, upper = model.landscape.lower.position, model.landscape.upper.position
     start = max(mean - 6 * std, lower + margins[0]), min(mean + 6 * std, upper - margins[1])
     inside = np.linspace(*start, 13)[[1, 6, 11]]
-    _, coupling, zeta = coefficients(problem, inside)
+    coupling = strongest_coupling(problem, inside, times[-1])
+    zeta = np.nan_to_num(coefficients(problem, inside)[2])
     spreading_time = (factor * std / (intensity * coupling[1])) ** 2
     spreading_time = max(spreading_time, math.sqrt(spreading_time * s_cor))
     onset = 1 / max(np.abs(zeta).max() / factor, 1 / spreading_time)
@@ -83,6 +89,7 @@ def pose(
         coloured=memory is not white_memory,
         mean=mean,
         std=std,
+        detail=detail,
         times=times,
         onset=onset,
         pace=pace(model, np.append(inside, np.clip(around, lower, upper)), onset, times[-1]),

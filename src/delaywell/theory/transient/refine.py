@@ -61,13 +61,13 @@ def refined(setup: Setup, progress: bool | None) -> Estimate:
             break
         with progress_bar(progress, f"Evolving on {cells:,} cells", steps, "steps") as advance:
             coarse, plain = plain, _compared(Estimate(*march(setup, level, advance)), plain)
-        best, earlier, improved = plain, improved, _extrapolated(plain, coarse)
-        if earlier:
-            improved = _compared(improved, earlier)
-            # What is left is then as small as the gap between a cell's mean and its central value.
-            bend = np.abs(np.diff(improved.masses[setup.times > 0], 2)).sum(axis=1).max(initial=0)
-            if (error := float(improved.error + bend / 24)) < plain.error:
-                best = improved._replace(error=error)
+        earlier, improved = improved, _extrapolated(plain, coarse)
+        improved = _compared(improved, earlier) if earlier else improved
+        best = improved if improved.error < plain.error else plain
+        # A cell's mean is given as the density at its centre. A point has none at time 0.
+        drawn = best.masses[(setup.times > 0) | (setup.std >= setup.detail)]
+        bend = np.abs(np.diff(drawn, 2)).sum(axis=1).max()
+        best = best._replace(error=float(best.error + bend / 24))
         if best.error < TOLERANCE:
             break
     return best

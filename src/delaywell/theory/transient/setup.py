@@ -21,6 +21,7 @@ class Setup(NamedTuple):
     coloured: bool
     mean: float
     std: float
+    detail: float  # about the width of the first density that is asked for
     times: Array  # rising and distinct
     onset: float  # steps are even before this time, and grow in proportion after it
     pace: Array  # two rows: many times, and how many of the coarsest steps lead up to each
@@ -31,7 +32,11 @@ class Setup(NamedTuple):
 
     def glances(self, since: float = 0.0) -> Array:
         """Times that stand for the rest of the transient."""
-        return np.linspace(since, self.times[-1], GLANCES if self.problem.model.timed else 1)
+        return glances(self.problem, since, self.times[-1])
+
+
+def glances(problem: Problem, first: float, last: float) -> Array:
+    return np.linspace(first, last, GLANCES if problem.model.timed else 1)
 
 
 def coefficients(problem: Problem, x: Array, time: float = 0.0) -> tuple[Array, Array, Array]:
@@ -39,5 +44,11 @@ def coefficients(problem: Problem, x: Array, time: float = 0.0) -> tuple[Array, 
     model, gain = problem.model, problem.control.gain
     terms = (model.terms_at(time) if model.timed else model.terms)(x)
     drift = terms[DRIFT] + feedback(gain, x, problem.shift)
-    zeta = terms[DRIFT + 1] - gain - drift * terms[COUPLING + 1] / terms[COUPLING]
-    return drift, terms[COUPLING], zeta
+    growth = np.where(terms[COUPLING + 1] == 0, 0.0, terms[COUPLING + 1] / terms[COUPLING])
+    return drift, terms[COUPLING], terms[DRIFT + 1] - gain - drift * growth
+
+
+def strongest_coupling(problem: Problem, x: Array, last: float) -> Array:
+    """At each point, the coupling of the largest size up to the time `last`, with its sign."""
+    seen = np.array([coefficients(problem, x, time)[1] for time in glances(problem, 0, last)])
+    return np.take_along_axis(seen, np.nan_to_num(np.abs(seen)).argmax(axis=0)[None], 0)[0]
