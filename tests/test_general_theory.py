@@ -160,6 +160,14 @@ def test_densities_between_walls(model, sigma, law):
     assert np.trapezoid(p.pdf, p.x) == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The small-delay step may be off")
+@pytest.mark.parametrize("delay", [0.1, 0.2])
+def test_a_delay_at_a_wall_warns_once_the_risk_is_a_fifth_off(delay):
+    problem = walled(-1, 0, 0, safe=(None, 1)), dw.Noise(1), dw.Control(1, delay)
+    p, truth = (dw.solve(*problem, method) for method in ("m2", "full"))
+    assert bool(p.warning) == (p.risk > 1.2 * truth.risk) == (delay == 0.2)
+
+
 @pytest.mark.parametrize(("mean", "std"), [(0, 0), (0.1, 0.3), (2, 0.1)])
 def test_a_wall_folds_a_transient_of_an_odd_drift(mean, std):
     e = dw.evolve(walled(0, 1, 0.5), dw.Noise(1), times=[0.7], mean=mean, std=std)

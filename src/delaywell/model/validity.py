@@ -32,7 +32,7 @@ from delaywell.model.scalar import Model
 VARIANCE_LIMIT, MEAN_LIMIT, RISK_LIMIT = math.log(1.1), 0.1, math.log(1.2)
 # A delay beyond the Lyapunov time leaves less faith in these estimates, so the limits shrink.
 LONG_DELAY_MARGIN = 3
-UNCHECKED_LIMIT = 0.1  # on |aτ|, where there is no well to linearise about
+UNCHECKED_LIMIT = 0.1  # on |aτ|, where there is no well to linearise about, or a wall in it
 BLOCK = 4096  # problems at a time
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 REMEDY = "Use method='full', simulate or simulate_rare."
@@ -98,7 +98,9 @@ def _bulk_errors(model: Model, well: Array, at: Settings) -> tuple[Array, Array]
     lag = 1 / (1 - at.gain * at.delay + at.s_cor * (rate + at.gain))
     lag -= 1 / (1 + at.s_cor * (rate + at.gain * echo))
     offset = at.sigma * terms[COUPLING + 1] * lag / (2 * (rate + at.gain) * np.sqrt(theory))
-    return np.log(theory / exact), offset
+    walls = np.compress(model.reflecting, model.support)
+    felt = (np.abs(well - walls[:, None]) < 3 * noise * np.sqrt(theory)).any(axis=0)
+    return np.where(felt, np.nan, np.log(theory / exact)), offset
 
 
 def ways_to_edges(model: Model, well: Array) -> tuple[Array, Array]:
@@ -146,7 +148,7 @@ def _delay_warning(variance: float, mean: float, risk: float, margin: float) -> 
         size = "may be several times" if abs(risk) > 1 else "is probably"
         faults.append(f"the risk {size} too {'high' if risk > 0 else 'low'}")
     if not faults:
-        return "The small-delay step may be off here: there is no well at which to check it."
+        return "The small-delay step may be off here: only a well without walls can be checked."
     return f"The small-delay step is off here: {', and '.join(faults)}."
 
 
