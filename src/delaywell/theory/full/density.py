@@ -33,17 +33,17 @@ def _best(outline: Outline, effort: float, slack: float) -> Solution | None:
     return best
 
 
-def _crossing(outline: Outline, profile: Profile) -> str | None:
+def _crossing(outline: Outline, q: Array, level: Array) -> str | None:
     """A warning, if the feedback is often strong enough to reach a zero of the coupling in a delay.
 
     Such paths are in a tail too remote for the expansion to see.
     """
-    problem, axis, q = outline.equation.problem, outline.equation.axis, profile.points()
+    problem, axis, mass = outline.equation.problem, outline.equation.axis, np.exp(level)
     landscape, control = problem.model.landscape, problem.control
     push = feedback(control.gain, axis.place(q)[0], problem.shift)
     for end in (landscape.lower, landscape.upper):
         reaches = control.delay * (end.drift + push) / (end.position - axis.centre) > 1
-        if end.kind == "zero" and np.trapezoid(reaches * np.exp(profile.level(q)), q) > CROSSING:
+        if end.kind == "zero" and np.trapezoid(reaches * mass, q) > CROSSING * np.trapezoid(mass, q):
             return (
                 f"The delayed feedback can carry paths through x = {end.position:g}, where the "
                 "coupling vanishes, and this method does not follow them."
@@ -52,14 +52,12 @@ def _crossing(outline: Outline, profile: Profile) -> str | None:
 
 
 def _unresolved(outline: Outline, best: Solution | None) -> SolverError:
-    reached, cause = "The density did not converge", None
-    if best is not None:
-        cause = _crossing(outline, best.profile)
-        if best.errors[0] <= LIMIT:
-            reached = "The density converged, but its risk did not"
-        else:
-            _cut_off(outline, best.profile)
-    cause = cause or (
+    reached = "The density did not converge"
+    if best is not None and best.errors[0] <= LIMIT:
+        reached = "The density converged, but its risk did not"
+    elif best is not None:
+        _cut_off(outline, best.profile)
+    cause = _crossing(outline, outline.q, outline.level) or (
         "For the method 'full' the feedback is too near to instability, the delay or the noise's "
         "memory too long, or a tail or a second well too remote."
     )
@@ -140,7 +138,7 @@ def _density(outline: Outline, solution: Solution, slack: float) -> Density:
         density = density.warned("The tail is so heavy that the variance is infinite or unknown.")
     if cut > CUT_WARNING:
         density = density.warned(f"The domain cuts off about {cut:.0e} of the mass. Widen it.")
-    return density.warned(_crossing(outline, profile))
+    return density.warned(_crossing(outline, q, profile.level(q)))
 
 
 def expanded_density(outline: Outline, effort: float = 1.0, slack: float = 1.0) -> Density:
