@@ -38,12 +38,12 @@ RARE += [
 
 
 def timed(model: dw.Model, noise: dw.Noise, control: dw.Control) -> tuple[Any, float]:
-    """The density, or None if it is unresolved, and the CPU time."""
+    """The density, or None if it is refused, and the CPU time."""
     start = time.process_time()
     try:
         density = dw.solve(model, noise, control, "full")
-    except dw.SolverError as error:
-        if error.cause != "unresolved":
+    except (dw.InputError, dw.SolverError) as error:
+        if error.cause not in ("unresolved", "unstable_feedback"):
             raise
         density = None
     return density, time.process_time() - start
@@ -109,7 +109,7 @@ def rare() -> None:
     header("Rare risks", "σ, s, a, τ", "Reference", "Off by", "Estimate", "Seconds")
     for (model, sigma, s_cor, gain, delay), risk in RARE:
         density, spent = timed(model, dw.Noise(sigma, s_cor), dw.Control(gain, delay))
-        found = ["unresolved", ""]
+        found = ["refused", ""]
         if density is not None:
             found = [f"{density.risk / risk - 1:+.1%}", f"{density.risk_error / density.risk:.2%}"]
         row((sigma, s_cor, gain, delay), risk, *found, spent)

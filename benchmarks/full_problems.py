@@ -78,7 +78,7 @@ if __name__ == "__main__":
         seconds.append(spent)
         settings = name, noise.sigma, noise.s_cor, control.gain, control.delay, spent
         if density is None:
-            row(*settings, "unresolved")
+            row(*settings, "refused")
             continue
         histogram = dw.simulate(model, noise, control, paths=PATHS, seed=index, threads=1)
         excesses.append(beyond_sampling(density, histogram))

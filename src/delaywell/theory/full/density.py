@@ -43,7 +43,9 @@ def _crossing(outline: Outline, q: Array, level: Array) -> str | None:
     push = feedback(control.gain, axis.place(q)[0], problem.shift)
     for end in (landscape.lower, landscape.upper):
         reaches = control.delay * (end.drift + push) / (end.position - axis.centre) > 1
-        if end.kind == "zero" and np.trapezoid(reaches * mass, q) > CROSSING * np.trapezoid(mass, q):
+        if end.kind == "zero" and np.trapezoid(reaches * mass, q) > CROSSING * np.trapezoid(
+            mass, q
+        ):
             return (
                 f"The delayed feedback can carry paths through x = {end.position:g}, where the "
                 "coupling vanishes, and this method does not follow them."

@@ -37,7 +37,8 @@ from delaywell.theory.full.hermite import Basis, Sum
 from delaywell.theory.full.history import history_filter
 from delaywell.theory.full.scaled import Equation, Terms
 
-DAMPING = 3.0  # of the highest degree, over the rate at which paths cross an e-fold of the density
+# Of the highest degree, over the rate at which paths cross an e-fold of the density.
+COLOURED_DAMPING, WHITE_DAMPING = 3.0, 1.5
 Block = Callable[[int], Array]
 Row = tuple[Block, Block, Block]  # what multiplies the unknowns before, here, and after
 
@@ -99,7 +100,7 @@ def _coloured(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: floa
     speed = (frame.matrix[:, 0, 1] / terms.stretch)[:, None]
     diffusion = np.einsum("pj,pl->pjl", motion.kick, motion.kick).reshape(len(speed), -1) / 2
     transport = speed * np.column_stack([frame.level_slope, -motion.along])
-    damping = DAMPING * np.abs(transport[:, :1])
+    damping = COLOURED_DAMPING * np.abs(transport[:, :1])
     here = np.hstack([transport, -motion.in_time, -diffusion, damping])
     # Moments of the other parity are the mean of those on either side.
     before, after = here / 2, here / 2
@@ -125,7 +126,7 @@ def _white(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: float) 
         np.column_stack([frame.level_slope / 2 + sign / h, -motion.along / 2, nothing, no_drift])
         for sign in (-1, 1)
     )
-    damping = DAMPING * (noise * frame.level_slope[:, None]) ** 2 / 2
+    damping = WHITE_DAMPING * (noise * frame.level_slope[:, None]) ** 2 / 2
     here = np.hstack([nothing, -motion.in_time, damping, no_drift])
     carried = np.zeros_like(here)
     carried[:, -no_drift.shape[1] :] = motion.drift / terms.stretch[:, None] / 2

@@ -103,19 +103,18 @@ def _solutions(outline: Outline, freedom: float, deep: bool, budget: Budget) -> 
         # Where the trial falls short of a tail, the correction moves more than the trial shows.
         moved = np.maximum(pair[0].distances(pair[1]), profile.distances(last.profile))
         of_filter = np.maximum(moved / 2, linear * magnified)
-        yield Solution(profile, before, of_degree + of_filter, last.risk_given_up)
+        # A trial at too low a degree misses part of what the filter does to a tail.
+        as_low = solved[min(trial, len(solved) - 1)] if stages.states else last
+        of_trial = as_low.profile.distances(last.profile) / 3
+        yield Solution(profile, before, of_degree + of_filter + of_trial, last.risk_given_up)
 
-        degree, history, of_trial = (
+        degree, history, doubt = (
             excess(errors, aims(profile.risk), last.risk_given_up)
-            for errors in (
-                of_degree,
-                of_filter,
-                solved[min(trial, len(solved) - 1)].profile.distances(last.profile),
-            )
+            for errors in (of_degree, of_filter, of_trial)
         )
-        if degree >= history or not stages.states:
+        if degree >= max(history, doubt) or not stages.states:
             wanted += 1
-        elif of_trial > history:  # the correction may be only the low degree's error
+        elif 3 * doubt > history:  # the correction may be only the low degree's error
             trial, pair = trial + 1, None
         else:
             stages.lengthen()

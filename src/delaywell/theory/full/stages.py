@@ -136,11 +136,12 @@ class Stages:
 
     def filter_trial(self, index: int) -> tuple[Profile, Profile]:
         """On one grid, the profiles with this filter and with one more state."""
-        frame = self._frame(self.samples, self.growth / 2)
+        frame = self._frame(self.samples, self.growth / 2, STAGE_DEPTH * index)
         longer = fit_frame(
             self.equation, self._longer(frame), frame.span, frame.cells, self.freedom
         )
-        cells = round(1.2 * self.fineness * frame.cells)
+        # Under white noise each state of the filter needs smaller cells, and they are cheap.
+        cells = round((1.2 if self.equation.s_cor else 2) * self.fineness * frame.cells)
         bases = [self._affordable(self.states + more, index, cells, 1) for more in (0, 1)]
         return (
             plain(self.outline, solve_moments(frame, bases[0], cells)),
