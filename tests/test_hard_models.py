@@ -73,7 +73,7 @@ def test_the_joint_solver_gives_no_risk_that_it_cannot_resolve():
     ids=["a well dug by the control", "slow extinction"],
 )
 def test_a_trap_that_paths_rarely_find_is_not_called_stationary(model, noise, control):
-    with pytest.warns(dw.ValidityWarning, match="not the stationary"):
+    with pytest.warns(dw.ValidityWarning, match="not the stationary|no stationary"):
         h = dw.simulate(dw.Model(**model), dw.Noise(*noise), dw.Control(*control), paths=4096)
     assert not h.stationary
 

@@ -138,3 +138,31 @@ def test_a_transient_that_cannot_be_followed_says_why(options, words):
     model = dw.Model(drift="1 - x^2", target=1, domain=(0, 3))
     with pytest.raises((dw.InputError, dw.SolverError), match=words):
         dw.evolve(model, dw.Noise(1), **{"times": [0.01], "mean": 1, "std": 0.1} | options)
+
+
+def test_simulated_extinction_is_not_stationary_but_has_a_rate_to_a_safe_edge():
+    with pytest.warns(dw.ValidityWarning, match="absorbed at x = 0.*safe="):
+        h = dw.simulate(dw.Model(**ALLEE), dw.Noise(0.15), paths=1000)
+    assert not h.stationary
+    assert np.isnan([h.risk, h.escape_rate]).all()
+    with pytest.warns(dw.ValidityWarning, match="begin afresh"):
+        h = dw.simulate(dw.Model(**ALLEE, safe=(0.05, None)), dw.Noise(0.15), paths=200_000)
+    assert h.escape_rate == pytest.approx(1.391e-5, abs=3 * h.escape_rate_stderr)  # by quadrature
+
+
+def test_a_simulated_tail_that_was_not_reached_is_flagged():
+    """The first variance is 3.80 by quadrature, and the second infinite."""
+    slow = dw.Model(drift="2*exp(-2*x) - 2*exp(-x) - 0.05", target=0)
+    with pytest.warns(dw.ValidityWarning, match="still spread|few paths"):
+        dw.simulate(slow, dw.Noise(0.7), paths=10_000)
+    heavy = dw.Model(drift="-x", coupling="sqrt(1 + x^2)", target=0)
+    with pytest.warns(dw.ValidityWarning, match="variance is infinite"):
+        assert math.isnan(dw.simulate(heavy, dw.Noise(1), paths=1000).variance)
+
+
+@pytest.mark.filterwarnings("error")
+def test_snapshots_need_no_stationary_state(linear):
+    s = dw.snapshots(fold(), dw.Noise(0.6), times=[0.2], mean=1, paths=2000)
+    assert s.pdf @ np.diff(s.edges) == pytest.approx(1, abs=1e-3)
+    s = dw.snapshots(linear, dw.Noise(0.1), dw.Control(5, 1), times=[1], mean=1, paths=2000)
+    assert s.mean == pytest.approx(6 / math.e - 5, abs=0.006)

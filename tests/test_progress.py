@@ -25,7 +25,8 @@ def test_the_cost_is_shown_to_whoever_watches(
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     dw.simulate(dw.BISTABLE, dw.Noise(1.2, 0.25), paths=1000, threads=1, progress=asked)
-    assert ("1,000 paths of" in capsys.readouterr().err) == shown
+    said = capsys.readouterr().err
+    assert ("Pilot runs" in said, "1,000 paths of" in said) == (shown, shown)
 
 
 def test_a_bad_choice_is_refused():

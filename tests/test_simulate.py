@@ -8,7 +8,6 @@ from cases import PANELS, l1_to_histogram, linear_variance, problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.integrate import cumulative_trapezoid
 
 import delaywell as dw
 from delaywell.model.problem import Problem
@@ -179,19 +178,52 @@ def test_a_histogram_is_classified_as_far_as_its_errors_allow(gain, paths, regim
     assert h.regime == regime
 
 
-def test_the_escape_rate_is_the_inverse_of_the_mean_passage_time_between_wells():
-    sigma, x = 0.5, np.linspace(-1, 3, 40_001)
-    weight = np.exp(-2 * (x**4 / 4 - x**2 / 2) / sigma**2)
-    beyond = np.trapezoid(weight, x) - cumulative_trapezoid(weight, x, initial=0)
-    time = 2 / sigma**2 * np.trapezoid((beyond / weight)[x <= 1], x[x <= 1])
-    h = dw.simulate(dw.BISTABLE, dw.Noise(sigma, 0), paths=5000)
-    assert h.escape_rate * time == pytest.approx(1, abs=0.04)
+def test_few_paths_never_call_an_inflated_tail_unimodal():
+    regimes = {dw.simulate(*problem("2c"), paths=2000 + 500 * n, seed=n).regime for n in range(12)}
+    assert regimes <= {"inflated_tail", "undecided"}
 
 
-def test_with_no_escape_the_rate_has_an_upper_bound():
-    h = dw.simulate(dw.BISTABLE, dw.Noise(0.3, 0.1), dw.Control(3, 0.1), paths=1000)
-    assert h.escape_rate == 0
-    assert h.escape_rate_bound == pytest.approx(3 / (1000 * h.duration))
+def test_strong_multiplying_noise_leaves_the_default_step_no_bias():
+    """The variance is by quadrature. The logistic density is a gamma with mean 1."""
+    bounded = dw.Model(drift="0.5 - x", coupling="x*(1 - x)", target=0.5)
+    h = dw.simulate(bounded, dw.Noise(1.9), paths=100_000)
+    assert abs(h.variance - 0.049355) < 0.003 * 0.049355 + 2 * h.variance_stderr
+    logistic = dw.Model(drift="x - x**2", coupling="x", target=1)
+    h = dw.simulate(logistic, dw.Noise(1), paths=200_000)
+    assert abs(h.mean - 1) < 0.002 + 2 * h.mean_stderr < 0.003
+
+
+@pytest.mark.parametrize("sigma", [0.5, 1, 1.3])
+def test_the_error_of_a_skewed_peak_covers_its_bias(sigma):
+    logistic = dw.Model(drift="x - x**2", coupling="x", target=1)
+    h = dw.simulate(logistic, dw.Noise(sigma), paths=30_000)
+    assert abs(h.peak - (1 - sigma**2 / 2)) < 2.5 * h.peak_stderr < 0.25
+
+
+@pytest.mark.parametrize("length", [1e-11, 1e10])
+def test_the_risk_has_no_unit_at_a_target_of_zero(length):
+    """It is the bistable model, moved and scaled."""
+    model = dw.Model(drift="-x*(x/L + 1)*(x/L + 2)", parameters={"L": length}, target=0)
+    h, plain = (
+        dw.simulate(it, dw.Noise(1.2 * unit, 0.25), dw.Control(1, 0.2), paths=2000)
+        for it, unit in ((model, length), (dw.BISTABLE, 1))
+    )
+    assert h.risk == pytest.approx(plain.risk, abs=4 * plain.risk_stderr)
+
+
+def test_snapshots_far_from_the_well_keep_all_their_mass(linear):
+    """Until the delay is over, the feedback is the constant -2 x(0)."""
+    s = dw.snapshots(
+        linear, dw.Noise(0.1), dw.Control(2, 0.7), times=[0.7], mean=2, std=0.05, paths=5000
+    )
+    assert s.pdf @ np.diff(s.edges) == pytest.approx(1)
+    assert s.mean == pytest.approx(2 * (3 * np.exp(-0.7) - 2), abs=0.003)
+
+
+def test_snapshots_take_a_step(linear):
+    """One step of Heun's method multiplies the mean by 1 - dt + dt²/2."""
+    s = dw.snapshots(linear, dw.Noise(1e-6), times=[1], mean=1, paths=32, dt=0.5)
+    assert s.mean == pytest.approx(0.625**2, abs=1e-5)
 
 
 def test_memory_does_not_grow_with_the_paths():

@@ -102,6 +102,25 @@ def test_the_risk_is_the_mass_that_flows_to_another_well(wells):
     assert m.risk_stderr < 0.02 * m.risk
 
 
+def test_a_slope_that_only_the_control_closes_leaves_a_risk():
+    """It is the mass beyond |x| = √ln 20, by quadrature."""
+    potential = "-exp(-x^2) - 0.05*x^2 + y^2/2"
+    system = dw.System(potential=potential, variables=["x", "y"], target=[0, 0])
+    m = dw.simulate_system(system, dw.Noise(1), dw.Control(0.5), paths=4000)
+    assert m.risk == pytest.approx(0.03449, abs=4 * m.risk_stderr)
+
+
+def test_a_systems_risk_has_no_unit():
+    def risk(length):
+        potential, plane = "((x + L)^2 - L^2)^2/(4*L^2) + y^2/2", ["x", "y"]
+        system = dw.System(
+            potential=potential, variables=plane, target=[0, 0], parameters={"L": length}
+        )
+        return dw.simulate_system(system, dw.Noise(length), dw.Control(1, 0.2), paths=500).risk
+
+    assert 0.1 < risk(1e-9) == pytest.approx(risk(1), abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("build", "words"),
     [

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from delaywell.api.grids import sweep
     from delaywell.api.rare import simulate_rare
     from delaywell.api.runs import load
-    from delaywell.api.simulation import simulate, simulate_system, snapshots
+    from delaywell.api.simulation import simulate, simulate_system, snapshots, trajectories
     from delaywell.api.theory import evolve, solve
     from delaywell.model.filter import Filter
     from delaywell.model.forcing import Control, Noise
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from delaywell.results.histogram import Histogram, Marginals
     from delaywell.results.rare import RareEvents
     from delaywell.results.run import Run
-    from delaywell.results.transient import Evolution, Snapshots
+    from delaywell.results.transient import Evolution, Snapshots, Trajectories
 
 __version__ = "1.1.0.dev0"
 __all__ = [
@@ -48,6 +48,7 @@ __all__ = [
     "Snapshots",
     "SolverError",
     "System",
+    "Trajectories",
     "ValidityWarning",
     "design",
     "evolve",
@@ -59,6 +60,7 @@ __all__ = [
     "snapshots",
     "solve",
     "sweep",
+    "trajectories",
 ]
 
 _HOMES = {
@@ -77,6 +79,7 @@ _HOMES = {
     "Run": "delaywell.results.run",
     "Snapshots": "delaywell.results.transient",
     "System": "delaywell.model.system",
+    "Trajectories": "delaywell.results.transient",
     "design": "delaywell.api.design",
     "evolve": "delaywell.api.theory",
     "load": "delaywell.api.runs",
@@ -87,6 +90,7 @@ _HOMES = {
     "snapshots": "delaywell.api.simulation",
     "solve": "delaywell.api.theory",
     "sweep": "delaywell.api.grids",
+    "trajectories": "delaywell.api.simulation",
 }
 
 

@@ -104,6 +104,10 @@ _FOKKER_PLANCK = (
     *(limits.ITO, limits.NEGATIVE_GAIN, limits.WALLS, limits.KINKS, limits.JUMPS),
     *(limits.NO_WELL, limits.NO_RISK),
 )
+_SIMULATED = (
+    *(limits.DELAYED_TERMS, limits.WALLS, limits.NO_WELL, limits.NO_RISK, limits.KINKS),
+    *(limits.JUMPS, limits.COLOURED_JUMPS, limits.ITO, limits.NEGATIVE_GAIN, limits.STRONG_DELAY),
+)
 # What each takes, beyond a smooth well of one variable under Stratonovich noise and weak feedback.
 TAKES: dict[str, tuple[Limit, ...]] = {
     # The closures
@@ -119,10 +123,10 @@ TAKES: dict[str, tuple[Limit, ...]] = {
         *(limits.NO_WELL, limits.NO_RISK),
     ),
     # The delay equation, simulated
-    "mc": (limits.STRONG_DELAY,),
-    "snapshots": (limits.STRONG_DELAY,),
-    "trajectories": (limits.STRONG_DELAY, limits.SEVERAL_VARIABLES),
-    "simulate_system": (limits.STRONG_DELAY, limits.SEVERAL_VARIABLES),
+    "mc": _SIMULATED,
+    "snapshots": (*_SIMULATED, limits.TIME),
+    "trajectories": (*_SIMULATED, limits.TIME, SEVERAL_VARIABLES, limits.VECTOR_FIELD),
+    "simulate_system": (*_SIMULATED, SEVERAL_VARIABLES, limits.VECTOR_FIELD),
     # Splitting
     "rare": (limits.STRONG_DELAY,),
 }

@@ -16,8 +16,9 @@ from delaywell.montecarlo.pilot import Overrides
 from delaywell.montecarlo.sampling import Sampling
 from delaywell.montecarlo.snapshots import take_snapshots
 from delaywell.montecarlo.stationary import simulate_marginals
+from delaywell.montecarlo.trajectories import follow_paths
 from delaywell.results.histogram import Histogram, Marginals
-from delaywell.results.transient import Snapshots
+from delaywell.results.transient import Snapshots, Trajectories
 
 
 def simulate(
@@ -39,8 +40,9 @@ def simulate(
         dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
 
     Args:
-        model: The drift f, the coupling g and the target.
-        noise: The intensity σ, and the correlation time of ξ.
+        model: The drift f, the coupling g and the target. Both formulas may hold the past, as
+            x(t - tau). No well is needed, but without one the risk needs the model's `safe`.
+        noise: The intensity σ, the correlation time of ξ, and the calculus if ξ is white.
         control: The gain a, the delay τ and the shift x̂. None is no control.
         paths: The number of independent paths.
         seed: The seed of the noise.
@@ -74,7 +76,7 @@ def snapshots(
     *,
     times: Sequence[float],
     mean: float,
-    std: float,
+    std: float = 0.0,
     paths: int = 10**6,
     seed: int = 0,
     threads: int | None = None,
@@ -87,22 +89,22 @@ def snapshots(
         dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
 
     Args:
-        model: The drift f, the coupling g and the target.
+        model: The drift f and the coupling g, which may hold the past and the time t.
         noise: The intensity σ, and the correlation time of ξ, which starts stationary.
         control: The gain a, the delay τ and the shift x̂. None is no control.
-        times: When to take a histogram. Each is moved onto the grid of steps.
+        times: When to take a histogram.
         mean: The mean of the Gaussian start. A path is constant before time 0.
-        std: Its standard deviation.
+        std: Its standard deviation. With 0, every path starts exactly at `mean`.
         paths: The number of independent paths.
         seed: The seed of the noise.
         threads: All cores by default. The counts do not depend on it.
-        dt: The longest step. It is shortened to divide the delay, and to land on each time.
+        dt: The longest step. It is shortened to land on each time.
         edges: The edges of the bins. A pilot run chooses these two unless they are given.
         progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
-        `Snapshots`, whose `pdf` and `stderr` have a row for each time. It warns of any mass that
-        the bins miss.
+        `Snapshots`, whose `pdf` and `stderr` have a row for each time, and whose `mean` and
+        `variance` have a value for each. It warns of any mass that the bins miss.
 
     Example:
         >>> import delaywell as dw
@@ -131,10 +133,10 @@ def simulate_system(
 ) -> Marginals:
     """The stationary marginals, moments and risk of several variables (eq. 10):
 
-        dX/dt = -∇V(X) - a (X(t - τ) - x̂) + coupling(X) ξ(t).
+        dX/dt = drift(X) - a (X(t - τ) - x̂) + coupling(X) ξ(t).
 
     Args:
-        system: The potential V, the coupling and the target.
+        system: The drift or its potential, the coupling, the target and the safe region.
         noise: A `Filter` that shapes ξ, or a `Noise` that drives each column independently.
         control: The gain a, the delay τ and the shift x̂. None is no control.
         paths: The number of independent paths.
@@ -147,7 +149,8 @@ def simulate_system(
         progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
-        `Marginals`, with a row for each variable. Check its `stationary` first.
+        `Marginals`, with a row for each variable. Check its `stationary` first. Its `joint` and
+        `plot_joint` give the density of two variables together.
 
     Example:
         >>> import delaywell as dw
@@ -155,9 +158,66 @@ def simulate_system(
         >>> dw.simulate_system(bowl, dw.Noise(1), paths=2000).covariance.round(1)
         array([[0.5]])
     """
+    sampling, overrides = Sampling(paths, seed, threads, progress), Overrides(dt, burn_in, duration)
+    problem = prepared("simulate_system", _system_problem(system, noise, control))
+    return simulate_marginals(problem, sampling, overrides).announced()
+
+
+def _system_problem(system: System, noise: Noise | Filter, control: Control | None) -> Problem:
     control = control or Control()
     kind = Filter if isinstance(noise, Filter) else Noise
     checks.arguments(system=(system, System), noise=(noise, kind), control=(control, Control))
-    sampling, overrides = Sampling(paths, seed, threads, progress), Overrides(dt, burn_in, duration)
-    problem = prepared("simulate_system", Problem(system, noise, control))
-    return simulate_marginals(problem, sampling, overrides).announced()
+    return Problem(system, noise, control)
+
+
+def trajectories(
+    model: Model | System,
+    noise: Noise | Filter,
+    control: Control | None = None,
+    *,
+    duration: float | None = None,
+    paths: int = 5,
+    start: float | Sequence[float] | None = None,
+    seed: int = 0,
+    dt: float | None = None,
+    progress: bool | None = None,
+) -> Trajectories:
+    """A few paths to look at, of
+
+        dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
+
+    Args:
+        model: A `Model` or a `System`. Its formulas may hold the past and the time t.
+        noise: The intensity σ and the correlation time of ξ, or a `Filter` for a `System`.
+        control: The gain a, the delay τ and the shift x̂. None is no control.
+        duration: How long to follow them. By default, about a hundred relaxation times or delays.
+        paths: How many. Asking for more leaves the first ones as they were.
+        start: The state at time 0 and before it. By default, the target.
+        seed: The seed of the noise.
+        dt: The longest step. A pilot run chooses it unless it is given.
+        progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
+
+    Returns:
+        `Trajectories`, whose `x` has a row for each path and a column for each of its `times`.
+        Every step is kept up to about 10,000, and evenly spaced ones of a longer run.
+
+    Example:
+        >>> import delaywell as dw
+        >>> t = dw.trajectories(dw.BISTABLE, dw.Noise(0.6), duration=100, paths=5, start=1.0)
+        >>> len(t.x), t.x[:, 0].tolist() == [1.0] * 5, t.times[-1].item()
+        (5, True, 100.0)
+    """
+    if isinstance(model, System):
+        problem = _system_problem(model, noise, control)
+    else:
+        problem = Problem.of(model, noise, control)  # type: ignore[arg-type]
+    followed = follow_paths(
+        prepared("trajectories", problem),
+        duration=duration,
+        paths=paths,
+        start=start,
+        seed=seed,
+        dt=dt,
+        progress=progress,
+    )
+    return replace(followed, problem=problem).announced()

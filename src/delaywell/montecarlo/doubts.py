@@ -20,13 +20,14 @@ NO_EXIT = f"The model has no neighbouring well, so an escape is undefined. {USE_
 NO_DURATION = "An escape rate needs a duration."
 NO_DOUBT = NO_EXIT, NO_DURATION  # these explain a missing rate, but are no reason for a warning
 TOO_STIFF = (
-    "The potential's curvatures differ too much to follow its gradient flow, so the risk "
-    "is unknown. Choose units in which the variables are of like size."
+    "The system's rates differ too much to follow its flow back to a well, so the risk is unknown. "
+    "Give a condition as safe, or choose units in which the variables are of like size."
 )
 
 
-def not_stationary(equation: Equation, tally: Tally) -> str | None:
-    rare = " If transitions are rare, use simulate_rare." if equation.landscape else ""
+def not_stationary(problem: Problem, equation: Equation, tally: Tally) -> str | None:
+    has_rare = equation.landscape is not None and problem.has_risk
+    rare = " If transitions are rare, use simulate_rare." if has_rare else ""
     if tally.schedule.restarts:
         cause = equation.loss or "Paths diverge, or leave the model, beyond the safe region."
         return f"{cause} The histogram is of paths that begin afresh after each escape."
@@ -40,9 +41,33 @@ def not_stationary(equation: Equation, tally: Tally) -> str | None:
     )
 
 
+def one_attractor(problem: Problem, equation: Equation, tally: Tally) -> str | None:
+    """For the starts that were left out, although they may hold mass."""
+    used = tally.schedule.starts
+    if equation.has_well or tally.schedule.restarts or np.isin(used, equation.starts).all():
+        return None
+    if not len(others := equation.starts[1:][~fate.all_but_empty(problem, equation.starts[1:])]):
+        return None
+    return (
+        f"Paths started at {', '.join(f'{x:.4g}' for x in others[0])} never joined those from the "
+        "target, so this is the density on the target's own attractor."
+    )
+
+
+def no_risk(problem: Problem) -> str | None:
+    if problem.has_risk:
+        return None
+    return (
+        f"{problem.dynamics.no_well}. So the risk is undefined, unless you say with safe=... where "
+        "the state must stay. The density is not affected."
+    )
+
+
 def no_escape_rate(problem: Problem, equation: Equation, tally: Tally, steady: bool) -> str | None:
     """`steady` says that the paths are stationary."""
     schedule, basin = tally.schedule, problem.model.landscape.basin
+    if not problem.has_risk:
+        return NO_EXIT
     for way_out, barrier, loss in zip(problem.exits, basin, fate.losses(problem), strict=True):
         if math.isinf(way_out) and loss:
             return (
@@ -79,6 +104,14 @@ def unseen(equation: Equation, risk_bound: float | None, rate_bound: float | Non
     return f"No path {event}: at 95% confidence, {' and '.join(parts)}. {remedy}"
 
 
+def few_paths(tally: Tally) -> bool:
+    """Whether a variance scatters far more between the groups than a Gaussian's would."""
+    _, _, covariance, error = estimates.moments(tally)
+    limit = max(HEAVY_ERROR, HEAVY_SCATTER / math.sqrt(tally.group_paths.sum()))
+    rounding = at.MOMENT_UNIT * tally.schedule.scale**2
+    return bool((np.diag(error) > limit * np.diag(covariance) + rounding).any())
+
+
 def heavy_tail(tally: Tally, finite_below: float = math.inf) -> str | None:
     """Moments of the order `finite_below` and above are known to be infinite."""
     remedy = "The histogram and the risk are not affected."
@@ -87,11 +120,7 @@ def heavy_tail(tally: Tally, finite_below: float = math.inf) -> str | None:
         return f"The tail falls as |x|^-{finite_below + 1:.3g}, so {which} infinite. {remedy}"
     if tally.sums[at.STRAYS].any():
         return f"A few paths went so far out that the moments are unknown, or infinite. {remedy}"
-    _, _, covariance, error = estimates.moments(tally)
-    with np.errstate(all="ignore"):
-        share = np.diag(error) / np.diag(covariance)
-    limit = max(HEAVY_ERROR, HEAVY_SCATTER / math.sqrt(tally.group_paths.sum()))
-    if finite_below <= 4 or (share > limit).any():
+    if finite_below <= 4 or few_paths(tally):
         return (
             "The variance rests on a few paths in a heavy tail, so it may be far larger than its "
             f"error suggests. {remedy} Give more paths and a longer burn_in, and compare."

@@ -15,9 +15,8 @@ STATIONARITY_ERRORS = 6.0
 STATIONARITY_FRACTION = 0.002
 # A variance drifts if it changes over the samples by this many errors, and by this fraction.
 DRIFT_ERRORS, DRIFT_FRACTION = 4.5, 0.01
-STEP_BIAS = (
-    0.015  # the most that the default step adds to an escape rate, which its bound allows for
-)
+# The most that the default step takes from an escape rate, which its bound allows for.
+STEP_BIAS = 0.015
 
 
 def ratio(totals: NDArray[Any], sizes: NDArray[Any]) -> tuple[Array, Array]:
@@ -97,6 +96,8 @@ def _variance_drifts(tally: Tally) -> bool:
 
 def _still_spreading(tally: Tally) -> bool:
     """All starts can agree on a density that keeps widening, as under an unstable feedback."""
+    if tally.schedule.stagger:
+        return False  # two moments of a swing say nothing, and the variance's trend serves instead
     growth, error = map(float, ratio(tally.sums[at.GROWTH] * at.GROWTH_UNIT, tally.group_paths))
     return abs(growth) > max(STATIONARITY_ERRORS * error, 4 * STATIONARITY_FRACTION)
 

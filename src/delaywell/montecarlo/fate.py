@@ -5,72 +5,132 @@ Without them the density is p = exp(∫ 2F / (σg)² dx) / g, for the controlled
 distance from the well, or one over the distance to a finite end. The mass in each unit of log r
 goes as a power r^n. If n ≥ 0 the mass has no finite sum: the state drains away, or is absorbed.
 Otherwise, at an infinite end, the moments of order -n and above are infinite.
+
+Delayed terms count with the past equal to the present. Formulas that hold the time show nothing.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from delaywell.model.forcing import feedback
+from delaywell.model.forcing import ITO, STRATONOVICH, feedback
 from delaywell.model.formulas import Array
 from delaywell.model.landscape import COUPLING, DRIFT, End
 from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
 from delaywell.model.system import System
 
 ROUNDING = 1e-6  # in a power, so that a marginal case counts as infinite
 LAST_PROBES = 8  # which must agree, since a drift can oscillate
 RAYS = 256
+EMPTY = -20  # the log of a well's density over that in the target's
 
 
 def _powers(problem: Problem, end: End) -> Array:
     """The power n at the last few probes on the way to an end. Empty if that says nothing."""
     model, sigma = problem.model, problem.noise.sigma
     well, outwards = model.landscape.well, math.copysign(1, end.position - model.landscape.well)
+    if model.timed:
+        return np.empty(0)
     if end.kind == "open":
         r = 2.0 ** np.arange(-150, 151)
         x, stretch = well + outwards * r, 1
     elif end.kind == "zero":
-        r = abs(end.position - well) * 2.0 ** -np.arange(1, 31)
-        x, stretch = end.position - outwards * r, -1
+        x = end.position - (end.position - well) * 2.0 ** -np.arange(1, 31)
+        r, stretch = np.abs(x - end.position), -1
     else:
         return np.empty(0)
     with np.errstate(all="ignore"):
-        terms = model.terms(x)
+        terms = problem.terms_in(STRATONOVICH)(x)
         drift = terms[DRIFT] + feedback(problem.control.gain, x, problem.shift)
         g, slope = terms[COUPLING], terms[COUPLING + 1]
         powers = outwards * r * (2 * drift / g / (sigma**2 * g) - slope / g) + stretch
     sound = np.isfinite(terms[[DRIFT, DRIFT + 1, COUPLING, COUPLING + 1]]).all(axis=0) & (g != 0)
-    return np.asarray(powers[sound & (x != well)][-LAST_PROBES:])
+    last = powers[sound & (x != well)][-LAST_PROBES:]
+    # Near a finite end the power is off by a multiple of the distance, which halves at each probe.
+    return np.asarray(2 * last[1:] - last[:-1] if end.kind == "zero" else last)
+
+
+def _is_trap(problem: Problem, end: End) -> bool:
+    """Whether Itô paths reach a root-like zero of the noise, and nothing then moves them on."""
+    model, gain = problem.model, problem.control.gain
+    if problem.calculus != ITO or end.kind != "zero" or end.drift or gain or model.timed:
+        return False
+    step = 1e-7 * (model.target - end.position)
+    terms = model.terms(np.array(end.position + step))
+    return bool(step and not model.lags and step * terms[COUPLING + 1] / terms[COUPLING] < 0.51)
 
 
 def losses(problem: Problem) -> list[str | None]:
     """How the state of a `Model` is lost below, and above, if it is."""
-    landscape, found = problem.model.landscape, []
+    landscape, name, found = problem.model.landscape, problem.model.variable, []
     for end, barrier in zip((landscape.lower, landscape.upper), landscape.basin, strict=True):
         powers = _powers(problem, end)
-        if not len(powers) or powers.min() < -ROUNDING:
+        if (not len(powers) or powers.min() < -ROUNDING) and not _is_trap(problem, end):
             how = None
         elif end.kind == "zero":
-            how = f"is absorbed at x = {end.position:g}, where the noise vanishes"
+            how = f"is absorbed at {name} = {end.position:g}, where the noise vanishes"
         elif math.isfinite(barrier):
-            how = f"leaks over the barrier at x = {barrier:g}, and drains away"
+            how = f"leaks over the barrier at {name} = {barrier:g}, and drains away"
         else:
             how = f"spreads without end towards {end.position:+}"
         found.append(how)
     return found
 
 
-def drains(system: System, gain: float) -> bool:
-    """Whether the force points outwards for good along some ray from the target's well."""
-    size, well = len(system.variables), system.wells[0]
-    scattered = np.random.default_rng(0).uniform(-1, 1, (size, RAYS))
-    rays = np.hstack([np.eye(size), -np.eye(size), scattered])
-    away = (rays[:, :, None] * 4.0 ** np.arange(-60, 61)).reshape(size, -1)
+def all_but_empty(problem: Problem, wells: Array) -> NDArray[np.bool_]:
+    """Which wells hold next to no mass beside the target's, where the density above is exact."""
+    model, control, empty = problem.dynamics, problem.control, np.zeros(len(wells), bool)
+    if not isinstance(model, Model) or problem.noise.s_cor or model.lags:
+        return empty
+    if control.gain and control.delay:
+        return empty
+    x = np.linspace(model.landscape.well, wells[:, 0], 2001)
     with np.errstate(all="ignore"):
-        force = system.linearise(well[:, None] + away)[0] - gain * away
-        outward = (force * away).sum(axis=0).reshape(rays.shape[1], -1)
-    last = (ray[np.isfinite(ray)][-LAST_PROBES // 2 :] for ray in outward)
-    return any(len(values) and values.min() > 0 for values in last)
+        drift, g, _ = problem.controlled_terms(x)
+        rise = np.trapezoid(2 * drift / (problem.noise.sigma * g) ** 2, x, axis=0)
+        return np.asarray(rise + np.log(g[0] / g[-1]) < EMPTY)
+
+
+def _outward_rates(dynamics: Model | System, gain: float, time: float) -> list[Array]:
+    """The outward force over the distance, at the last few probes of each ray that has no end."""
+    size, rays = len(dynamics.variables), np.array([[-1.0, 1.0]])
+    if isinstance(dynamics, Model):
+        rays = rays[:, np.isinf(dynamics.support)]
+    else:
+        scattered = np.random.default_rng(0).uniform(-1, 1, (size, RAYS))
+        rays = np.hstack([np.eye(size), -np.eye(size), scattered])
+    distances = 4.0 ** np.arange(-60, 61)
+    away = (rays[:, :, None] * distances).reshape(size, -1)
+    with np.errstate(all="ignore"):
+        states = np.reshape(dynamics.target, (size, 1)) + away
+        force = dynamics.partials(states, time=time).drift - gain * away
+        rates = (force * away).sum(axis=0) / (away**2).sum(axis=0)
+    last = (ray[np.isfinite(ray)][-LAST_PROBES // 2 :] for ray in rates.reshape(-1, len(distances)))
+    return [values for values in last if len(values)]
+
+
+def _rotates(dynamics: Model | System) -> bool:
+    """A flow that turns can point outwards along a ray, and still come back."""
+    return dynamics.potential is None and len(dynamics.variables) > 1
+
+
+def drains(system: System, gain: float) -> bool:
+    """Whether the force points outwards for good along some ray from the target."""
+    if system.timed or _rotates(system):
+        return False
+    return any(rates.min() > 0 for rates in _outward_rates(system, gain, 0.0))
+
+
+def blows_up(problem: Problem, times: Array) -> bool:
+    """Whether, at any of these times, an outward force grows faster than the distance."""
+    dynamics = problem.dynamics
+    return not _rotates(dynamics) and any(
+        rates.min() > 0 and rates[-1] > 2 * rates[0]
+        for time in (times if dynamics.timed else [0.0])
+        for rates in _outward_rates(dynamics, problem.control.gain, time)
+    )
 
 
 def loss_of(problem: Problem) -> str | None:
@@ -89,7 +149,7 @@ def finite_moments(problem: Problem) -> float:
     A delay changes the order, and so does colour where the drift grows faster than x.
     """
     model, order = problem.model, math.inf
-    if problem.control.gain and problem.control.delay:
+    if model.lags or (problem.control.gain and problem.control.delay):
         return order
     for end in (model.landscape.lower, model.landscape.upper):
         if end.kind == "open" and len(powers := _powers(problem, end)):

@@ -5,6 +5,8 @@ equation alone: not on the seed, the number of paths or the CPU.
 """
 
 import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,12 +15,16 @@ import numpy as np
 from delaywell.errors import DelaywellError, InputError, SolverError
 from delaywell.model import checks
 from delaywell.model.formulas import Array
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+from delaywell.montecarlo import mixing
+from delaywell.montecarlo.basins import Descent, descent_for
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
 from delaywell.montecarlo.paths.equation import Equation
-from delaywell.montecarlo.paths.layout import LANES
 from delaywell.montecarlo.paths.runner import Runner, divergence
-from delaywell.montecarlo.paths.steps import Rates, step_on_grid, steps_in
+from delaywell.montecarlo.paths.steps import Rates, step_for, steps_in
 from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.progress import Advance, progress_bar
 
 MAX_BINS = 10_000
 MAX_STARTS = 8
@@ -27,8 +33,7 @@ PILOT_STEP_LIMIT = 2**16
 # Paths forget nine tenths of their start in one mixing time, and all but 1e-5 in five.
 MIXING_TIMES = 5
 SAMPLING_BURN_INS = 3  # so that the burn-in is a quarter of the cost
-STRIDE, STRIDE_WITH_DESCENT = 32, 128
-LEAST_DESCENT = 1e-3  # of the way to the well, in one step along the slowest direction
+STRIDE = 32
 MOST_BEYOND_WALL = 1e-3
 LEAST_AT_HOME = 0.02  # of the paths; with fewer, escapes are counted in a run of their own
 LEAST_KICK = 1e3  # what the noise adds in a step, in gaps between doubles
@@ -56,17 +61,52 @@ class Overrides:
             object.__setattr__(self, "edges", tuple(edges))
 
 
-def _record(
-    equation: Equation, dt: float, starts: Array, horizon: float, paths: int, restarts: bool
-) -> tuple[Array, float]:
-    """Pilot samples by variable, sample and path, and the time between samples."""
-    stride = max(1, math.ceil(steps_in(horizon, dt) / PILOT_SAMPLES))
-    ones = np.ones(equation.size)
-    edges = np.outer(ones, [0.0, 1.0])
-    schedule = Schedule(
-        dt, stride, stride, PILOT_SAMPLES, starts, edges, ones, ones, restarts=restarts
+def pilot_bar(progress: bool | None) -> AbstractContextManager[Advance]:
+    return progress_bar(progress, "Pilot runs", None, "steps")
+
+
+def local_time(equation: Equation) -> float:
+    """In which paths settle within a well."""
+    return checks.rounded(max(1 / (equation.recovery + abs(equation.gain)), equation.delay), 3)
+
+
+def resting_step(equation: Equation) -> float:
+    """What the wells alone allow, which is the first step to try."""
+    filters = len(equation.filter.drift) if equation.filter else 0
+    wells = equation.wells[:MAX_STARTS].T
+    at_rest = Rates.at(equation, np.vstack([wells, np.zeros((filters, wells.shape[1]))]))
+    return replace(at_rest, typical=max(at_rest.typical, equation.recovery)).step()
+
+
+def check_walls(equation: Equation, x: Array) -> None:
+    for wall, beyond in zip(equation.walls, (np.less, np.greater), strict=True):
+        if (share := beyond(x, wall).sum() / max(x.size, 1)) > MOST_BEYOND_WALL:
+            raise InputError(
+                f"Paths spend {share:.1%} of their time beyond {equation.states.variables[0]} = "
+                f"{wall:g}, where the model ends. Widen the domain, or lower sigma. To turn them "
+                'back there, end the domain there and give boundary="reflect".',
+                "domain_cuts_density",
+            )
+
+
+def _check_precision(equation: Equation, dt: float) -> None:
+    well = equation.wells[0, 0]
+    if 0 < equation.spread(dt) < LEAST_KICK * np.spacing(abs(well)):
+        raise InputError(
+            f"The noise is too weak to move a state of {well:g} in double precision. "
+            "Write the model in the distance from the target.",
+            "noise_too_weak",
+        )
+
+
+def _unbounded(equation: Equation, dt: float) -> SolverError:
+    if equation.loss or equation.has_well:
+        return divergence(equation, dt, "unbounded")
+    return SolverError(
+        f"The paths grow without bound, so there is no stationary density. "
+        f"{equation.dynamics.no_well}. Use trajectories to see them.",
+        "unbounded",
     )
-    return Runner(equation, schedule, PILOT_SEED).record(paths), stride * dt
 
 
 def _late(samples: Array) -> Array:
@@ -74,166 +114,155 @@ def _late(samples: Array) -> Array:
     return samples[:, PILOT_SAMPLES // 2 :: 4].reshape(len(samples), -1)
 
 
-def _mixing_samples(states: Array, starts: Array) -> int:
-    """How many samples pass until paths from different starts have the same mean rank for good.
+@dataclass(frozen=True)
+class Pilot:
+    equation: Equation
+    fixed_dt: float | None
+    restarts: bool
+    advance: Advance
+    optional: Sequence[bool] = ()  # which of the equation's starts to leave out if they never mix
 
-    Ranks, because a heavy tail would drown the difference between plain means.
-    """
-    scales = np.sort(states[:, -1])
+    @property
+    def may_swing(self) -> bool:
+        """Whether paths can circle, as on a limit cycle. Those of a gradient flow only relax."""
+        equation, dynamics = self.equation, self.equation.dynamics
+        rotates = isinstance(dynamics, System) and dynamics.potential is None
+        return rotates or bool(dynamics.lags) or abs(equation.gain) * equation.control_delay > 1
 
-    def ranks(values: Array) -> Array:
-        found = [np.searchsorted(*pair) for pair in zip(scales, values, strict=True)]
-        return np.asarray(np.array(found) / states.shape[2])
+    def record(
+        self, dt: float, starts: Array, horizon: float, paths: int, stagger: int = 0
+    ) -> tuple[Array, float]:
+        """Samples by variable, sample and path, and the time between samples."""
+        stride = max(1, math.ceil(steps_in(horizon, dt) / PILOT_SAMPLES))
+        ones = np.ones(self.equation.size)
+        edges = np.outer(ones, [0.0, 1.0])
+        schedule = Schedule(dt, stride, stride, PILOT_SAMPLES, starts, edges, ones, ones)
+        schedule = replace(schedule, restarts=self.restarts, stagger=stagger)
+        return Runner(self.equation, schedule, PILOT_SEED).record(paths, self.advance), stride * dt
 
-    ranked, origins = ranks(states), ranks(starts.T).T
-    label = np.arange(states.shape[2]) % LANES % len(starts)
-    by_start = [ranked[:, :, label == k] for k in range(len(starts))]
-    gap = np.sqrt((np.ptp([r.mean(axis=2) for r in by_start], axis=0) ** 2).sum(axis=0))
-    apart = np.sqrt(((origins[:, None] - origins[None]) ** 2).sum(axis=2))
-    nearest = apart[apart > 0].min(initial=1.0)
-    within = max(r[:, -1].var(axis=1).sum() for r in by_start)
-    noise = math.sqrt(2 * within * len(starts) / states.shape[2])
-    remembered = np.flatnonzero(gap > max(0.1 * nearest, 5 * noise))
-    return int(remembered.max(initial=-1)) + 2
+    def far_apart(self, states: Array) -> Array:
+        """Starts on either side of a single well."""
+        dynamics = self.equation.dynamics
+        if isinstance(dynamics, Model) or dynamics.potential is not None:
+            starts = quantiles(states, 0.1)
+            return tidy(starts, starts[1] - starts[0])
+        # Visited states, since a flow may conserve a sum that any other start would change.
+        order, skip = np.argsort(states[: MAX_STARTS // 2], kind="stable"), states.shape[1] // 10
+        return states[:, order[:, [skip, -1 - skip]].ravel()].T
 
+    def settle(self, dt: float, starts: Array, local: float) -> tuple[Array, float | None, bool]:
+        """Late states, the burn-in if any is long enough, and whether blocks must be staggered.
 
-def _explodes(states: Array) -> bool:
-    """Whether the paths' spread grew a hundredfold in the later half, without yet overflowing."""
-    spread = np.ptp(states, axis=2)
-    return bool((spread[:, -1] > 100 * spread[:, : PILOT_SAMPLES // 2].max(axis=1)).any())
+        Weak noise takes very long to spread paths around a cycle. A burn-in that differs from block
+        to block spreads them at once, and then only the cycle's size has to settle.
+        """
+        horizon, staggered = 16 * local, False
+        while True:
+            stagger = steps_in(horizon / 2, dt) if staggered else 0
+            samples, spacing = self.record(dt, starts, horizon, PILOT_PATHS, stagger)
+            states = samples[: self.equation.size]
+            needed = mixing.samples_to_forget(states, starts)
+            if self.may_swing:
+                needed = max(needed, mixing.samples_to_settle(states))
+            if needed <= PILOT_SAMPLES // 2:
+                least = horizon if staggered else 8 * local
+                burn_in = max(MIXING_TIMES * needed * spacing, least)
+                return _late(samples), burn_in, staggered
+            last = horizon > 100 * local and 4 * horizon > PILOT_STEP_LIMIT * dt
+            # A swing may grow a long way from weak noise before it levels off.
+            if mixing.explodes(states, 100 if last else 1e8):
+                raise _unbounded(self.equation, dt)
+            if last:
+                return _late(samples), None, staggered
+            horizon, staggered = 4 * horizon, self.may_swing
 
+    def explore(self, dt: float) -> Schedule | float:
+        """A schedule, or a shorter step to try again with."""
+        equation, size, dynamics = self.equation, self.equation.size, self.equation.dynamics
+        starts = equation.wells[:1] if self.restarts else equation.starts[:MAX_STARTS]
+        local = local_time(equation)
+        late = _late(self.record(dt, starts, 8 * local, PILOT_PATHS // 8)[0])
+        rates = Rates.at(equation, late)
+        if not self.fixed_dt and (better := step_for(equation, rates.step())) < dt / 2:
+            return better
+        if len(starts) == 1:
+            starts = self.far_apart(late[:size])
+        if rates.filter_slow > 0:
+            local = max(local, checks.rounded(1 / rates.filter_slow, 2))
 
-def check_walls(equation: Equation, x: Array) -> None:
-    for wall, beyond in zip(equation.walls, (np.less, np.greater), strict=True):
-        if (share := beyond(x, wall).sum() / max(x.size, 1)) > MOST_BEYOND_WALL:
-            raise InputError(
-                f"Paths spend {share:.1%} of their time beyond x = {wall:g}, where the model ends. "
-                "A domain does not reflect them: widen it, or lower sigma.",
-                "domain_cuts_density",
-            )
-
-
-def _check_precision(equation: Equation, dt: float) -> None:
-    well = equation.wells[0, 0]
-    if equation.spread(dt) < LEAST_KICK * np.spacing(abs(well)):
-        raise InputError(
-            f"The noise is too weak to move x = {well:g} in double precision. "
-            "Write the model in the distance from the target.",
-            "noise_too_weak",
+        late, burn_in, staggered = self.settle(dt, starts, local)
+        if burn_in is None and any(self.optional) and not all(self.optional):
+            held = replace(equation, starts=equation.starts[np.logical_not(self.optional)])
+            return replace(self, equation=held, optional=()).explore(dt)
+        # Where the wells do not mix, no affordable burn-in helps. Settle within each, and say so.
+        burn_in = burn_in or 20 * local
+        check_walls(equation, late[0])
+        rates = Rates.at(equation, late)
+        if not self.fixed_dt:
+            dt = step_for(equation, rates.step())
+        edges, steps = edges_for(late[:size], equation.support), steps_in(burn_in, dt)
+        descent = Descent()
+        if isinstance(dynamics, System):
+            descent = descent_for(dynamics, equation, late[:size], rates.extreme, dt)
+        at_home = ((late[0] > equation.safe[0]) & (late[0] < equation.safe[1])).mean()
+        stride = descent.stride or STRIDE
+        centre, width = edges[:, BINS // 2], edges[:, 3 * BINS // 4] - edges[:, BINS // 4]
+        return Schedule(
+            dt=dt,
+            burn_in_steps=steps,
+            stride=stride,
+            samples=1 + math.ceil(SAMPLING_BURN_INS * steps / stride),
+            starts=starts,
+            edges=edges,
+            centre=centre,
+            # If the pilots collapsed onto a point, a path still at its start is no runaway.
+            scale=np.maximum(width / 4, np.abs(starts - centre).max(axis=0) / 1000),
+            descent_step=descent.step,
+            too_stiff=descent.too_stiff,
+            restarts=self.restarts,
+            passages=bool(at_home < LEAST_AT_HOME and np.isfinite(equation.exits).any()),
+            stagger=steps if staggered else 0,
         )
 
-
-def _one_basin(equation: Equation, states: Array) -> bool:
-    """Whether the force points back at the only well, from the states and from well beyond them."""
-    well = equation.wells[0, :, None]
-    away = np.hstack([stretch * (states[:, ::8] - well) for stretch in (0.5, 1, 2, 4)])
-    with np.errstate(all="ignore"):
-        outward = (equation.drift(well + away) * away).sum(axis=0) > 0
-    return len(equation.wells) == 1 and not outward.any()
-
-
-def _local_time(equation: Equation) -> float:
-    return checks.rounded(max(1 / (equation.recovery + equation.gain), equation.delay), 3)
-
-
-def _explore(equation: Equation, dt: float, fixed: bool, restarts: bool) -> Schedule | float:
-    """A schedule, or a shorter step to try again with."""
-    starts = equation.wells[:1] if restarts else equation.starts[:MAX_STARTS]
-    local_time = _local_time(equation)
-    samples, _ = _record(equation, dt, starts, 8 * local_time, PILOT_PATHS // 8, restarts)
-    rates = Rates.at(equation, _late(samples))
-    if not fixed and (better := step_on_grid(rates.step(), equation.delay)) < dt / 2:
-        return better
-    if len(starts) == 1:
-        starts = quantiles(_late(samples)[: equation.size], 0.1)
-        starts = tidy(starts, starts[1] - starts[0])
-    if rates.filter_slow > 0:
-        local_time = max(local_time, checks.rounded(1 / rates.filter_slow, 2))
-
-    horizon = 16 * local_time
-    while True:
-        samples, spacing = _record(equation, dt, starts, horizon, PILOT_PATHS, restarts)
-        needed = _mixing_samples(samples[: equation.size], starts)
-        mixes = needed <= PILOT_SAMPLES // 2
-        if mixes or (horizon > 100 * local_time and 4 * horizon > PILOT_STEP_LIMIT * dt):
-            break
-        horizon *= 4
-    if not mixes and _explodes(samples[: equation.size]):
-        raise divergence(equation, dt, "unbounded")
-    # Where the wells do not mix, no affordable burn-in helps. Settle within each, and say so.
-    burn_in = max(MIXING_TIMES * needed * spacing, 8 * local_time) if mixes else 20 * local_time
-
-    late = _late(samples)
-    check_walls(equation, late[0])
-    rates = Rates.at(equation, late)
-    if not fixed:
-        dt = step_on_grid(rates.step(), equation.delay)
-    edges = edges_for(late[: equation.size], equation.support)
-    steps, descent_step, too_stiff = steps_in(burn_in, dt), 0.0, False
-    if equation.landscape is None and not _one_basin(equation, late[: equation.size]):
-        step = checks.rounded(0.5 / rates.extreme, 1)
-        too_stiff = step * equation.recovery <= LEAST_DESCENT
-        descent_step = 0.0 if too_stiff else step
-    at_home = ((late[0] > equation.safe[0]) & (late[0] < equation.safe[1])).mean()
-    stride = STRIDE_WITH_DESCENT if descent_step else STRIDE
-    centre, width = edges[:, BINS // 2], edges[:, 3 * BINS // 4] - edges[:, BINS // 4]
-    return Schedule(
-        dt=dt,
-        burn_in_steps=steps,
-        stride=stride,
-        samples=1 + math.ceil(SAMPLING_BURN_INS * steps / stride),
-        starts=starts,
-        edges=edges,
-        centre=centre,
-        # If the pilots collapsed onto a point, a path still at its start is no runaway.
-        scale=np.maximum(width / 4, np.abs(starts - centre).max(axis=0) / 1000),
-        descent_step=descent_step,
-        too_stiff=too_stiff,
-        restarts=restarts,
-        passages=bool(at_home < LEAST_AT_HOME and np.isfinite(equation.exits).any()),
-    )
+    def schedule(self) -> Schedule:
+        equation = self.equation
+        found: Schedule | float = step_for(equation, self.fixed_dt or resting_step(equation))
+        failures, patience = 0, 0 if self.fixed_dt else 1 if equation.loss else 3
+        while not isinstance(found, Schedule):
+            dt = found
+            _check_precision(equation, dt)
+            try:
+                found = self.explore(dt)
+            except SolverError as error:
+                failures += 1
+                if failures > patience or error.cause == "unbounded":
+                    raise
+                found = step_for(equation, dt / 4)
+        return found
 
 
-def _piloted(equation: Equation, fixed_dt: float | None, restarts: bool) -> Schedule:
-    filters = len(equation.filter.drift) if equation.filter else 0
-    wells = equation.wells[:MAX_STARTS].T
-    at_rest = Rates.at(equation, np.vstack([wells, np.zeros((filters, wells.shape[1]))]))
-    at_rest = replace(at_rest, typical=max(at_rest.typical, equation.recovery))
-    found: Schedule | float = step_on_grid(fixed_dt or at_rest.step(), equation.delay)
-    failures = 0
-    while not isinstance(found, Schedule):
-        dt = found
-        _check_precision(equation, dt)
-        try:
-            found = _explore(equation, dt, fixed_dt is not None, restarts)
-        except SolverError as error:
-            failures += 1
-            if fixed_dt or failures > (1 if equation.loss else 3) or error.cause == "unbounded":
-                raise
-            found = step_on_grid(dt / 4, equation.delay)
-    return found
-
-
-def choose_schedule(equation: Equation, overrides: Overrides) -> Schedule:
+def choose_schedule(
+    equation: Equation,
+    overrides: Overrides,
+    progress: bool | None = False,
+    optional: Sequence[bool] = (),
+) -> Schedule:
     """A schedule that keeps what the user fixed."""
-    restarts = bool(equation.loss) and equation.shielded
-    try:
-        found = _piloted(equation, overrides.dt, restarts)
-    except DelaywellError as error:
-        # What goes wrong beyond a safe edge need not spoil the rate of reaching it.
-        has_edge = equation.exits == equation.safe and np.isfinite(equation.exits).any()
-        if (
-            restarts
-            or not has_edge
-            or error.cause not in ("unbounded", "diverged", "domain_cuts_density")
-        ):
-            raise
-        found = _piloted(equation, overrides.dt, restarts=True)
+    with pilot_bar(progress) as advance:
+        restarts = bool(equation.loss) and equation.shielded
+        pilot = Pilot(equation, overrides.dt, restarts, advance, optional)
+        try:
+            found = pilot.schedule()
+        except DelaywellError as error:
+            # What goes wrong beyond a safe edge need not spoil the rate of reaching it.
+            has_edge = equation.exits == equation.safe and np.isfinite(equation.exits).any()
+            beyond = error.cause in ("unbounded", "diverged", "domain_cuts_density")
+            if restarts or not (has_edge and beyond):
+                raise
+            found = replace(pilot, restarts=True).schedule()
 
     if overrides.burn_in is not None:
-        settled = overrides.burn_in >= min(
-            found.burn_in_steps * found.dt, 8 * _local_time(equation)
-        )
+        settled = overrides.burn_in >= min(found.burn_in_steps * found.dt, 8 * local_time(equation))
         found = replace(found, burn_in_steps=steps_in(overrides.burn_in, found.dt), settled=settled)
     if overrides.duration is not None:
         steps = steps_in(overrides.duration, found.dt)

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from delaywell.model.problem import Problem
 from delaywell.model.system import System
-from delaywell.montecarlo import doubts, estimates, fate, shape
+from delaywell.montecarlo import basins, doubts, estimates, fate, shape
 from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths.equation import equation_of
+from delaywell.montecarlo.paths.equation import Equation, equation_of
 from delaywell.montecarlo.paths.tally import Tally
 from delaywell.montecarlo.pilot import Overrides, choose_schedule
 from delaywell.montecarlo.sampling import Sampling
@@ -18,7 +20,13 @@ SAFE_EVERYWHERE = 0.0, 0.0, 0.0  # a risk that is zero by definition, with its e
 
 def tally_of(problem: Problem, sampling: Sampling, overrides: Overrides) -> Tally:
     equation = equation_of(problem)
-    return sampling.tally(equation, choose_schedule(equation, overrides))
+    # Paths put in a well that should be empty could stay there for ever. And without a well, the
+    # question is about the attractor that the target leads to.
+    optional = fate.all_but_empty(problem, equation.starts)
+    if not equation.has_well:
+        optional |= np.arange(len(optional)) > 0
+    schedule = choose_schedule(equation, overrides, sampling.progress, optional.tolist())
+    return sampling.tally(equation, schedule)
 
 
 def _joined(*sentences: str | None) -> str | None:
@@ -28,7 +36,7 @@ def _joined(*sentences: str | None) -> str | None:
 def histogram_of(problem: Problem, tally: Tally) -> Histogram:
     """The tally may be one job's, or the sum of many shards'."""
     equation, schedule, counts = equation_of(problem), tally.schedule, tally.counts[0].sum(axis=0)
-    unsteady = doubts.not_stationary(equation, tally)
+    unsteady = doubts.not_stationary(problem, equation, tally)
     pdf, stderr = estimates.densities(tally)
     peak, peak_stderr = shape.peak(tally, problem.model.target)
 
@@ -40,7 +48,7 @@ def histogram_of(problem: Problem, tally: Tally) -> Histogram:
     if strays or (order <= 1 and not unsteady):
         mean = mean_stderr = math.nan
 
-    if equation.loss or schedule.restarts:
+    if equation.loss or schedule.restarts or not problem.has_risk:
         risk, risk_stderr, risk_bound = UNKNOWN
     else:
         everywhere = all(map(math.isinf, problem.safe))
@@ -52,6 +60,8 @@ def histogram_of(problem: Problem, tally: Tally) -> Histogram:
         problem=problem,
         warning=_joined(
             unsteady or doubts.heavy_tail(tally, order),
+            doubts.one_attractor(problem, equation, tally),
+            doubts.no_risk(problem),
             None if note in doubts.NO_DOUBT else note,
             doubts.unseen(
                 equation, None if risk or unsteady else risk_bound, None if rate else rate_bound
@@ -68,7 +78,7 @@ def histogram_of(problem: Problem, tally: Tally) -> Histogram:
         samples=schedule.samples,
         dt=schedule.dt,
         burn_in=schedule.burn_in_steps * schedule.dt,
-        duration=(schedule.steps - schedule.burn_in_steps) * schedule.dt,
+        duration=schedule.stride * (schedule.samples - 1) * schedule.dt,
         shift=problem.shift,
         stationary=not unsteady,
         regime=regime,
@@ -92,31 +102,40 @@ def simulate(problem: Problem, sampling: Sampling, overrides: Overrides) -> Hist
     return histogram_of(problem, tally_of(problem, sampling, overrides))
 
 
+def _system_risk(
+    problem: Problem, equation: Equation, tally: Tally
+) -> tuple[tuple[float, float, float], str | None]:
+    """The risk with its error and its bound, and why any is missing."""
+    system, schedule = problem.dynamics, tally.schedule
+    assert isinstance(system, System)
+    if equation.loss or not problem.has_risk:
+        return UNKNOWN, doubts.no_risk(problem)
+    if basins.fills_space(system) and not tally.sums[at.SAMPLES_OUTSIDE].any():
+        return SAFE_EVERYWHERE, None
+    if schedule.too_stiff:
+        return UNKNOWN, doubts.TOO_STIFF
+    risk, error, bound = estimates.risk(tally)
+    return (risk, error, bound), doubts.unseen(equation, None if risk else bound, None)
+
+
 def simulate_marginals(problem: Problem, sampling: Sampling, overrides: Overrides) -> Marginals:
-    equation = equation_of(problem)
-    tally = sampling.tally(equation, choose_schedule(equation, overrides))
+    equation, tally = equation_of(problem), tally_of(problem, sampling, overrides)
+    schedule = tally.schedule
     pdf, stderr = estimates.densities(tally)
-    unsteady, moments = doubts.not_stationary(equation, tally), estimates.moments(tally)
+    unsteady, moments = doubts.not_stationary(problem, equation, tally), estimates.moments(tally)
     lost = math.nan if tally.sums[at.STRAYS].any() else 1.0
     mean, mean_stderr, covariance, covariance_stderr = (lost * moment for moment in moments)
-
-    system, doubt = problem.dynamics, None
-    assert isinstance(system, System)
-    one_basin = len(equation.wells) == 1 and not fate.drains(system, gain=0.0)
-    if equation.loss:
-        risk, risk_stderr, risk_bound = UNKNOWN
-    elif one_basin and not tally.sums[at.SAMPLES_OUTSIDE].any():
-        risk, risk_stderr, risk_bound = SAFE_EVERYWHERE
-    elif not tally.schedule.too_stiff:
-        risk, risk_stderr, risk_bound = estimates.risk(tally)
-        doubt = doubts.unseen(equation, None if risk else risk_bound, None)
-    else:
-        (risk, risk_stderr, risk_bound), doubt = UNKNOWN, doubts.TOO_STIFF
+    (risk, risk_stderr, risk_bound), doubt = _system_risk(problem, equation, tally)
     return Marginals(
         problem=problem,
-        warning=_joined(unsteady or doubts.heavy_tail(tally), doubt, doubts.outside_bins(tally)),
+        warning=_joined(
+            unsteady or doubts.heavy_tail(tally),
+            doubts.one_attractor(problem, equation, tally),
+            doubt,
+            doubts.outside_bins(tally),
+        ),
         variables=equation.states.variables,
-        edges=tally.schedule.edges,
+        edges=schedule.edges,
         counts=tally.counts.sum(axis=1)[:, 1:-1],
         pdf=pdf,
         stderr=stderr,
@@ -129,6 +148,9 @@ def simulate_marginals(problem: Problem, sampling: Sampling, overrides: Override
         risk_bound=risk_bound,
         stationary=not unsteady,
         paths=int(tally.group_paths.sum()),
-        samples=tally.schedule.samples,
-        dt=tally.schedule.dt,
+        samples=schedule.samples,
+        dt=schedule.dt,
+        burn_in=schedule.burn_in_steps * schedule.dt,
+        duration=schedule.stride * (schedule.samples - 1) * schedule.dt,
+        pair_counts=tally.pairs,
     )

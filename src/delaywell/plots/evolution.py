@@ -7,13 +7,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from delaywell.plots import style
+from delaywell.plots.stationary import state_label
 from delaywell.results.result import Result
 
 MOST_LABELS = 8
 FAINTEST, FAINTEST_LOG = 1e-4, 1e-8  # of the highest density
 
 
-def _curves(axes: Any, table: Any) -> None:
+def _curves(axes: Any, table: Any, name: str) -> None:
     times = table.groupby("time")
     every = -(-len(times) // MOST_LABELS)
     for index, (time, rows) in enumerate(times):
@@ -25,23 +26,25 @@ def _curves(axes: Any, table: Any) -> None:
             axes.plot(theory.x, theory.pdf, color=color, label=label, linestyle=dashes)
             label = None
         axes.plot(simulated.x, simulated.pdf, marker="o", color=color, label=label, **style.CROWDED)
-    axes.set(xlabel="State $x$", ylabel="Density $p(x, t)$")
+    axes.set(xlabel=state_label(name), ylabel=f"Density $p$({style.variable(name)}, $t$)")
 
 
 def plot_transient(result: Result, axes: Any, log: bool) -> None:
     table = result.to_frame()
     floor = table.pdf.max() * (FAINTEST_LOG if log else FAINTEST)
-    visible = table.x[table.pdf > floor]
+    visible = table.x[table.pdf > floor] if floor else table.x
     table = table[table.x.between(visible.min(), visible.max())]
-    _curves(axes, table.assign(pdf=table.pdf.where(table.pdf > floor)) if log else table)
+    if log:
+        table = table.assign(pdf=table.pdf.where(table.pdf > floor))
+    _curves(axes, table, result.problem.model.variable)
     style.density_scale(axes, log)
     axes.legend()
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:
-    figure, (axes,) = style.panels(1, notes["title"], height=2.6)
+    figure, (axes,) = style.panels(1, style.titled(notes), height=2.6)
     figure.set_figwidth(style.COLUMN_AND_HALF)
-    _curves(axes, table)
+    _curves(axes, table, notes.get("variable", "x"))
     theory = table[table.method != "mc"]
     axes.set_xlim(theory.x.min(), theory.x.max())
     axes.set_ylim(bottom=0)

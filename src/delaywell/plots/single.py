@@ -1,6 +1,7 @@
-"""One result as a file of its own."""
+"""What the plot of any one result has in common, and that plot as a file of its own."""
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -9,11 +10,20 @@ from delaywell.results.design import Design
 from delaywell.results.result import Result
 
 
+def name_calculus(axes: Any, calculus: str | None) -> None:
+    """Above the right corner. Results that share axes may differ in it, and then both are named."""
+    if calculus:
+        said, used = axes.get_title("right"), style.CALCULI[calculus]
+        names = [name for name in style.CALCULI.values() if name == used or name in said]
+        axes.set_title(f"{' and '.join(names)} calculus", loc="right", fontsize="small")
+
+
 def save_result(result: Result, path: Path) -> None:
     with style.journal():
         if isinstance(result, Design):
             summary = result.table_row() | {"max_risk": result.max_risk}
-            figure = design.draw(result.to_frame(), {"rows": [summary], "title": None})
+            title = style.titled({"calculus": result.calculus})
+            figure = design.draw(result.to_frame(), {"rows": [summary], "title": title})
         else:
             figure = Figure(figsize=(style.COLUMN_AND_HALF, 3.3), layout="constrained")
             noise, control = result.problem.noise, result.problem.control

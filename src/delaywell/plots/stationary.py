@@ -14,6 +14,10 @@ from delaywell.results.histogram import Histogram
 UNSEEN_TAIL, UNSEEN_TAIL_LOG = 1e-4, 1e-10
 
 
+def state_label(name: str) -> str:
+    return f"State {style.variable(name)}"
+
+
 def mark_problem(axes: Any, problem: Problem, span: tuple[float, float], log: bool) -> None:
     """Label the axes, mark the target, and shade what is not safe. Results may share axes."""
     drawn = axes.get_legend_handles_labels()[1]
@@ -26,7 +30,7 @@ def mark_problem(axes: Any, problem: Problem, span: tuple[float, float], log: bo
         if start < stop:
             label = None if "At risk" in axes.get_legend_handles_labels()[1] else "At risk"
             axes.axvspan(start, stop, color=style.PALE, linewidth=0, zorder=0, label=label)
-    axes.set(xlim=span, xlabel="State $x$", ylabel="Stationary density")
+    axes.set(xlim=span, xlabel=state_label(problem.model.variable), ylabel="Stationary density")
     style.density_scale(axes, log)
     axes.legend()
 
@@ -49,3 +53,5 @@ def plot_histogram(histogram: Histogram, axes: Any, log: bool) -> None:
     label = style.look("mc")["label"] + ("" if histogram.stationary else ", not stationary")
     plot_bins(axes, histogram.edges, histogram.pdf, histogram.stderr, label=label)
     mark_problem(axes, histogram.problem, (histogram.edges[0], histogram.edges[-1]), log)
+    if not histogram.stationary:
+        axes.set_ylabel("Density")

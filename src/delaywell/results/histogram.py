@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from delaywell.errors import InputError
 from delaywell.model.formulas import Array
 from delaywell.results.result import Result, bulk, column
 
@@ -61,7 +63,7 @@ class Histogram(Result):
     def table_row(self) -> dict[str, Any]:
         if self.stationary:
             return super().table_row()
-        kept = ("shift", "warning", "escape_")
+        kept = ("shift", "warning", "escape_", "calculus")
         row = {name: value for name, value in self.row().items() if name.startswith(kept)}
         return {"status": "not_stationary"} | row
 
@@ -74,8 +76,9 @@ class Histogram(Result):
 class Marginals(Result):
     """Simulated densities of a system, with a row for each variable, and its moments.
 
-    `risk` is the probability of a state from which the uncontrolled potential's gradient flow
-    does not lead to the target's well. The other names are as in `Histogram`.
+    `risk` is the probability that the system's `safe` condition fails. Without one, it is that of
+    a state from which the uncontrolled flow does not lead to the target's well. `joint` and
+    `plot_joint` give the density of two variables together. The other names are as in `Histogram`.
     """
 
     PLOT = "delaywell.plots.system:plot_marginals"
@@ -96,7 +99,55 @@ class Marginals(Result):
     paths: int
     samples: int
     dt: float
-    risk_bound: float = math.nan
+    burn_in: float
+    duration: float
+    risk_bound: float
+    pair_counts: NDArray[np.int64] = bulk()  # for each two variables in turn, on coarser bins
+
+    def joint(self, first: str | None = None, second: str | None = None) -> tuple[Array, ...]:
+        """The edges of each of two variables, and their density with a row for each bin of `first`.
+
+        They are the system's first two unless they are named.
+        """
+        i, j = self._pair(first, second)
+        pairs = list(combinations(range(len(self.variables)), 2))
+        counts = self.pair_counts[pairs.index((min(i, j), max(i, j)))]
+        rows, columns = self.edges[[i, j], :: self.pdf.shape[1] // len(counts)]
+        shares = (counts if i < j else counts.T) / (self.paths * self.samples)
+        return rows, columns, shares / np.outer(np.diff(rows), np.diff(columns))
+
+    def plot_joint(
+        self,
+        first: str | None = None,
+        second: str | None = None,
+        ax: Any = None,
+        *,
+        log: bool = False,
+    ) -> Any:
+        """Draw `joint` with `first` across and `second` upwards, and return the axes."""
+        names = [self.variables[index] for index in self._pair(first, second)]
+        return self._drawn("delaywell.plots.system:plot_joint", ax, names, log)
+
+    def _pair(self, first: str | None, second: str | None) -> tuple[int, int]:
+        spare = (name for name in self.variables if name not in (first, second))
+        pair = [next(spare, None) if name is None else name for name in (first, second)]
+        if pair[0] == pair[1] or any(name not in self.variables for name in pair):
+            raise InputError(
+                f"A joint density needs two different variables, and {', '.join(self.variables)} "
+                f"do not give {pair[0]!r} and {pair[1]!r}. Name two of them."
+            )
+        return self.variables.index(pair[0]), self.variables.index(pair[1])
+
+    def joint_columns(self) -> dict[str, Any]:
+        """Every pair's density in long form: `variable` is "x,v", and `x` and `y` its cell."""
+        columns: dict[str, list[Any]] = {"variable": [], "x": [], "y": [], "pdf": []}
+        for pair in combinations(self.variables, 2):
+            *edges, pdf = self.joint(*pair)
+            x, y = np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in edges), indexing="ij")
+            cells = {"variable": np.full(pdf.shape, ",".join(pair)), "x": x, "y": y, "pdf": pdf}
+            for name, values in cells.items():
+                columns[name] += values.ravel().tolist()
+        return columns
 
     def columns(self) -> dict[str, Any]:
         return {

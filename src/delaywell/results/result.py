@@ -31,31 +31,44 @@ class Result:
     problem: Problem = bulk()
     warning: str | None = None
 
+    @property
+    def calculus(self) -> str | None:
+        """How white noise that multiplies the state was read. None where that changes nothing."""
+        return self.problem.calculus
+
+    def _calculus_entry(self) -> dict[str, str]:
+        return {"calculus": self.calculus} if self.calculus else {}
+
     def columns(self) -> dict[str, Any]:
         """The bulk of the result, as the columns of its frame and of its file."""
         raise NotImplementedError
 
     def row(self) -> dict[str, Any]:
         """The summary, as tables hold it and the command line prints it."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if "bulk" not in f.metadata}
+        names = (f.name for f in fields(self) if "bulk" not in f.metadata)
+        return {name: getattr(self, name) for name in names} | self._calculus_entry()
 
     def table_row(self) -> dict[str, Any]:
         """As `row`, with a `status`, and without any number that cannot be trusted."""
-        return {"status": "ok"} | self.row()
+        return {"status": "ok"} | self.row() | self._calculus_entry()
 
     def to_frame(self) -> Any:
         """The result as a pandas data frame, in long form."""
         import pandas as pd
 
-        return pd.DataFrame(self.columns())
+        return pd.DataFrame(self.columns()).assign(**self._calculus_entry())
 
     def plot(self, ax: Any = None, *, log: bool = False) -> Any:
         """Draw on `ax`, or on a new figure, and return the axes. `log` shows a density's tails."""
+        return self._drawn(self.PLOT, ax, log)
+
+    def _drawn(self, function: str, ax: Any, *arguments: Any) -> Any:
         if ax is None:
             import matplotlib.pyplot as plt
 
             _, ax = plt.subplots(layout="constrained")
-        resolve(self.PLOT)(self, ax, log)
+        resolve(function)(self, ax, *arguments)
+        resolve("delaywell.plots.single:name_calculus")(ax, self.calculus)
         return ax
 
     def warned(self, text: str | None) -> Self:
@@ -71,7 +84,7 @@ class Result:
     def __repr__(self) -> str:
         parts = (
             f"{name}={_brief(getattr(self, name), getattr(self, f'{name}_stderr', None))}"
-            for name in self.SHOWN
+            for name in (*self.SHOWN, *self._calculus_entry())
         )
         return f"{type(self).__name__}({', '.join(parts)}{', warned' * bool(self.warning)})"
 

@@ -1,4 +1,4 @@
-"""Densities that change in time."""
+"""Densities and paths that change in time."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +42,10 @@ class Evolution(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Snapshots(Result):
-    """Simulated densities with a row for each of `times`, which are whole numbers of steps."""
+    """Simulated densities with a row for each of `times`, and the moments at each.
+
+    The moments come from the paths themselves, not from the bins. They are NaN once a path is lost.
+    """
 
     PLOT = "delaywell.plots.evolution:plot_transient"
     SHOWN = ("times",)
@@ -51,7 +54,35 @@ class Snapshots(Result):
     times: Array
     pdf: Array = bulk()
     stderr: Array = bulk()
+    mean: Array
+    mean_stderr: Array
+    variance: Array
+    variance_stderr: Array
 
     def columns(self) -> dict[str, Any]:
         centres = (self.edges[1:] + self.edges[:-1]) / 2
         return _by_time("mc", self.times, centres, pdf=self.pdf, pdf_stderr=self.stderr)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trajectories(Result):
+    """Simulated paths. `x` has a row for each path and a column for each of `times`.
+
+    For a `System` it has a third axis, for the variables. A path that was lost is NaN from then on.
+    """
+
+    PLOT = "delaywell.plots.trajectories:plot_trajectories"
+    SHOWN = ("variables", "paths", "duration")
+
+    times: Array = bulk()
+    x: Array = bulk()
+    variables: tuple[str, ...]
+    paths: int
+    duration: float
+    dt: float
+
+    def columns(self) -> dict[str, Any]:
+        x = np.atleast_3d(self.x).swapaxes(1, 2)
+        path, variable, time = np.indices(x.shape).reshape(3, -1)
+        names = np.array(self.variables)[variable]
+        return {"path": path, "time": self.times[time], "variable": names, "x": x.ravel()}

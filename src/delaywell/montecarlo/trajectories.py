@@ -1,0 +1,108 @@
+"""A few paths, recorded from their start."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from delaywell.errors import InputError, SolverError
+from delaywell.model import checks
+from delaywell.model.formulas import Array
+from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
+from delaywell.montecarlo.paths.equation import equation_of
+from delaywell.montecarlo.paths.steps import step_for, steps_in
+from delaywell.montecarlo.pilot import local_time, pilot_bar
+from delaywell.montecarlo.transient import Transient, steps_to
+from delaywell.progress import progress_bar
+from delaywell.results.transient import Trajectories
+
+LOCAL_TIMES = 100  # in the default duration
+LEAST_STEPS, MOST_POINTS = 500, 10_000  # of a path
+MOST_VALUES = 10**8
+PILOT_PATHS = 128
+
+
+def follow_paths(
+    problem: Problem,
+    *,
+    duration: float | None,
+    paths: int,
+    start: Any,
+    seed: int,
+    dt: float | None,
+    progress: bool | None,
+) -> Trajectories:
+    """Path number n is the same however many are asked for."""
+    paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed, 0)
+    if duration is None:
+        duration = checks.rounded(LOCAL_TIMES * local_time(equation_of(problem)), 1)
+    duration = checks.positive("duration", duration)
+    with pilot_bar(progress) as advance:
+        transient = Transient.of(problem, _start(problem, start), 0.0, duration, advance)
+        equation = transient.equation
+        longest = checks.positive("dt", dt) if dt is not None else _step(transient, duration)
+    longest = step_for(equation, longest)
+    stride = math.ceil(steps_in(duration, longest) / MOST_POINTS)
+    steps = steps_to(duration, longest, equation.delay, stride)
+    points = 1 + steps // stride
+    if paths * points * equation.size > MOST_VALUES:
+        raise InputError(
+            f"{paths:,} paths of {points:,} points are too many to keep. "
+            "Give fewer paths, or use snapshots for their density."
+        )
+
+    schedule = replace(transient.start, dt=duration / steps, stride=stride, samples=points)
+    with progress_bar(progress, f"{paths:,} paths of {steps:,} steps", None, "steps") as advance:
+        lenient = replace(transient, may_diverge=True, advance=advance)
+        x = lenient.record(schedule, paths, seed)[: equation.size].T
+    lost = np.logical_or.accumulate(~(np.abs(x) < 1e100).all(axis=2), axis=1)
+    x[lost] = np.nan
+    found = Trajectories(
+        problem=problem,
+        times=np.linspace(0, duration, points),
+        x=np.ascontiguousarray(x[:, :, 0] if isinstance(problem.dynamics, Model) else x),
+        variables=tuple(problem.dynamics.variables),
+        paths=paths,
+        duration=duration,
+        dt=schedule.dt,
+    )
+    return found.warned(_doubt(found, transient))
+
+
+def _start(problem: Problem, start: Any) -> Array:
+    dynamics = problem.dynamics
+    if start is None:
+        return np.ravel(dynamics.target)
+    if isinstance(dynamics, Model):
+        return np.array([checks.finite("start", start)])
+    return np.array(dynamics.point("start", np.ravel(start).tolist()))
+
+
+def _step(transient: Transient, duration: float) -> float:
+    try:
+        dt = transient.longest_step(duration, PILOT_PATHS)
+    except SolverError:
+        # No step holds these paths, and seeing where they go is the way to learn why.
+        dt = transient.first_step(duration, PILOT_PATHS) / 8
+    return min(dt, duration / LEAST_STEPS)
+
+
+def _doubt(found: Trajectories, transient: Transient) -> str | None:
+    x = np.atleast_3d(found.x)[:, :, 0]
+    if (lost := np.isnan(x)).any():
+        cause = (
+            "The drift carries them off to infinity."
+            if transient.blows_up
+            else "They diverged, or left the range of the formulas. If the equation should hold "
+            f"them, try a smaller step, such as dt={found.dt / 4:.3g}."
+        )
+        return (
+            f"{lost[:, -1].sum()} of {found.paths} paths are lost, the first at time "
+            f"{found.times[lost.any(axis=0).argmax()]:.3g}, and are NaN from then on. {cause}"
+        )
+    lower, upper = transient.equation.walls
+    if ((x < lower) | (x > upper)).mean() > 1e-3:
+        return 'Paths pass an end of the domain. To turn them back, give boundary="reflect".'
+    return None

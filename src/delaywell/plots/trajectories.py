@@ -1,0 +1,74 @@
+"""A few paths against time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from delaywell.model.scalar import Model
+from delaywell.plots import style
+from delaywell.plots.stationary import state_label
+from delaywell.results.transient import Trajectories
+
+COLORS = [color for color, _ in style.LINES]
+RUNAWAY_REACH = 1.0  # the view ends this many widths of the bulk beyond it, if a path is lost
+
+
+def _lines(axes: Any, rows: Any, color: str | None = None, label: str | None = None) -> None:
+    """One variable's paths, each in its own colour unless one is given."""
+    for index, (_, path) in enumerate(rows.groupby("path")):
+        look = {"color": color or COLORS[index % len(COLORS)], "linewidth": 0.6, "alpha": 0.85}
+        axes.plot(path.time, path.x, label=None if index else label, **look)
+    axes.set(xlabel="Time $t$", xlim=(0, rows.time.max()))
+
+
+def _frame_the_bulk(axes: Any, rows: Any) -> None:
+    """The last points of a runaway would flatten everything else."""
+    if rows.x.isna().any():
+        low, high = np.nanquantile(rows.x, [0.02, 0.98])
+        reach = RUNAWAY_REACH * (high - low)
+        if reach and axes.get_yscale() == "linear":
+            bottom, top = axes.get_ylim()
+            axes.set_ylim(max(bottom, low - reach), min(top, high + reach))
+
+
+def plot_trajectories(result: Trajectories, axes: Any, log: bool) -> None:
+    table, dynamics = result.to_frame(), result.problem.dynamics
+    if log:
+        axes.set_yscale("log")
+    if not isinstance(dynamics, Model):
+        for index, name in enumerate(result.variables):
+            _lines(axes, table[table.variable == name], COLORS[index], style.variable(name))
+        _frame_the_bulk(axes, table)
+        axes.set_ylabel("State")
+        axes.legend()
+        return
+    _lines(axes, table)
+    _frame_the_bulk(axes, table)
+    bottom, top = axes.get_ylim()
+    axes.axhline(dynamics.target, label="Target", **style.TARGET_LINE)
+    lower, upper = result.problem.safe
+    unsafe = [(start, stop) for start, stop in ((bottom, lower), (upper, top)) if start < stop]
+    for index, span in enumerate(unsafe):
+        label = None if index else "At risk"
+        axes.axhspan(*span, color=style.PALE, linewidth=0, zorder=0, label=label)
+    axes.set(ylim=(bottom, top), ylabel=state_label(dynamics.variable))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
+
+
+def draw(table: Any, notes: dict[str, Any]) -> Figure:
+    """From a result's frame, a panel for each variable. `notes` may give their `targets`."""
+    names = list(table.variable.unique())
+    if "calculus" in table:
+        notes = notes | {"calculus": table.calculus.iloc[0]}
+    figure, panels = style.panels(len(names), style.titled(notes), 1.7, columns=1, sharex=True)
+    figure.set_figwidth(style.COLUMN_AND_HALF)
+    for axes, name in zip(panels, names, strict=True):
+        rows = table[table.variable == name]
+        _lines(axes, rows)
+        _frame_the_bulk(axes, rows)
+        if name in notes.get("targets", ()):
+            axes.axhline(notes["targets"][name], **style.TARGET_LINE)
+        axes.set_ylabel(state_label(name))
+        axes.label_outer()
+    return figure
