@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import delaywell as dw
 from delaywell.control import curve
-from delaywell.model.linear import linear_variance
+from delaywell.model.linear import critical_gain, linear_variance
 from delaywell.plots.design import draw
 from delaywell.results import storage
 
@@ -154,6 +154,57 @@ def test_multiplicative_noise_gets_the_gain_of_quadrature():
 
     model = dw.Model(drift="1 - x", coupling="x", target=1, safe=(None, 2))
     assert_least(designed(model, dw.Noise(0.5), 0, 1e-4), least_gain(risk, 1e-4, 0, 50))
+
+
+def test_ito_noise_is_read_as_such():
+    def risk(gain):
+        shape = 2 * (1 + gain) / 0.7**2
+        return stats.invgamma.sf(2, shape + 1, scale=shape)
+
+    model = dw.Model(drift="1 - x", coupling="x", target=1, safe=(None, 2))
+    least = least_gain(risk, 0.01, 0, 50)
+    d = designed(model, dw.Noise(0.7, calculus="ito"), 0, 0.01, paths=100_000)
+    assert_least(d, least)
+    assert d.theory_gain == pytest.approx(least, rel=0.002)
+
+
+def test_a_wall_doubles_the_risk():
+    model = dw.Model(drift="-x", target=0, domain=(0, None), boundary="reflect", safe=(None, 1))
+    least = least_gain(lambda gain: 2 * linear_risk(gain, 1, 0, 0), 0.01, 0, 8)
+    assert_least(designed(model, dw.Noise(1), 0, 0.01, paths=100_000), least)
+
+
+def test_a_delayed_term_counts_as_the_gain_that_it_is():
+    model = dw.Model(drift="-x - x(t - 0.1)/2", target=0, safe=(None, 1))
+    least = least_gain(lambda gain: linear_risk(gain, 1, 0.1, 0.1), 0.01, 0, 8)
+    d = designed(model, dw.Noise(1, 0.1), 0.1, 0.01, paths=100_000, max_gain=100)
+    assert_least(d, least - 0.5)
+    assert f"up to {0.999 * (critical_gain(1, 0.1) - 0.5):.3g}" in d.message
+    assert (d.predicted, d.full, len(d.tradeoff["gain"])) == (None, None, 0)
+    assert d.plot().get_yscale() == "log"
+
+
+def test_a_target_on_a_hilltop_is_held_if_the_delay_allows():
+    model = dw.Model(drift="x", target=0, safe=(None, 1))
+    least = least_gain(lambda a: stats.norm.sf(linear_variance(-1, a, 0.05) ** -0.5), 0.01, 2, 9)
+    assert_least(designed(model, dw.Noise(1), 0.05, 0.01, paths=100_000), least)
+
+
+@pytest.mark.parametrize(
+    ("model", "delay", "shift", "cause"),
+    [
+        ({"drift": "x", "safe": (None, 1)}, 1.1, "target", "unstable_feedback"),
+        ({"drift": "x"}, 0.1, "target", "no_safe_region"),
+        ({"drift": "sin(t) - x", "safe": (None, 1)}, 0.1, "target", "depends_on_time"),
+        ({"drift": "-x(t - 1)", "safe": (None, 1)}, 0.1, "cancel", "delayed_terms"),
+        ({"drift": "-2*x - x^2"}, 0.1, "target", "not_normalisable"),
+    ],
+)
+def test_what_cannot_be_designed_for_is_refused_with_its_cause(model, delay, shift, cause):
+    with pytest.raises((dw.InputError, dw.SolverError)) as caught:
+        designed(dw.Model(**model, target=0), dw.Noise(1), delay, 0.01, shift=shift)
+    assert caught.value.cause == cause
+    assert "Raise the gain" not in str(caught.value)
 
 
 @pytest.mark.parametrize("max_risk", [0.01, 1e-5])
