@@ -128,7 +128,10 @@ TAKES: dict[str, tuple[Limit, ...]] = {
     "trajectories": (*_SIMULATED, limits.TIME, SEVERAL_VARIABLES, limits.VECTOR_FIELD),
     "simulate_system": (*_SIMULATED, SEVERAL_VARIABLES, limits.VECTOR_FIELD),
     # Splitting
-    "rare": (limits.STRONG_DELAY,),
+    "rare": (
+        *(limits.STRONG_DELAY, limits.NEGATIVE_GAIN, limits.ITO, limits.DELAYED_TERMS),
+        *(limits.WALLS, limits.NO_WELL, limits.KINKS, limits.JUMPS, limits.COLOURED_JUMPS),
+    ),
 }
 # The search for a gain can do with simulation alone, if there is a stationary risk to lower.
 TAKES["design"] = tuple(it for it in TAKES["mc"] if it not in (limits.TIME, limits.NO_RISK))

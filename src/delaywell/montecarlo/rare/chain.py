@@ -24,6 +24,7 @@ class Estimate(NamedTuple):
     variances: Array  # by state, since the states are simulated independently
     time_shares: Array  # by state
     home_shares: Array
+    divergence_rate: float
 
     @property
     def errors(self) -> Array:
@@ -77,4 +78,5 @@ def estimate(groups: Array, regions: int, unseen: Array) -> Estimate:
     parts = _weighed(means, regions, unseen)
     time, at_home = parts[:, my.TIME, 0], parts[:, my.TIME_AT_HOME, 0]
     values = _ratios(parts, regions)[:, 0]
-    return Estimate(values, np.array(variances), time / time.sum(), at_home / (at_home.sum() or 1))
+    shares = time / time.sum(), at_home / (at_home.sum() or 1)
+    return Estimate(values, np.array(variances), *shares, parts[:, my.DIVERGED].sum() / time.sum())

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from delaywell.montecarlo.rare.kernel import layout as my
-from delaywell.montecarlo.rare.walkers import Region, Terrain
+from delaywell.montecarlo.rare.terrain import Interval, Region, Terrain
 
 # Below this a risk gets a bound and no further effort. So does a rate, if it is below this both in
 # the user's unit of time and for each settling time, or else far below in the latter.
@@ -16,9 +16,15 @@ DEEPEST = 200
 
 
 class Goal(NamedTuple):
-    kind: str  # "risk", "escape" or "passage"
+    kind: str  # "risk", "escape", "passage" or "wall"
     position: float
     upper: bool  # it lies above the well
+
+
+def short_of_walls(terrain: Terrain) -> Interval:
+    """No tail passes a reflecting wall, so one that comes this near has reached it."""
+    gap = min(region.bulk[1] - region.bulk[0] for region in terrain.regions) / 20
+    return terrain.walls[0] + gap, terrain.walls[1] - gap
 
 
 def goals_of(terrain: Terrain, region: Region) -> list[Goal]:
@@ -33,7 +39,12 @@ def goals_of(terrain: Terrain, region: Region) -> list[Goal]:
         goals.append(Goal("passage", sign * min(others, default=math.inf), upper))
     if region.label == my.AWAY:
         goals.append(Goal("passage", terrain.home, terrain.home > region.well))
-    return [goal for goal in goals if math.isfinite(goal.position)]
+    lower, upper = short_of_walls(terrain)
+    return [
+        goal._replace(position=min(max(goal.position, lower), upper))
+        for goal in goals
+        if math.isfinite(goal.position)
+    ]
 
 
 def least_worth_measuring(kind: str, terrain: Terrain) -> float:
@@ -60,3 +71,14 @@ def tolerable_bound(goal: Goal, seen: float, terrain: Terrain) -> float:
         return IMMATERIAL * seen / PILOT_DOUBT
     # Another region may add enough to be measured, and this bound must not spoil that.
     return least / 2 * (IMMATERIAL / PILOT_DOUBT if len(terrain.regions) > 1 else 1)
+
+
+def spoils(divergence_rate: float, risk: float, rate: float, terrain: Terrain) -> bool:
+    """Whether paths diverge often enough to matter beside the risk or the rate.
+
+    Splitting also finds divergences that are far rarer than anything that it reports.
+    """
+    settling = max((region.settling for region in terrain.regions), default=math.inf)
+    rates = [value for value in (risk / settling, rate) if value > 0]
+    least = max(min(rates, default=0.0), least_worth_measuring("escape", terrain))
+    return divergence_rate > IMMATERIAL * least

@@ -12,13 +12,15 @@ import numpy as np
 
 from delaywell.errors import SolverError
 from delaywell.model.formulas import Array
+from delaywell.montecarlo.paths.runner import divergence
 from delaywell.montecarlo.rare import goals, tails
 from delaywell.montecarlo.rare.goals import PILOT_DOUBT, Goal
 from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.score import Score
 from delaywell.montecarlo.rare.survey import PILOT_SEED
 from delaywell.montecarlo.rare.tails import GUESSED
-from delaywell.montecarlo.rare.walkers import STAY, Terrain, Walkers
+from delaywell.montecarlo.rare.terrain import Terrain
+from delaywell.montecarlo.rare.walkers import STAY, Walkers
 
 FIRST_DEPTH = 3
 MARGIN = 3  # levels beyond the last goal, so that the density goes on past it
@@ -54,6 +56,7 @@ class Pilot(NamedTuple):
     interval: float = math.nan  # between its own checks
     risk: float = 0.0
     rate: float = 0.0
+    divergence_rate: float = 0.0
 
     def saw(self, kind: str) -> float:
         return self.rate if kind == "escape" else self.risk
@@ -100,6 +103,7 @@ def _fly(
         interval=walkers.interval,
         risk=sums[my.TIME_OUTSIDE] / time,
         rate=sums[my.ESCAPES] / time / walkers.interval,
+        divergence_rate=sums[my.DIVERGED] / time / walkers.interval,
     )
     return pilot, records
 
@@ -116,15 +120,18 @@ def _depths(targets: list[Goal], of_x: list[Array]) -> tuple[dict[Goal, int], di
     return reached, missed
 
 
-def _spans(reached: dict[Goal, int], sought: dict[Goal, int]) -> list[range]:
-    """For each side, the depths that make levels."""
+def _spans(
+    reached: dict[Goal, int], sought: dict[Goal, int], walls: dict[Goal, int]
+) -> list[range]:
+    """For each side, the depths that make levels. None is of use once a wall is reached."""
     wanted = {goal: depth + MARGIN for goal, depth in reached.items()} | sought
     shown = [min(depth, DEEPEST_SHOWN) for goal, depth in wanted.items() if goal.kind == "risk"]
     spans = []
     for upper in (False, True):
         own = [depth for goal, depth in wanted.items() if goal.upper == upper]
         first = FIRST_DEPTH if own else FIRST_DEPTH + THINNER
-        spans.append(range(first, max([SHALLOWEST, *(own or shown)])))
+        ends = [depth for wall, depth in walls.items() if wall.upper == upper]
+        spans.append(range(first, min([max([SHALLOWEST, *(own or shown)]), *ends])))
     return spans
 
 
@@ -133,6 +140,7 @@ def place_levels(terrain: Terrain, origin: int, score: Score, rate_too: bool) ->
     targets, settling = goals.goals_of(terrain, region), region.settling / terrain.dt
     pilots = [Pilot(-1, min(LONGEST_STRIDE, int(settling / 100) * 2 or 1), (STAY + 1.5) * settling)]
     known = [[np.empty(0)] * 2] * len(score.coefficients)  # the tails, by forecast and side
+    walls = [Goal("wall", x, bool(side)) for side, x in enumerate(goals.short_of_walls(terrain))]
     stalls = 0
     for stream in range(MOST_PILOTS):
         pilot, records = _fly(terrain, origin, score, pilots[-1], stream, 2**stalls)
@@ -151,7 +159,8 @@ def place_levels(terrain: Terrain, origin: int, score: Score, rate_too: bool) ->
             if bounds[goal] > goals.tolerable_bound(goal, seen.get(goal.kind, 0.0), terrain)
             and (rate_too or goal.kind != "escape")
         }
-        spans = _spans(reached, sought)
+        at_walls, _ = _depths(walls, known[0])
+        spans = _spans(reached, sought, at_walls)
         score = replace(score, thresholds=tails.thresholds(known, spans))
         if not (pilot.whole and steady):
             continue
@@ -164,22 +173,26 @@ def place_levels(terrain: Terrain, origin: int, score: Score, rate_too: bool) ->
         if stalled and (not sought or stalls > MOST_STALLS):
             break
 
+    if goals.spoils(pilot.divergence_rate, pilot.risk, pilot.rate * rate_too, terrain):
+        raise divergence(terrain.equation, terrain.dt)
     for goal in [goal for goal in reached if goal.kind != "passage"]:
         highest = PILOT_DOUBT * pilot.saw(goal.kind)
         if 0 < highest < goals.tolerable_bound(goal, 0.0, terrain):
             bounds[goal] = highest
             del reached[goal]
-    spans = _spans(reached, {})
+    spans = _spans(reached, {}, at_walls)
     score = replace(score, thresholds=tails.thresholds(known, spans))
     if len(score.thresholds) + GUESSED < pilot.levels:
         pilot = next(p for p in pilots if p.levels >= len(score.thresholds) and p.states.size)
-    low, high = (tail[: span.stop][-1] for span, tail in zip(spans, known[0], strict=True))
+    ends = [known[0][0][: spans[0].stop][-1], -known[0][1][: spans[1].stop][-1]]
+    for wall in at_walls:
+        ends[wall.upper] = terrain.walls[wall.upper]
     return Ladder(
         score=score,
         stride=pilot.stride,
         depths=reached,
         bounds=bounds,
-        span=(low, -high),
+        span=(ends[0], ends[1]),
         steps_per_root=pilot.steps_per_root,
         steps=sum(pilot.steps for pilot in pilots),
         states=pilot.states,

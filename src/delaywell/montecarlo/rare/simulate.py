@@ -9,13 +9,13 @@ from delaywell.errors import InputError
 from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
-from delaywell.montecarlo.paths.runner import available_cores
+from delaywell.montecarlo.paths.equation import EVERYWHERE
+from delaywell.montecarlo.paths.runner import available_cores, divergence
 from delaywell.montecarlo.rare.chain import Estimate, estimate
 from delaywell.montecarlo.rare.effort import Effort
-from delaywell.montecarlo.rare.goals import IMMATERIAL, PILOT_DOUBT, least_worth_measuring
+from delaywell.montecarlo.rare.goals import IMMATERIAL, PILOT_DOUBT, least_worth_measuring, spoils
 from delaywell.montecarlo.rare.plan import Plan, plan
 from delaywell.montecarlo.rare.tipping import tipping_path
-from delaywell.montecarlo.rare.walkers import EVERYWHERE
 from delaywell.montecarlo.sampling import MAX_THREADS
 from delaywell.progress import progress_bar
 from delaywell.results.rare import RareEvents
@@ -81,8 +81,8 @@ def _answer(chosen: Plan, estimates: list[Estimate], index: int) -> Answer:
 
 def _answers(chosen: Plan, estimates: list[Estimate]) -> tuple[Answer, Answer]:
     terrain = chosen.terrain
-    if chosen.loss:
-        risk = Answer(doubt=f"{chosen.loss}, so there is no stationary density and no risk.")
+    if terrain.loss:
+        risk = Answer(doubt=f"{terrain.loss}, so there is no stationary density and no risk.")
     elif terrain.safe == EVERYWHERE:
         risk = Answer(0.0, 0.0, 0.0)
     else:
@@ -147,6 +147,8 @@ def simulate_rare(
             effort.run(roots, threads, advance)
         estimates = _estimates(chosen, effort)
         answers = _answers(chosen, estimates)
+        if spoils(estimates[0].divergence_rate, *(a.value for a in answers), chosen.terrain):
+            raise divergence(chosen.terrain.equation, chosen.terrain.dt)
         wanted = [i for i in (RISK, RATE)[: 1 + rate_too] if answers[i].wanted]
         worst = max((answers[i].stderr / answers[i].value for i in wanted), default=0.0)
         steps = pilot_steps + int(effort.steps.sum())
@@ -175,8 +177,10 @@ def simulate_rare(
         path_times=times,
         path_x=x,
         shift=problem.shift,
-        stationary=chosen.loss is None,
-        regime="bimodal" if not chosen.loss and _has_two_peaks(pdf, stderr) else "undecided",
+        stationary=chosen.terrain.loss is None,
+        regime="bimodal"
+        if not chosen.terrain.loss and _has_two_peaks(pdf, stderr)
+        else "undecided",
         risk=risk.value,
         risk_stderr=risk.stderr,
         risk_bound=risk.bound,

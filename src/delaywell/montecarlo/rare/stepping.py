@@ -25,16 +25,18 @@ class Stepping:
         self.equation, self.dt, self.variables = equation, dt, runner.size
         self.settings, self.constants = runner.settings, runner.inputs[0]
         self.rows, self.ring = len(reals) // at.LANES, len(history) // at.LANES
-        self.noise_spread = equation.filter.initial_factor()[0, 0] if equation.filter else 0.0
+        self.noise_spread = runner.inputs[2][-1, -1]
+        self.pushes = runner.structure.pushes
 
     def at_rest(self, x: float, label: int) -> Array:
-        """A path that has always been at x, and that counts as at home unless it is AWAY."""
+        """A path that has always been at x, at home unless it is AWAY or beyond an exit."""
         equation, home = self.equation, self.equation.wells[0, 0]
         away = (home, math.inf) if x > home else (-math.inf, home)
         path = np.zeros(self.rows + self.ring)
-        path[[at.WATCH_LOWER, at.WATCH_UPPER]] = away if label == my.AWAY else equation.exits
+        at_home = label != my.AWAY and equation.exits[0] < x < equation.exits[1]
+        path[[at.WATCH_LOWER, at.WATCH_UPPER]] = equation.exits if at_home else away
         path[at.STATE] = x
-        path[self.rows :] = -equation.gain * self.dt * (x - equation.shift[0])
+        path[self.rows :] = -equation.gain * self.dt * (x - equation.shift[0]) if self.pushes else x
         return path
 
     def draw_noise(self, paths: Array, random: np.random.Generator) -> None:

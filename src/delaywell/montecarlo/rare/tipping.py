@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.levels import FIRST_DEPTH, Ladder
-from delaywell.montecarlo.rare.walkers import Region, Terrain, Walkers
+from delaywell.montecarlo.rare.terrain import Region, Terrain
+from delaywell.montecarlo.rare.walkers import Walkers
 
 POINTS = 100  # in a settling time, at most
 RECORDS, CANDIDATES, ATTEMPTS, LONGEST = 100_000, 500, 8, 30

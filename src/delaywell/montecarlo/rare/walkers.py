@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,50 +9,15 @@ import numpy as np
 from delaywell.files import source_digest
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths.equation import Equation
-from delaywell.montecarlo.paths.runner import divergence
 from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.score import Score
 from delaywell.montecarlo.rare.stepping import Stepping, generators
+from delaywell.montecarlo.rare.terrain import Terrain
 from delaywell.native.loader import Kernel, aligned, load_kernel
 
-Interval = tuple[float, float]
-EVERYWHERE = -math.inf, math.inf
 STACK_NUMBERS, STACK_ENTRIES = 1_000_000, (4 * at.LANES, 16_384)  # for each thread
 # A root is tallied for this many settling times, and no walker may outlive OLDEST of them.
 STAY, OLDEST = 2, 3000
-
-
-class Region(NamedTuple):
-    """Where paths dwell for long enough to forget how they came."""
-
-    well: float
-    basin: Interval
-    bulk: Interval  # the middle half of its density
-    label: int  # whether the target's well is the last one visited: HOME, AWAY or EITHER
-    settling: float  # the time in which a path forgets
-
-
-@dataclass(frozen=True, eq=False)
-class Terrain:
-    """What all walkers of one problem share."""
-
-    equation: Equation
-    dt: float
-    safe: Interval
-    exits: Interval
-    lost: Interval  # a path beyond these never comes back
-    brink: Interval  # the barriers in front of them
-    taps: tuple[int, ...]  # the rows of the history that a score may read
-    regions: tuple[Region, ...] = ()
-
-    @property
-    def home(self) -> float:
-        return float(self.equation.wells[0, 0])
-
-    @property
-    def drains(self) -> bool:
-        return self.lost != EVERYWHERE
 
 
 class Outcome(NamedTuple):
@@ -136,6 +100,7 @@ class Walkers:
             my.ORIGIN: -1 if origin is None else origin,
             my.STAY: 0 if origin is None else STAY * settling[origin],
             my.OLDEST: OLDEST * max(settling) if settling else my.NEVER,
+            my.RESTARTS: terrain.restarts,
             my.REGIONS: len(regions),
             my.BINS: len(widths),
             my.EVEN_BINS: len(widths) and np.ptp(widths) < 1e-6 * widths[0],
@@ -199,7 +164,5 @@ class Walkers:
         self.driver(
             *of_paths, settings, *self.inputs, marks, stack, scratch, counters, sums, records
         )
-        if sums[my.DIVERGED]:
-            raise divergence(self.terrain.equation, self.terrain.dt)
         steps = int(counters[my.CHECKS]) * self.stride
         return Outcome(sums, counters, records[: counters[my.RECORDS]], steps)

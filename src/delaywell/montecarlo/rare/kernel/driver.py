@@ -63,9 +63,8 @@ def run_walkers(
             count += scratch[my.DUE * ROW + lane] > 0
         for place in range(count):
             lane = due[place]
-            if _goes_on(rules, stack, lane, offset(scratch, lane), sums, records) or refill(
-                stack, lane
-            ):
+            goes_on = _goes_on(rules, stack, lane, offset(scratch, lane), sums, records)
+            if goes_on or refill(stack, lane):
                 review.take_level(rules, offset(marks, lane), offset(scratch, lane))
             else:
                 idle += 1
@@ -166,6 +165,7 @@ def _goes_on(
     x, label = scratch[my.FEATURE_ROWS * ROW], scratch[my.IS_HOME * ROW]
     weight, age = marks[my.WEIGHT * ROW], marks[my.AGE * ROW]
     lost = not limits[my.LOST_LOWER] < x < limits[my.LOST_UPPER]
+    lost |= settings[my.RESTARTS] > 0 and not label
     if settings[my.THINNING] and (lost or not review.checks_since_record(settings, marks)):
         if counters[my.RECORDS] < settings[my.RECORD_SIZE]:
             review.record(settings, marks, scratch, records, counters[my.RECORDS])
@@ -173,9 +173,10 @@ def _goes_on(
     if lost:
         last = scratch[my.LAST_X * ROW]
         if limits[my.BRINK_LOWER] < last < limits[my.BRINK_UPPER] and not -np.inf < x < np.inf:
-            sums[my.DIVERGED] += 1
+            sums[my.DIVERGED] += weight
+        else:
+            sums[my.ESCAPES] += weight * label
         sums[my.LOST] += weight
-        sums[my.ESCAPES] += weight * label
         return False
     if age >= settings[my.OLDEST]:
         counters[my.TOO_OLD] += 1

@@ -3,7 +3,7 @@
 # Integer settings. The rows of the history that the score reads follow from TAPS on.
 ROOTS, STRIDE, ORIGIN, STAY, OLDEST, MOST_CHECKS, REGIONS, BINS, EVEN_BINS = range(9)
 PATH_ROWS, RING_ROWS, STACK_SIZE, THINNING, RECORD_SIZE = range(9, 14)
-FORECASTS, VARIABLES, TAP_COUNT, TAPS = range(14, 18)
+RESTARTS, FORECASTS, VARIABLES, TAP_COUNT, TAPS = range(14, 19)
 
 # Real limits on x. A path beyond a LOST is gone, and so is one that overflows beyond a BRINK.
 SAFE_LOWER, SAFE_UPPER, LOST_LOWER, LOST_UPPER, BRINK_LOWER, BRINK_UPPER = range(6)
@@ -36,7 +36,8 @@ FORECAST_ROWS = 5
 CHECKS, WAITING, STARTED, RECORDS, SPLITS, RISES, TOO_OLD, CUT_SHORT = range(8)
 COUNTERS = 8
 
-# Sums of weights. The arrivals in each region, then the bins, follow from ARRIVALS on.
+# Sums of weights. DIVERGED paths are among the LOST.
+# The arrivals in each region, then the bins, follow from ARRIVALS on.
 TIME, TIME_AT_HOME, TIME_OUTSIDE, ESCAPES, LOST, DIVERGED, ARRIVALS = range(7)
 
 # Columns of a record. The features follow, beginning with x. The weight is zero in the warm-up.
