@@ -60,7 +60,8 @@ class Sweep:
         expanded = coloured & (self.problems[:, at.CLOSURE_ORDER] == 2)
         kink = kink_warning(self.model) if expanded.any() else None
         rare, bias = coloured & (risk > RISK_FLOOR) & (risk < tails.RARE), np.zeros(len(risk))
-        bias[rare] = tails.log_risk_ratios(self.model, self.problems[rare], self.values[rare])
+        if rare.any():
+            bias[rare] = tails.log_risk_ratios(self.model, self.problems[rare], self.values[rare])
         biased = np.abs(bias) > tails.LIMIT
         doubtful |= np.isnan(risk) | biased | (expanded & bool(kink))
         for index in np.flatnonzero(doubtful & (self.status == "ok")).tolist():

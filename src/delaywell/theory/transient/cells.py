@@ -116,7 +116,7 @@ class Cells:
                 "is ill-posed for this noise. Shorten its memory, or use method 'm0'.",
                 "negative_diffusion",
             )
-        return diffusion + 1e-100  # no memory yet at t = 0: the flux is then plain upwind
+        return np.asarray(diffusion + 1e-100)  # at t = 0 there is no memory, and flux is upwind
 
     def rates(self, field: Field, moment: float, memory: Array) -> tuple[Array, Array]:
         """The share of its mass that each cell gives, in unit time, to the right and the left."""

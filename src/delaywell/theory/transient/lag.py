@@ -80,7 +80,7 @@ def lag_warning(setup: Setup, moments: Array) -> str | None:
     model, control = setup.problem.model, setup.problem.control
     if setup.factor == 1:
         return None
-    clock = control.delay / STEPS_PER_DELAY * np.arange(STEPS_PER_DELAY * DELAYS + 1)
+    clock = np.linspace(0, DELAYS * control.delay, STEPS_PER_DELAY * DELAYS + 1)
     if model.has_well:
         rate = -float(model.terms(model.landscape.well)[DRIFT + 1])
         distance = np.interp(setup.times, clock, _distances(setup, rate, clock), right=0)

@@ -51,4 +51,4 @@ def coefficients(problem: Problem, x: Array, time: float = 0.0) -> tuple[Array, 
 def strongest_coupling(problem: Problem, x: Array, last: float) -> Array:
     """At each point, the coupling of the largest size up to the time `last`, with its sign."""
     seen = np.array([coefficients(problem, x, time)[1] for time in glances(problem, 0, last)])
-    return np.take_along_axis(seen, np.nan_to_num(np.abs(seen)).argmax(axis=0)[None], 0)[0]
+    return np.asarray(seen[np.nan_to_num(np.abs(seen)).argmax(axis=0), np.arange(len(x))])
