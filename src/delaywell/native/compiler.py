@@ -44,7 +44,7 @@ def lower(function: Callable[..., Any], arguments: str, symbol: str) -> Any:
     """An LLVM module that exports `function` as `symbol`, with C's calling convention."""
     signature = numba.void(*(ARGUMENTS[word] for word in arguments.split()))
     compiled = numba.cfunc(signature, **OPTIONS)(function)
-    module = llvm.parse_assembly(compiled.inspect_llvm())
+    module = compiled._library.linked()
     # Numba's wrapper keeps a path for exceptions, which kernels never raise. It calls helpers that
     # are absent when the code is loaded without Numba, so they are defined here, as traps.
     helpers = [f.name for f in module.functions if f.is_declaration and f.name.startswith("numba_")]

@@ -153,6 +153,11 @@ def _compile(build: Callable[[], Callable[..., Any]], arguments: str, path: Path
     return code
 
 
+# Python keeps its frames in chunks of 16 kB, and maps and unmaps one when a call crosses an end.
+# A compiler's recursion does so all the time. A frame of just over 1 MB gets a chunk of 2 MB.
+_compile.__code__ = _compile.__code__.replace(co_stacksize=2**17)
+
+
 def _link(code: bytes, arguments: tuple[str, ...]) -> Kernel:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))

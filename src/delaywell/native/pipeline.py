@@ -33,11 +33,19 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def linked(self) -> Any:
+        """One module with this function and all that it calls."""
+        module, libraries = self._final_module.clone(), [self]
+        for library in libraries:
+            if isinstance(library, _Library):  # Numba's own hold their callees already
+                for callee in library._linking_libraries:
+                    if callee not in libraries:
+                        libraries.append(callee)
+                        module.link_in(callee._get_module_for_linking(), preserve=True)
+        return module
 
 
 class _Codegen(JITCPUCodegen):  # type: ignore[misc]
