@@ -49,6 +49,12 @@ def test_a_square_root_diffusion_in_both_calculi(method):
     assert p.peak == pytest.approx(0.042 - 0.032)
 
 
+def test_a_method_that_chooses_its_calculus_says_which():
+    noise = dw.Noise(0.05, 1)
+    used = [dw.solve(ROOT, noise, method=name).calculus for name in ("m2", "white", "white_ito")]
+    assert used == [None, "stratonovich", "ito"]
+
+
 def test_a_square_root_diffusion_that_touches_zero():
     p = dw.solve(ROOT, ito(0.2))
     assert (p.mean, p.variance, p.peak) == pytest.approx((0.042, 0.0084, 0))
@@ -281,7 +287,7 @@ def test_a_zero_of_the_coupling_that_moves_is_refused(noise):
 def test_delayed_terms_are_refused_with_a_method_that_takes_them():
     problem = dw.Model(drift="10 - 4*x - 2*x(t - 1)", target=5 / 3), dw.Noise(0.1)
     for method in METHODS:
-        with pytest.raises(dw.InputError, match="only in the feedback"):
+        with pytest.raises(dw.InputError, match=r"only in the feedback.*use simulate"):
             dw.solve(*problem, method=method)
-    with pytest.raises(dw.InputError, match="only in the feedback"):
+    with pytest.raises(dw.InputError, match=r"only in the feedback.*use snapshots"):
         dw.evolve(*problem, times=[1], mean=1, std=0.1)

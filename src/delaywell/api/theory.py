@@ -54,7 +54,7 @@ def evolve(
     *,
     times: Sequence[float],
     mean: float,
-    std: float,
+    std: float = 0.0,
     method: str = "m2",
     autocorrelation: str | None = None,
     progress: bool | None = None,

@@ -41,6 +41,13 @@ class Density(Result):
     error: float = column(math.nan)
     risk_error: float = column(math.nan)
 
+    @property
+    def calculus(self) -> str | None:
+        """The methods "white" and "white_ito" read even coloured noise as white."""
+        if self.method not in ("white", "white_ito") or not self.problem.model.multiplicative:
+            return self.problem.calculus
+        return "ito" if self.method == "white_ito" else self.problem.noise.calculus
+
     def columns(self) -> dict[str, Any]:
         return {"method": [self.method] * len(self.x), "x": self.x, "pdf": self.pdf}
 
