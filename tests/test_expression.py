@@ -2,11 +2,13 @@ import ast
 import contextlib
 import math
 import random
+import sys
 
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from running import command
 from scipy import special
 
 import delaywell as dw
@@ -141,6 +143,22 @@ def test_our_elementary_functions_are_good_to_the_last_digits():
         x = x if name == "log" else np.concatenate([x, -x, [0]])
         exact = {"erf": special.erf, "atan": np.arctan}.get(name) or getattr(np, name)
         np.testing.assert_allclose(evaluate(x)[row], exact(x), rtol=1e-14, err_msg=name)
+
+
+def test_our_functions_give_the_same_bits_on_any_cpu():
+    script = """
+import numpy as np
+from delaywell.model.evaluator import evaluator
+from delaywell.model.formulas import Formula
+formula = Formula.of("atan(x) + sinh(x)/cosh(2*x) + erf(x) + max(x, 0.1)^q", ["x"], {"q": 0.3})
+print(evaluator([formula], ["x"], {"q": 0.3})(np.arange(-500, 500) / 100).tolist())
+"""
+    native, generic = (
+        command(sys.executable, "-c", script, env=env).stdout
+        for env in ({}, {"NUMBA_CPU_NAME": "generic"})
+    )
+    assert native == generic
+    assert native.count(",") == 999
 
 
 def test_a_kink_does_not_hide_an_undefined_formula():

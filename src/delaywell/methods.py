@@ -125,8 +125,8 @@ TAKES: dict[str, tuple[Limit, ...]] = {
     # The delay equation, simulated
     "mc": _SIMULATED,
     "snapshots": (*_SIMULATED, limits.TIME),
-    "trajectories": (*_SIMULATED, limits.TIME, SEVERAL_VARIABLES, limits.VECTOR_FIELD),
-    "simulate_system": (*_SIMULATED, SEVERAL_VARIABLES, limits.VECTOR_FIELD),
+    "trajectories": (*_SIMULATED, limits.TIME, SEVERAL_VARIABLES),
+    "simulate_system": (*(it for it in _SIMULATED if it is not limits.WALLS), SEVERAL_VARIABLES),
     # Splitting
     "rare": (
         *(limits.STRONG_DELAY, limits.NEGATIVE_GAIN, limits.ITO, limits.DELAYED_TERMS),

@@ -41,12 +41,6 @@ SEVERAL_VARIABLES = Limit(
     lambda problem: isinstance(problem.dynamics, System),
     "This method takes a Model of one variable. Give one",
 )
-VECTOR_FIELD = Limit(
-    "vector_field",
-    "A `System` with `drift` or `safe`",
-    lambda problem: isinstance(it := problem.dynamics, System) and bool(it.drift or it.safe),
-    "This method takes neither a System's drift nor its safe region. Give a potential alone",
-)
 TIME = Limit(
     "depends_on_time",
     "The time `t`",
@@ -57,7 +51,7 @@ DELAYED_TERMS = Limit(
     "delayed_terms",
     "Delayed terms, `x(t - tau)`",
     lambda problem: bool(problem.dynamics.lags),
-    "This method takes a delay only in the feedback, not in the formulas. Move it into a Control",
+    "This method takes a delay only in the feedback, not in the formulas. Write it as a Control",
 )
 COLOURED_WALLS = Limit(
     "wall_with_coloured_noise",
@@ -127,6 +121,6 @@ STRONG_DELAY = Limit(
 
 # A refusal gives the first that applies, so what causes another comes before it.
 LIMITS = (
-    *(SEVERAL_VARIABLES, VECTOR_FIELD, TIME, DELAYED_TERMS, WALLS, COLOURED_WALLS),
+    *(SEVERAL_VARIABLES, TIME, DELAYED_TERMS, WALLS, COLOURED_WALLS),
     *(NO_WELL, NO_RISK, KINKS, JUMPS, COLOURED_JUMPS, ITO, NEGATIVE_GAIN, STRONG_DELAY),
 )
