@@ -9,7 +9,7 @@ from delaywell.paper.config import validated
 from delaywell.paper.plan import plan_run
 from delaywell.workflow.config.custom import Settings
 from delaywell.workflow.config.reading import read_command_line, read_files
-from delaywell.workflow.names import files_of, receipt_file
+from delaywell.workflow.names import files_of, plural, receipt_file
 from delaywell.workflow.stages import Site, Stage
 from delaywell.workflow.template import workflow_files
 

@@ -4,6 +4,7 @@ SIMULATE = stage("mc/{name}.parquet")
 SHARD = stage("shards/{name}/{paths}.parquet")
 RARE = stage("rare/{name}.parquet")
 DESIGN = stage("designs/{name}.parquet")
+TRAJECTORIES = stage("trajectories/{name}.parquet")
 SYSTEM = stage("systems/{name}.parquet")
 # A point with many paths is merged from shards. Any other is simulated by one job.
 IS_SHARDED = "|".join(re.escape(Path(name).stem) for name in plan.shards) or "(?!)"
@@ -114,6 +115,25 @@ rule design:
         **DESIGN.params,
     shell:
         script("design")
+
+
+rule trajectories:
+    """A few paths to look at."""
+    input:
+        TRAJECTORIES.reads(),
+    output:
+        results("trajectories/{name}.parquet"),
+        receipt=TRAJECTORIES.receipt,
+    log:
+        **TRAJECTORIES.log,
+    benchmark:
+        TRAJECTORIES.benchmark
+    resources:
+        **TRAJECTORIES.resources(600, 5),
+    params:
+        **TRAJECTORIES.params,
+    shell:
+        script("trajectories")
 
 
 rule system:

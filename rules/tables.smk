@@ -48,7 +48,7 @@ rule accuracy_table:
 rule table:
     """The summaries of all designs, all transients or all systems."""
     input:
-        SUMMARY.reads(lambda wildcards: plan.entries[wildcards.name.removesuffix("s")]),
+        SUMMARY.reads(lambda wildcards: plan.entries[wildcards.name]),
     output:
         results("tables/{name}.parquet"),
         shown("tables/{name}.csv", "Tables", "{name}"),

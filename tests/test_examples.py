@@ -2,8 +2,11 @@
 
 import re
 
+import numpy as np
 import pytest
 from running import BIN, ROOT, Workflow, command
+
+import delaywell as dw
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +48,32 @@ def test_systems_agree_with_their_rescaled_forms(example):
     means = rows.pivot(index="name", columns="equation", values="value")
     assert len(means) == 2
     assert means.rescaled.to_numpy() == pytest.approx(means.delay.to_numpy(), abs=0.02)
+
+
+def test_splitting_and_the_full_solver_agree_where_the_closure_is_too_low(example):
+    run = dw.load(example("rare").results)
+    rows = run.tables["regimes"].query("gain == 2").set_index("method")
+    events = run.rare_events(rows.point["rare"])
+    assert events.risk == rows.risk["rare"] > 2 * rows.risk["m2"]
+    assert events.risk == pytest.approx(rows.risk["full"], abs=3 * events.risk_stderr)
+    assert events.plot().get_yscale() == "log"
+
+
+def test_a_longer_delay_makes_the_population_crash_more(example):
+    rows = example("population").table("tables/regimes")
+    assert set(zip(rows.status, rows.calculus, strict=True)) == {("ok", "ito")}
+    assert list(rows.tau) == pytest.approx(np.linspace(0.8, 1.8, 9))
+    assert rows.risk.is_monotonic_increasing
+    assert rows.risk.iloc[-1] > 100 * rows.risk.iloc[0]
+
+
+def test_the_oscillator_has_its_exact_density(example):
+    workflow = example("oscillator")
+    rows = workflow.table("tables/systems").set_index("quantity")
+    for quantity, exact in {"risk": 0.5, "cov(v, v)": 0.25}.items():
+        assert rows.value[quantity] == pytest.approx(exact, abs=4 * rows.value_stderr[quantity])
+    assert set(workflow.table("figures/system-oscillator").variable) == {"x", "v", "x,v"}
+    assert workflow.table("figures/trajectory-oscillator").time.max() == pytest.approx(100)
 
 
 def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):

@@ -1,6 +1,6 @@
 """Many problems at once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from delaywell.errors import InputError
@@ -8,7 +8,8 @@ from delaywell.grids import solve_grid
 from delaywell.methods import solver_named
 from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
-from delaywell.model.points import Grid
+from delaywell.model.points import Grid, check_swept
+from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 
 Numbers = float | Iterable[float]
@@ -30,6 +31,9 @@ def sweep(
     delay: Numbers = 0,
     shift: float | str | Iterable[float | str] = "target",
     method: str | Iterable[str] = "m2",
+    parameters: Mapping[str, Numbers] | None = None,
+    calculus: str = "stratonovich",
+    progress: bool | None = None,
 ) -> Any:
     """`solve` at every combination of the values, for the equation
 
@@ -39,16 +43,21 @@ def sweep(
 
     Args:
         model: The drift f, the coupling g and the target.
-        sigma: The noise intensity σ. This and each later argument is one value or several.
+        sigma: The noise intensity σ. This and each later axis is one value or several.
         s_cor: The correlation time of ξ.
         gain: The gain a.
         delay: The delay τ.
         shift: x̂, as a number, "target" or "cancel".
         method: Any method of `solve`.
+        parameters: Values for any of the model's parameters, by name. For a logarithmic axis,
+            give `numpy.geomspace(start, stop, count)`. The target follows its well.
+        calculus: How to read white noise that multiplies the state, as in `Noise`.
+        progress: Whether to show a bar. By default, on a terminal or in a notebook.
 
     Returns:
         A pandas data frame with the regime table's columns, and a row for each method and point.
-        Where a point fails, its `status` says why. Warnings are in the column `warning`.
+        Each swept parameter adds a column. Where a point fails, its `status` says why, such as
+        `well_vanished`. Warnings are in the column `warning`.
 
     Example:
         >>> import delaywell as dw
@@ -58,18 +67,30 @@ def sweep(
     """
     checks.arguments(model=(model, Model))
     shifts = (Control(shift=value).shift for value in _axis("shift", shift))
+    if not isinstance(parameters := parameters or {}, Mapping):
+        raise InputError(f"parameters is {parameters!r}. Give a mapping of names to values.")
+    check_swept(parameters, model)
+    noises = [Noise(1, value, calculus) for value in _axis("s_cor", s_cor)]
     grid = Grid(
         study="sweep",
         model="model",
         definition=model.definition,
         sigma=tuple(Noise(value).sigma for value in _axis("sigma", sigma)),
-        s_cor=tuple(checks.non_negative("s_cor", value) for value in _axis("s_cor", s_cor)),
-        gain=tuple(checks.non_negative("gain", value) for value in _axis("gain", gain)),
+        s_cor=tuple(noise.s_cor for noise in noises),
+        gain=tuple(checks.finite("gain", value) for value in _axis("gain", gain)),
         delay=tuple(checks.non_negative("delay", value) for value in _axis("delay", delay)),
         shift=tuple(v if isinstance(v, str) else checks.finite("shift", v) for v in shifts),
-        methods=tuple(solver_named(name).name for name in _axis("method", method)),
+        methods=tuple(dict.fromkeys(solver_named(name).name for name in _axis("method", method))),
         simulated=False,
+        calculus=noises[0].calculus,
+        parameters={
+            name: tuple(checks.finite(name, value) for value in _axis(name, values))
+            for name, values in parameters.items()
+        },
     )
-    frame = solve_grid(grid, log=lambda _: None).to_pandas()
+    plainest = Problem(model, min(noises, key=lambda noise: noise.s_cor))
+    for name in grid.methods:  # a method that can take no point at all is a mistake
+        solver_named(name).check(plainest)
+    frame = solve_grid(grid, log=lambda _: None, progress=progress).to_pandas()
     frame.insert(0, "study", grid.study)
     return frame

@@ -14,8 +14,9 @@ def load(folder: str | PathLike[str] = "results") -> Run:
         folder: The folder that holds `tables/`.
 
     Returns:
-        A `Run`. Its `tables` are data frames by name, and `density(point, method)` and
-        `histogram(point)` give what `solve` and `simulate` returned for a point.
+        A `Run`. Its `tables` are data frames by name, and `density(point, method)`,
+        `histogram(point)` and `rare_events(point)` give what `solve`, `simulate` and
+        `simulate_rare` returned for a point.
 
     Example:
         >>> import delaywell as dw

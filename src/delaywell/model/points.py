@@ -2,18 +2,22 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from itertools import islice, product
 from typing import Any
 
+from delaywell.errors import InputError
 from delaywell.files import digest
+from delaywell.model.expression import suggest
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 
 AXES = ("sigma", "s_cor", "gain", "delay", "shift")
+STRATONOVICH = "stratonovich"
+Changes = tuple[tuple[str, float], ...]  # to a model's parameters, by name
 LONGEST_NAME = 160  # bytes, which leaves room for the rest of a file's name
 
 
@@ -24,22 +28,30 @@ def slug(name: str) -> str:
     return name if fits else f"{safe[:40]}-{digest(name)[:6]}"
 
 
+def optional(default: Any) -> Any:
+    """Marks a field that stamps leave out while it has its default, so that digests stay."""
+    return field(default=default, metadata={"optional": True})
+
+
 @dataclass(frozen=True)
 class Point:
     """A problem, with its model as a name and a digest. A million of these are cheap."""
 
     model: str
-    model_digest: str
+    model_digest: str  # with the changed parameters
     sigma: float
     s_cor: float
     gain: float
     delay: float
     shift: float | str
+    calculus: str = optional(STRATONOVICH)
+    changes: Changes = optional(())
 
     @cached_property
     def digest(self) -> str:
         """The digest of its `Problem`."""
-        return digest(self.model_digest, self.sigma, self.s_cor, self.gain, self.delay, self.shift)
+        settings = self.sigma, self.s_cor, self.gain, self.delay, self.shift
+        return digest(self.model_digest, *settings, *["ito"] * (self.calculus == "ito"))
 
     @cached_property
     def name(self) -> str:
@@ -51,13 +63,28 @@ class Point:
         return self.shift if isinstance(self.shift, str) else "fixed"
 
     def problem(self, model: Model) -> Problem:
-        control = Control(self.gain, self.delay, self.shift)
-        return Problem(model, Noise(self.sigma, self.s_cor), control)
+        """`model` is the named one, before any change to its parameters."""
+        if self.changes:
+            changed = _changed(model, tuple(map(tuple, self.changes)))
+            if isinstance(changed, InputError):
+                raise InputError(str(changed), changed.cause)
+            model = changed
+        noise = Noise(self.sigma, self.s_cor, self.calculus)
+        return Problem(model, noise, Control(self.gain, self.delay, self.shift))
+
+
+@lru_cache(maxsize=64)
+def _changed(model: Model, changes: Changes) -> Model | InputError:
+    """A failure is kept too, since finding it is as slow, and many points share it."""
+    try:
+        return model.with_parameters(dict(changes))
+    except InputError as error:
+        return error
 
 
 @dataclass(frozen=True)
 class Grid:
-    """All combinations of five axes, for one model, and the methods to apply at each."""
+    """All combinations of the axes, for one model, and the methods to apply at each."""
 
     study: str
     model: str
@@ -69,16 +96,39 @@ class Grid:
     shift: tuple[float | str, ...]
     methods: tuple[str, ...]
     simulated: bool
+    calculus: str = optional(STRATONOVICH)
+    parameters: Mapping[str, Sequence[float]] | None = optional(None)  # more axes, the slowest
 
     def __len__(self) -> int:
-        return math.prod(len(getattr(self, axis)) for axis in AXES)
+        return self.points_per_model * math.prod(map(len, (self.parameters or {}).values()))
 
     @property
-    def varying(self) -> list[str]:
-        """The axes that have more than one value."""
-        return [axis for axis in AXES if len(getattr(self, axis)) > 1]
+    def points_per_model(self) -> int:
+        return math.prod(len(getattr(self, axis)) for axis in AXES)
 
     def points(self, start: int = 0, stop: int | None = None) -> Iterator[Point]:
-        model = self.model, digest(self.definition)
-        combinations = product(*(getattr(self, axis) for axis in AXES))
-        return (Point(*model, *values) for values in islice(combinations, start, stop))
+        settings = [getattr(self, axis) for axis in AXES]
+        combinations = (
+            (model, values) for model in self._models() for values in product(*settings)
+        )
+        for (model_digest, changes), values in islice(combinations, start, stop):
+            yield Point(self.model, model_digest, *values, self.calculus, changes)  # type: ignore
+
+    def _models(self) -> Iterator[tuple[str, Changes]]:
+        """A value that the model has anyway is no change, so such a point is shared."""
+        own, swept = self.definition.get("parameters", {}), self.parameters or {}
+        for values in product(*swept.values()):
+            changes = {n: v for n, v in zip(swept, values, strict=True) if v != own[n]}
+            definition = {**self.definition, "parameters": {**own, **changes}}
+            yield digest(definition if own else self.definition), tuple(sorted(changes.items()))
+
+    def parameter_at(self, point: Point, name: str) -> float:
+        return float(dict(point.changes).get(name, self.definition["parameters"][name]))
+
+
+def check_swept(names: Iterable[str], model: Model) -> None:
+    known = list(model.parameters or {})
+    for name in names:
+        if name not in known:
+            advice = suggest(str(name), known) or f" It has {', '.join(known) or 'none'}."
+            raise InputError(f"The model has no parameter {name!r} to vary.{advice}")

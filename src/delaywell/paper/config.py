@@ -9,10 +9,10 @@ from pydantic import PlainValidator, model_validator
 
 from delaywell.paper.models import DEFINITIONS
 from delaywell.workflow.config import fields as f
-from delaywell.workflow.config.fields import Section
+from delaywell.workflow.config.fields import Section, about
 from delaywell.workflow.config.load import checked
 from delaywell.workflow.config.reading import read_files
-from delaywell.workflow.config.schema import Config, about
+from delaywell.workflow.config.schema import Config
 
 NUMBERS = range(1, 10)
 

@@ -31,7 +31,7 @@ def diagnose(job: Job[TableSpec]) -> Any:
         for point in grid.points():
             settings = model, point.sigma, point.s_cor, point.gain, point.delay, point.shift
             coarse, white = sweep(*settings, "m2", PAPER_TOLERANCE), sweep(*settings, "white")
-            row = {"study": grid.study} | point_row(point, model.target)
+            row = {"study": grid.study} | point_row(point, model)
             if point.gain * point.delay < 1:
                 problem = point.problem(model)
                 effective = effective_noise(problem.noise, problem.control)

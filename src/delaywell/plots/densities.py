@@ -13,22 +13,22 @@ from delaywell.plots import style
 PARAMETERS = ("sigma", "s_cor", "gain", "delay")
 
 
-def _title(rows: Any, table: Any, series: str) -> str:
+def _title(rows: Any, table: Any, series: str, swept: list[str]) -> str:
     """What sets this panel apart from the others, or all of its settings if it is alone."""
     first = rows.iloc[0]
-    controlled = table[table.gain > 0]
+    controlled = table[table.gain != 0]
     alone = table.panel.nunique() == 1
     names = [n for n in PARAMETERS[:2] if alone or table[n].nunique() > 1]
     words = [style.setting(name, first[name]) for name in names]
+    words += [style.setting(name, first[name]) for name in swept]
     if (rows.gain == 0).all():
-        words.append("no control")
+        words += [] if swept and (table.gain == 0).all() else ["no control"]
     else:
         words += [style.setting(name, first[name]) for name in PARAMETERS[2:] if name != series]
         shift = first["shift"] if first.shift_mode == "fixed" else first.shift_mode
         if series != "shift" and (shift != "target" or controlled.shift_mode.nunique() > 1):
             words.append(style.setting("shift", shift))
-    text = ",  ".join(words)
-    return text[0].upper() + text[1:]
+    return "No control" if words == ["no control"] else ",  ".join(words)
 
 
 def _look(rows: Any, index: int, count: int, series: str) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def _look(rows: Any, index: int, count: int, series: str) -> dict[str, Any]:
     }
 
 
-def _panel(axes: Any, rows: Any, series: str) -> list[Line2D]:
+def _panel(axes: Any, rows: Any, series: str, log: bool) -> list[Line2D]:
     handles = []
     points = list(rows.groupby("point", sort=False))
     for index, (_, of_point) in enumerate(points):
@@ -64,7 +64,7 @@ def _panel(axes: Any, rows: Any, series: str) -> list[Line2D]:
                     **style.SIMULATED,
                 )
                 continue
-            axes.plot(data.x, data.pdf, **look)
+            axes.plot(data.x, data.pdf.where(data.pdf > 0) if log else data.pdf, **look)
             marked: dict[str, Any] = (
                 {} if series == "method" else style.SIMULATED | {"marker": marker}
             )
@@ -77,19 +77,22 @@ def _panel(axes: Any, rows: Any, series: str) -> list[Line2D]:
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:
     series, count = notes["series"], table.panel.nunique()
-    figure, panels = style.panels(count, notes["title"], sharex=True)
+    tail = table.pdf[(table.method == "rare") & (table.pdf > 0)]
+    figure, panels = style.panels(count, style.titled(notes), sharex=True)
     if count == 1:
         figure.set_size_inches(style.COLUMN_AND_HALF, 3.3)
     shared: dict[Any, Any] = {}
+    state = style.variable(notes["variable"])
     for index, (axes, (_, rows)) in enumerate(zip(panels, table.groupby("panel"), strict=True)):
-        handles = _panel(axes, rows, series)
-        title = _title(rows, table, series)
+        handles = _panel(axes, rows, series, log=len(tail) > 0)
+        title = _title(rows, table, series, notes["swept"])
         axes.set_title(style.lettered(index, title) if count > 1 else title)
-        axes.axvline(notes["target"], **style.TARGET_LINE)
+        if (target := notes["places"][index]["target"]) is not None:
+            axes.axvline(target, **style.TARGET_LINE)
         if index >= count - 2:
-            axes.set_xlabel("State $x$")
+            axes.set_xlabel(f"State {state}")
         if index % 2 == 0:
-            axes.set_ylabel("Stationary density $p_0(x)$")
+            axes.set_ylabel(f"Stationary density $p_0$({state})")
         if series == "method":
             shared |= {handle.get_label(): handle for handle in handles}
         elif handles:
@@ -97,19 +100,21 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
 
     drawn = table.x.dropna()
     left, right = (drawn.min(), drawn.max()) if len(drawn) else panels[0].get_xlim()
-    lower, upper = notes["basin"]
-    outside = [(a, b) for a, b in ((left, lower), (upper, right)) if None not in (a, b) and a < b]
+    outside = [
+        [(a, b) for a, b in ((left, lower), (upper, right)) if None not in (a, b) and a < b]
+        for lower, upper in (places["safe"] for places in notes["places"])
+    ]
     # Panels of like height share a scale, so that they can be compared.
     heights = table.groupby("panel").pdf.max().fillna(1.0)
     margin = (right - left) / 100
     inner = table.pdf.where(table.x.between(left + margin, right - margin)).groupby(table.panel)
     heights = heights.mask(heights > 20 * inner.max(), 2 * inner.max())  # infinite at an end
-    for axes, height in zip(panels, heights, strict=True):
-        for span in outside:
+    for axes, height, spans in zip(panels, heights, outside, strict=True):
+        for span in spans:
             axes.axvspan(*span, color=style.PALE, linewidth=0, zorder=0)
         axes.set_xlim(left, right)
         axes.set_ylim(0, 1.06 * heights[heights.between(height / 1.5, height * 1.5)].max())
-        if len(tail := table.pdf[(table.method == "rare") & (table.pdf > 0)]):
+        if len(tail):
             axes.set_ylim(tail.min() / 3, 3 * heights.max())
             axes.set_yscale("log")
 
@@ -120,7 +125,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
         if (table[table.status == "ok"].method == method).any():
             key.append(Line2D([], [], marker=marker, **style.look(method) | style.SIMULATED))
     key.append(Line2D([], [], label="Target", **style.TARGET_LINE))
-    if outside:
+    if any(outside):
         key.append(
             Patch(color=style.PALE, label="Outside its basin" if notes["is_basin"] else "Not safe")
         )

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from delaywell.model.points import AXES
 from delaywell.plots import style
 
 REGIMES = {
@@ -25,7 +26,7 @@ LOWEST_RISK = 1e-15
 def _facets(table: Any, axes: dict[str, list[Any]]) -> tuple[Any, list[str]]:
     """The table with a text for each axis's value and for each facet, and the two longest axes."""
     grid = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
-    favoured = ("gain", "sigma", *axes)
+    favoured = (*(name for name in axes if name not in AXES), "gain", "sigma", *axes)
     order = sorted(axes, key=lambda name: (-len(axes[name]), favoured.index(name)))
     settings = [grid[name].map(partial(style.setting, name)) for name in order[2:]]
     place = {
@@ -64,7 +65,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
     table, names = _facets(table, notes["axes"])
     table["code"] = table.regime.map({name: code for code, name in enumerate(REGIMES)})
     table["shown_risk"] = table.risk.astype(float).clip(lower=LOWEST_RISK)
-    facets, title = list(table.facet.unique()), notes["title"]
+    facets, title = list(table.facet.unique()), style.titled(notes)
     if len(facets) > MOST_ROWS:
         title += f" (the first {MOST_ROWS} of {len(facets)} settings; the table has all)"
     ticks = [_ticks(notes["axes"][name]) for name in names]
@@ -125,8 +126,8 @@ def _mark(axes: Any, rows: Any) -> None:
 
 def _legend(table: Any) -> list[Any]:
     handles: list[Any] = [Patch(color=color, label=label) for color, label in REGIMES.values()]
-    if table.regime.isna().any():
-        handles.append(Patch(facecolor="white", edgecolor=style.GREY, label="No theory"))
+    if table.code.isna().any():
+        handles.append(Patch(facecolor="white", edgecolor=style.GREY, label="No verdict"))
     if "agreement" in table:
         look: dict[str, Any] = style.SIMULATED | {"color": style.INK, "markersize": 7}
         for word, marker in AGREEMENT.items():

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-from delaywell.model.points import Point
+from delaywell.model.points import AXES, Grid, Point
+from delaywell.model.scalar import Model
 from delaywell.results.density import Density
 from delaywell.results.histogram import Histogram
 from delaywell.results.rare import RareEvents
@@ -34,7 +35,8 @@ _RELEASED = (
     *("escape_rate", "escape_rate_stderr", "escape_rate_bound", "warning"),
 )
 REGIME_COLUMNS = POINT_COLUMNS | dict.fromkeys(_RELEASED, "string") | _MEASURED
-REGIME_COLUMNS |= {"paths": "int64"}
+REGIME_COLUMNS |= {"paths": "int64", "calculus": "string"}
+TAKEN = {*REGIME_COLUMNS, "study", "panel", "x", "pdf", "pdf_stderr", "agreement"}
 
 
 def doubles(names: str) -> dict[str, str]:
@@ -48,8 +50,33 @@ def point_columns(points: Sequence[Point]) -> dict[str, list[Any]]:
     }
 
 
-def point_row(point: Point, target: float) -> dict[str, Any]:
-    """What is known before any computing. A cancelling shift is not."""
-    words: dict[Any, Any] = {"target": target, "cancel": None}
+def point_row(point: Point, model: Model) -> dict[str, Any]:
+    """What is known before any computing. A cancelling shift is not, nor a target that may move."""
+    words: dict[Any, Any] = {"target": None if point.changes else model.target, "cancel": None}
     labels = {name: values[0] for name, values in point_columns([point]).items()}
     return labels | {"shift": words.get(point.shift, point.shift)}
+
+
+def column_of(parameter: str) -> str:
+    """A swept parameter's column has its name, unless a table or a figure already uses that."""
+    return f"parameter_{parameter}" if parameter in TAKEN else parameter
+
+
+def axes_of(grid: Grid) -> dict[str, Sequence[Any]]:
+    """A grid's axes by their columns, from the one that changes slowest to the fastest."""
+    swept = {column_of(name): values for name, values in (grid.parameters or {}).items()}
+    return swept | {axis: getattr(grid, axis) for axis in AXES}
+
+
+def varying_axes(grid: Grid) -> list[str]:
+    return [column for column, values in axes_of(grid).items() if len(values) > 1]
+
+
+def swept_at(grid: Grid, point: Point) -> dict[str, float]:
+    """The point's value on each parameter's axis, by column."""
+    return {column_of(name): grid.parameter_at(point, name) for name in grid.parameters or {}}
+
+
+def columns_of(grid: Grid) -> dict[str, str]:
+    """The regime table's columns, and one for each swept parameter."""
+    return REGIME_COLUMNS | {column_of(name): "double" for name in grid.parameters or {}}

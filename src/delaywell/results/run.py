@@ -18,7 +18,10 @@ from delaywell.model.scalar import Model
 from delaywell.results import storage
 from delaywell.results.density import Density
 from delaywell.results.histogram import Histogram
+from delaywell.results.rare import RareEvents
 from delaywell.results.version import MANIFEST, check_format
+
+WITH_RESULT = ("ok", "not_stationary", "rtol_not_met")  # statuses
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -73,12 +76,9 @@ class Run:
         stored, row = self._stored("mc", point, "mc")
         schedule = stored.results["tally"]["schedule"]
         dt, samples = schedule["dt"], schedule["samples"]
-        row = {"regime": "undecided"} | row
+        row = {"regime": "undecided"} | row | _bins(stored)
         row |= {
-            "edges": np.append(stored.column("left"), stored.column("right")[-1]),
             "counts": stored.column("count"),
-            "pdf": stored.column("pdf"),
-            "stderr": stored.column("pdf_stderr"),
             "below": stored.results["below"],
             "above": stored.results["above"],
             "paths": stored.parameters["paths"],
@@ -89,6 +89,15 @@ class Run:
             "stationary": row["status"] == "ok",
         }
         return Histogram(**_arguments(Histogram, row), problem=_problem(stored))
+
+    def rare_events(self, point: str) -> RareEvents:
+        """A point's stored rare events, as `simulate_rare` returned them."""
+        stored, row = self._stored("rare", point, "rare")
+        path = {
+            f"path_{key}": np.array(v, dtype=float) for key, v in stored.results["path"].items()
+        }
+        arguments = _arguments(RareEvents, row | _bins(stored) | path)
+        return RareEvents(**arguments, problem=_problem(stored))
 
     def _stored(self, kind: str, point: str, method: str) -> tuple[storage.Stored, dict[str, Any]]:
         names = [path.stem for path in self.folder.glob(f"{kind}/*.parquet")]
@@ -104,12 +113,17 @@ class Run:
                 f"{point} has no method {method!r}.{suggest(str(method), rows)} "
                 f"It has {', '.join(rows)}."
             )
-        if (status := rows[method]["status"]) not in ("ok", "not_stationary") or not stored.table:
+        if (status := rows[method]["status"]) not in WITH_RESULT or not stored.table:
             raise InputError(f"{point} has no result by {method}: its status is {status}.", status)
         return stored, dict(rows[method])
 
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r}, tables={[path.stem for path in self._table_files()]})"
+
+
+def _bins(stored: storage.Stored) -> dict[str, Any]:
+    edges = np.append(stored.column("left"), stored.column("right")[-1])
+    return {"edges": edges, "pdf": stored.column("pdf"), "stderr": stored.column("pdf_stderr")}
 
 
 def _problem(stored: storage.Stored) -> Problem:

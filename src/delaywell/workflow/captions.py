@@ -7,6 +7,7 @@ FIGURES = {
     "design": "Predicted risk and peak drift against the gain, "
     "and the simulation at the chosen gain, with two standard errors.",
     "evolution": "A transient from a Gaussian start.",
+    "trajectory": "A few simulated paths.",
     "system": "The simulated density of each variable.",
 }
 TABLES = {

@@ -9,7 +9,15 @@ from delaywell.model.points import Grid, Point, slug
 from delaywell.workflow.specs import encoded
 
 FEW_POINTS = 8  # up to here a study is plotted as densities
+MODELS_PER_JOB = 500  # each value of a parameter has its wells surveyed
 REPORT = "audit/report.html"
+# Keys that the first release lacked. While they have these values, its seeds stay.
+UNSET = [("calculus", "stratonovich"), ("drift", None), ("safe", None)]
+
+
+def plural(kind: str) -> str:
+    """For a kind of entry: its key in the config, its folder and its table."""
+    return "trajectories" if kind == "trajectory" else f"{kind}s"
 
 
 def derived_seed(seed: int, identity: Any) -> int:
@@ -18,7 +26,11 @@ def derived_seed(seed: int, identity: Any) -> int:
 
 def entry_seed(seed: int, entry: Mapping[str, Any], definition: Mapping[str, Any] | None) -> int:
     """Of a design, a transient or a system. A new name or more paths keep it."""
-    identity = {k: v for k, v in entry.items() if k not in ("name", "model", "paths")}
+    identity = {
+        key: value
+        for key, value in entry.items()
+        if key not in ("name", "model", "paths") and (key, value) not in UNSET
+    }
     return derived_seed(seed, [identity, definition])
 
 
@@ -50,6 +62,7 @@ def keeps_densities(grid: Grid) -> bool:
 def chunk_files(grid: Grid) -> dict[str, tuple[int, int]]:
     """Ranges of points by file. The name changes with the grid, so no old chunk is read."""
     size = min(METHODS[name].points_per_job for name in grid.methods)
+    size = min(size, MODELS_PER_JOB * grid.points_per_model) if grid.parameters else size
     prefix = f"sweeps/{slug(grid.study)}-{digest(encoded(grid))}"
     return {
         f"{prefix}-{start // size}.parquet": (start, min(start + size, len(grid)))

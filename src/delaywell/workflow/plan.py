@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from delaywell.model.points import AXES, Grid, Point, slug
+from delaywell.model.points import AXES, STRATONOVICH, Grid, Point, slug
+from delaywell.results.columns import varying_axes
 from delaywell.results.version import MANIFEST
 from delaywell.workflow import captions
-from delaywell.workflow.config.schema import Config, Study
+from delaywell.workflow.config.entries import Study
+from delaywell.workflow.config.load import dynamics_of
+from delaywell.workflow.config.schema import Config
 from delaywell.workflow.names import (
     FEW_POINTS,
     REPORT,
@@ -14,6 +17,7 @@ from delaywell.workflow.names import (
     entry_seed,
     files_of,
     keeps_densities,
+    plural,
     simulated_file,
 )
 from delaywell.workflow.point_recipes import Need, point_recipes, shard_files
@@ -28,10 +32,12 @@ STUDY_FIGURES = {
     "risks": ("delaywell.workflow.views.risks:view", "delaywell.plots.risks:draw"),
 }
 AS_STORED = "delaywell.workflow.jobs.figure:as_stored"
+SUMMARIES = "delaywell.workflow.jobs.tables:summaries"
 # For each kind of entry in the config: its script, and its plot.
 ENTRIES = {
     "design": ("design", "delaywell.plots.design:draw"),
     "evolution": ("evolve", "delaywell.plots.evolution:draw"),
+    "trajectory": ("trajectories", "delaywell.plots.trajectories:draw"),
     "system": ("system", "delaywell.plots.system:draw"),
 }
 
@@ -44,6 +50,8 @@ def grid_of(
         for axis in AXES
     }
     definition = config.models[axes["model"]].build().definition
+    values["calculus"] = axes.get("calculus", STRATONOVICH)
+    values["parameters"] = dict(sorted(axes.get("parameters", {}).items())) or None
     return Grid(
         study, axes["model"], definition, **values, methods=tuple(methods), simulated=simulated
     )
@@ -52,7 +60,8 @@ def grid_of(
 def _look_of(grid: Grid) -> str:
     if len(grid) <= FEW_POINTS:
         return "densities"
-    return "risks" if "rare" in grid.methods and len(grid.varying) == 1 else "map"
+    along_a_line = len(varying := varying_axes(grid)) == 1 and varying != ["shift"]
+    return "risks" if along_a_line and ("rare" in grid.methods or grid.parameters) else "map"
 
 
 class Plan:
@@ -85,7 +94,7 @@ class Plan:
             words = f"Study: {grid.study}", captions.FIGURES[look]
             spec = FigureSpec(view, plot, *words, grids=(grid,), methods=grid.methods)
             self.add_figure(f"study-{name}", spec)
-        self.entries = {kind: self._plan_entries(kind) for kind in ENTRIES}
+        self.entries = {plural(kind): self._plan_entries(kind) for kind in ENTRIES}
 
     def add(self, recipe: Recipe, wanted: bool = True) -> str:
         self.recipes |= dict.fromkeys(recipe.outputs, recipe)
@@ -161,23 +170,18 @@ class Plan:
                     need.request[key] = strictest(value, need.request.get(key, value))
 
     def _plan_entries(self, kind: str) -> list[str]:
-        (script, plot), files = ENTRIES[kind], []
-        for given in getattr(self.config, f"{kind}s"):
+        (script, plot), key, files = ENTRIES[kind], plural(kind), []
+        for given in getattr(self.config, key):
             entry, name = given.model_dump(), slug(given.name)
-            model = self.config.models[given.model].build() if "model" in entry else None
-            definition = model.definition if model else None
+            definition = dynamics_of(self.config, given.model) if "model" in entry else None
             spec = EntrySpec(entry, definition, entry_seed(self.config.seed, entry, definition))
-            recipe = Recipe(script, (f"{kind}s/{name}.parquet",), spec, given.paths, ("mc",), True)
+            recipe = Recipe(script, (f"{key}/{name}.parquet",), spec, given.paths, ("mc",), True)
             files.append(self.add(recipe))
             words = f"{kind.capitalize()}: {given.name}", captions.FIGURES[kind]
             figure = FigureSpec(
                 AS_STORED, plot, *words, files=(files[-1],), definition=definition, settings=entry
             )
             self.add_figure(f"{kind}-{name}", figure)
-        if files:
-            builder, caption = (
-                "delaywell.workflow.jobs.tables:summaries",
-                captions.TABLES[f"{kind}s"],
-            )
-            self.add_table(TableSpec(f"{kind}s", builder, caption, files=tuple(files)))
+        if files and key in captions.TABLES:
+            self.add_table(TableSpec(key, SUMMARIES, captions.TABLES[key], files=tuple(files)))
         return files

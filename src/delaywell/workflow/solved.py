@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from delaywell.model.formulas import Array
 from delaywell.model.points import Grid, Point
-from delaywell.results.columns import REGIME_COLUMNS
+from delaywell.results.columns import columns_of, swept_at
 from delaywell.results.curves import l1_distance, probability_between
 from delaywell.results.storage import Stored, table_of_rows
 from delaywell.workflow.job import Job
@@ -26,6 +26,7 @@ class Solved:
     """A point's stored results: a row for each method, and the densities."""
 
     def __init__(self, job: Job[Any], grid: Grid, point: Point) -> None:
+        self.point = point
         self.files: dict[str, Stored] = {}  # by method
         if solvers := solvers_of(grid.methods):
             self.files |= dict.fromkeys(solvers, job.read(solved_file(point), "fpe"))
@@ -35,6 +36,7 @@ class Solved:
             self.files["mc"] = job.read(simulated_file(point), "mc")
         self.rows = {
             method: next(row for row in stored.results["rows"] if row["method"] == method)
+            | swept_at(grid, point)
             for method, stored in self.files.items()
         }
 
@@ -72,7 +74,7 @@ def grid_rows(job: Job[Any], grid: Grid) -> Any:
     if not keeps_densities(grid):
         return pa.concat_tables([job.read(name, "sweep").table for name in chunk_files(grid)])
     rows = [row for point in grid.points() for row in Solved(job, grid, point).rows.values()]
-    return table_of_rows(rows, REGIME_COLUMNS)
+    return table_of_rows(rows, columns_of(grid))
 
 
 def simulated_points(job: Job[Any], grids: Iterable[Grid]) -> Iterator[tuple[Grid, Solved]]:

@@ -5,9 +5,15 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, TypeVar, get_args, get_origin
 
 from delaywell.model.points import Grid, Point
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
 
 Spec = TypeVar("Spec")
 Definition = Mapping[str, Any]  # `Model.definition`
+
+
+def built(definition: Definition) -> Model | System:
+    return System(**definition) if "variables" in definition else Model(**definition)
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class ChunkSpec:
 
 @dataclass(frozen=True)
 class EntrySpec:
-    """A design, a transient or a system of the config."""
+    """A design, a transient, some trajectories or a system of the config."""
 
     entry: Mapping[str, Any]
     definition: Definition | None
@@ -91,14 +97,19 @@ class RunSpec:
 def encoded(value: Any) -> Any:
     """A spec as JSON can hold it."""
     if is_dataclass(value):
-        return {field.name: encoded(getattr(value, field.name)) for field in fields(value)}
+        return {
+            field.name: encoded(getattr(value, field.name))
+            for field in fields(value)
+            if "optional" not in field.metadata or getattr(value, field.name) != field.default
+        }
     return [encoded(item) for item in value] if isinstance(value, tuple) else value
 
 
 def decoded(kind: Any, value: Any) -> Any:
     """The inverse of `encoded`."""
     if isinstance(kind, type) and is_dataclass(kind):
-        return kind(**{f.name: decoded(f.type, value[f.name]) for f in fields(kind)})
+        given = (field for field in fields(kind) if field.name in value)
+        return kind(**{field.name: decoded(field.type, value[field.name]) for field in given})
     if get_origin(kind) is tuple:
         return tuple(decoded(get_args(kind)[0], item) for item in value)
     return value

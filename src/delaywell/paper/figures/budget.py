@@ -38,7 +38,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
             )
         axes.plot(scale * total[column], y, "D", color=style.INK, markersize=3.2, label="Total")
         full = total[["point"]].merge(table[table.source == "full"], how="left")
-        axes.plot(scale * full[column], y, "o", label="With neither", **WITH_NEITHER)
+        axes.plot(scale * full[column], y, "o", label="Neither (full)", **WITH_NEITHER)
         axes.grid(axis="x", color=style.PALE)
         axes.set_axisbelow(True)
     noise: dict[str, Any] = {"color": style.ORANGE, "linewidth": 1.4, "zorder": 3}

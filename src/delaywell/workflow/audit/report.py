@@ -11,6 +11,7 @@ import yaml
 
 from delaywell.files import write_text
 from delaywell.model.points import AXES
+from delaywell.results.columns import REGIME_COLUMNS
 from delaywell.workflow.audit.provenance import provenance
 from delaywell.workflow.audit.wording import number_text, settings_text
 from delaywell.workflow.job import Job
@@ -22,21 +23,25 @@ MOST_ROWS, MOST_WARNINGS = 60, 8
 
 def _parameters(made: Mapping[str, Any]) -> list[str]:
     definition = made["grids"][0]["definition"] if made["grids"] else made["definition"]
-    axes = ({axis: grid[axis] for axis in AXES} for grid in made["grids"])
+    axes = (
+        {axis: grid[axis] for axis in AXES} | grid.get("parameters", {}) for grid in made["grids"]
+    )
     lines = (settings_text(part or {}) for part in (definition, *axes, made["settings"]))
     return [line for line in lines if line]
 
 
 def _simulated_points(tables: Mapping[str, Any], study: str | None) -> list[dict[str, Any]]:
     """Each simulated point of a study, with each method's distance to it."""
-    simulated = tables["regimes"].query("method == 'mc'").drop(columns="method")
+    simulated = tables["regimes"].query("method == 'mc' and status == 'ok'").drop(columns="method")
     errors = tables["accuracy"][tables["accuracy"].study == study]
+    swept = [column for column in simulated if column not in ("study", *REGIME_COLUMNS)]
+    both = simulated[simulated.study == study].merge(errors, "left", on=["study", "point"])
     found = []
-    for _, rows in errors.merge(simulated, on=["study", "point"]).groupby("point", sort=False):
+    for _, rows in both.groupby("point", sort=False):
         first = rows.iloc[0]
-        label = settings_text({axis: first[axis] for axis in AXES[:-1]})
+        label = settings_text(first[[*AXES[:-1], *swept]].dropna().to_dict())
         label += ", cancelled" * (first.shift_mode == "cancel")
-        l1 = dict(zip(rows.method, rows.l1, strict=True))
+        l1 = rows.dropna(subset="method").set_index("method").l1.to_dict()
         found.append({"label": label, "first": first, "l1": l1})
     return found[:MOST_ROWS]
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from delaywell.files import digest
-from delaywell.model.points import AXES, Point
-from delaywell.workflow.names import derived_seed, entry_seed
+from delaywell.model.points import AXES, STRATONOVICH, Point
+from delaywell.workflow.names import derived_seed, entry_seed, plural
 
 
 def contradiction(name: str, stamp: Mapping[str, Any], manifest: Mapping[str, Any]) -> str | None:
@@ -19,7 +19,7 @@ def contradiction(name: str, stamp: Mapping[str, Any], manifest: Mapping[str, An
     if "seed" not in made:
         return None
     if "entry" in made:
-        entries = {entry["name"]: entry for entry in config[f"{stamp['kind']}s"]}
+        entries = {entry["name"]: entry for entry in config[plural(stamp["kind"])]}
         if entries.get(made["entry"]["name"]) != made["entry"]:
             return "its settings are not those in the manifest's config"
         seed = entry_seed(config["seed"], made["entry"], made.get("definition"))
@@ -38,7 +38,18 @@ def _possible_paths(point: Point, config: Mapping[str, Any]) -> set[int]:
     asked = [
         study["paths"]
         for study in config["studies"]
-        if study["model"] == point.model and all(getattr(point, a) in study[a] for a in AXES)
+        if _holds(study, point, config["models"][study["model"]]["parameters"])
     ]
     most = max(asked, default=0)
     return {most, max(most, config["monte_carlo"]["paths"]) if config["figures"] else most}
+
+
+def _holds(study: Mapping[str, Any], point: Point, own: Mapping[str, float]) -> bool:
+    """Whether the point is on the study's grid. `own` are its model's parameters."""
+    values, swept = {**own, **dict(point.changes)}, study.get("parameters", {})
+    return (
+        study["model"] == point.model
+        and study.get("calculus", STRATONOVICH) == point.calculus
+        and all(getattr(point, axis) in study[axis] for axis in AXES)
+        and all(value in swept.get(name, [own.get(name)]) for name, value in values.items())
+    )

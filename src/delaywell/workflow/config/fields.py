@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
 from delaywell.methods import METHODS
 from delaywell.model.checks import rounded
@@ -17,6 +17,7 @@ from delaywell.montecarlo.paths.layout import LANES
 MAX_AXIS = 100_000
 MAX_NAME = 80
 MAX_PATHS = 10**11
+MAX_DRAWN = 100
 
 # A study asks for plain simulation by its `paths`.
 STUDY_METHODS = tuple(name for name in METHODS if name != "mc")
@@ -24,7 +25,8 @@ STUDY_METHODS = tuple(name for name in METHODS if name != "mc")
 NUMBER = {"type": ["number", "string"]}
 RANGE = {
     "type": "object",
-    "properties": dict.fromkeys(("from", "to", "count"), NUMBER),
+    "properties": dict.fromkeys(("from", "to", "count"), NUMBER)
+    | {"scale": {"enum": ["linear", "log"]}},
     "required": ["from", "to", "count"],
     "additionalProperties": False,
 }
@@ -38,6 +40,10 @@ def check_keys(given: Mapping[str, Any], known: Sequence[str]) -> None:
             advice = suggest(key, known) or f" Use {', '.join(known)}."
             shown = f" (set to {value})" if isinstance(value, str | int | float) else ""
             raise ValueError(f"unknown key {key!r}{shown}.{advice}")
+
+
+def about(description: str, default: Any = ...) -> Any:
+    return Field(default, description=description)
 
 
 class Section(BaseModel):
@@ -132,6 +138,10 @@ def keyword(*choices: str) -> Callable[[Any], str]:
     return parse
 
 
+def calculus(value: Any) -> str:
+    return keyword("stratonovich", "ito")(re.sub("[ôōÔŌ]", "o", name(value)))
+
+
 def text(value: Any) -> str:
     if isinstance(value, Mapping | list):
         raise ValueError(f"{value!r} is not text. Put it in quotes.")
@@ -174,8 +184,8 @@ def axis(
 
 
 def _range(given: Mapping[str, Any], parse: Callable[[Any], Any]) -> list[float]:
-    check_keys(given, ("from", "to", "count"))
-    if len(given) < 3:
+    check_keys(given, ("from", "to", "count", "scale"))
+    if not given.keys() >= {"from", "to", "count"}:
         raise ValueError(f"{dict(given)} is incomplete. Give from, to and count.")
     start, stop = (number(parse(given[end])) for end in ("from", "to"))
     if number(given["count"]) == 0:
@@ -185,6 +195,15 @@ def _range(given: Mapping[str, Any], parse: Callable[[Any], Any]) -> list[float]
         raise ValueError(f"count: 1 cannot reach from {start:g} to {stop:g}. Give at least 2.")
     # Rounded, so that the third of five values from 0.1 to 0.5 is the same point as 0.3.
     steps = max(count - 1, 1)
+    if keyword("linear", "log")(given.get("scale") or "linear") == "log":
+        if min(start, stop) <= 0 <= max(start, stop):
+            raise ValueError(
+                f"scale: log cannot reach from {start:g} to {stop:g}. "
+                "Give ends of one sign, neither of them zero."
+            )
+        first, last = (math.log10(abs(end)) for end in (start, stop))
+        powers = (first + (last - first) * k / steps for k in range(count))
+        return [rounded(math.copysign(10**power, start), 12) for power in powers]
     values = (start + (stop - start) * k / steps for k in range(count))
     return [rounded(v, 12) if abs(v) > 1e-14 * abs(stop - start) else 0.0 for v in values]
 
@@ -202,6 +221,7 @@ Share = Annotated[float, PlainValidator(share), ONE]
 NonNegative = Annotated[float, PlainValidator(non_negative), ONE]
 Seed = Annotated[int, PlainValidator(whole(0, 2**64)), ONE]
 Paths = Annotated[int, PlainValidator(whole(LANES, MAX_PATHS)), ONE]
+FewPaths = Annotated[int, PlainValidator(whole(1, MAX_DRAWN)), ONE]
 PathsOrNone = Annotated[int, PlainValidator(paths_or_none), ONE]
 Shift = Annotated[float | str, PlainValidator(shift), ONE]
 Text = Annotated[str, PlainValidator(text), ONE]
@@ -213,10 +233,13 @@ Numbers = Annotated[tuple[float, ...], PlainValidator(each(number)), many(NUMBER
 Texts = Annotated[tuple[str, ...], PlainValidator(each(text)), many(NUMBER)]
 PositiveAxis = Annotated[tuple[float, ...], PlainValidator(axis(positive)), AXIS]
 Axis = Annotated[tuple[float, ...], PlainValidator(axis(non_negative)), AXIS]
+SignedAxis = Annotated[tuple[float, ...], PlainValidator(axis(number)), AXIS]
 ShiftAxis = Annotated[tuple[float | str, ...], PlainValidator(axis(shift)), AXIS]
 Methods = Annotated[
     tuple[str, ...],
-    PlainValidator(axis(keyword(*STUDY_METHODS))),
+    PlainValidator(axis(keyword(*STUDY_METHODS), may_be_empty=True)),
     many({"type": "string"}),
 ]
+Calculus = Annotated[str, PlainValidator(calculus), WithJsonSchema({"type": "string"})]
+Boundary = Annotated[str, PlainValidator(keyword("reflect")), WithJsonSchema({"type": "string"})]
 Closure = Annotated[str, PlainValidator(keyword("m2", "m0")), WithJsonSchema({"type": "string"})]

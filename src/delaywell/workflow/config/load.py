@@ -9,12 +9,17 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from delaywell.errors import InputError
+from delaywell.methods import METHODS, check
 from delaywell.model.expression import canonical, suggest
-from delaywell.model.forcing import Control, time_factor
+from delaywell.model.forcing import Control, Noise, time_factor
+from delaywell.model.points import check_swept
 from delaywell.model.problem import Problem
+from delaywell.model.scalar import Model
 from delaywell.model.validity import check_start
 from delaywell.montecarlo.paths.equation import equation_of
-from delaywell.workflow.config.schema import Config, ModelEntry
+from delaywell.workflow.config.entries import EvolutionEntry, ModelEntry, Study
+from delaywell.workflow.config.schema import LISTS, Config
+from delaywell.workflow.specs import built
 
 Kind = TypeVar("Kind", bound=Config)
 
@@ -38,7 +43,7 @@ def checked(
         raise InputError(
             "results: that folder holds the reference. Refresh it by `make reference`."
         )
-    for key in ("studies", "designs", "evolutions", "systems"):
+    for key in LISTS:
         entries, names = [], set(taken)
         for index, entry in enumerate(getattr(config, key)):
             try:
@@ -60,24 +65,64 @@ def model_name(config: Config, name: str) -> str:
     )
 
 
+def dynamics_of(config: Config, name: str) -> dict[str, Any]:
+    """The arguments of the model of this name, or else of the system."""
+    systems = {system.name: system for system in config.systems}
+    if name in systems and name not in config.models:
+        return systems[name].definition
+    return config.models[model_name(config, name)].build().definition
+
+
 def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any:
     if entry.name.casefold() in taken:
         raise InputError(f"the name {entry.name!r} is a duplicate, or a figure's. Choose another.")
     taken.add(entry.name.casefold())
-    if key == "evolutions" or (key == "systems" and entry.rescaled):
-        time_factor(Control(entry.gain, entry.delay))
-    if key == "evolutions":
-        check_start(config.models[model_name(config, entry.model)].build(), entry.mean, entry.std)
-        if entry.autocorrelation:
-            canonical(entry.autocorrelation, ["lag", "s_cor"], "autocorrelation")
-        if entry.shift == "cancel" and (entry.autocorrelation or not entry.gain):
-            raise InputError(
-                "the shift cancel needs a gain, and no autocorrelation. Give a number."
-            )
     if key == "systems":
-        equation_of(Problem(*entry.build()))
+        if entry.rescaled:
+            time_factor(Control(entry.gain, entry.delay))
+        check("simulate_system", problem := Problem(*entry.build()))
+        equation_of(problem)
         return entry
-    return entry.model_copy(update={"model": model_name(config, entry.model)})
+    if key == "trajectories":
+        dynamics = built(dynamics_of(config, entry.model))
+        check("trajectories", Problem(dynamics, *entry.forcing()))
+        if entry.start and len(entry.start) != len(dynamics.variables):
+            raise InputError(f"start needs a number for each of {', '.join(dynamics.variables)}.")
+        return entry
+    entry = entry.model_copy(update={"model": model_name(config, entry.model)})
+    model = config.models[entry.model].build()
+    if key == "studies":
+        return _with_able_methods(entry, model)
+    if key == "evolutions":
+        _check_transient(entry, model)
+    else:
+        check("design", Problem(model, Noise(entry.sigma, entry.s_cor, entry.calculus)))
+    return entry
+
+
+def _with_able_methods(study: Study, model: Model) -> Study:
+    """A method that can take no point at all is a mistake, unless it is only a default."""
+    check_swept(study.parameters, model)
+    noises = [Noise(study.sigma[0], s_cor, study.calculus) for s_cor in study.s_cor]
+    plainest = Problem(model, noises[0])
+    if "methods" not in study.model_fields_set and study.paths:
+        able = tuple(name for name in study.methods if not METHODS[name].refusal(plainest))
+        study = study.model_copy(update={"methods": able})
+    for name in (*study.methods, *["mc"] * bool(study.paths)):
+        try:
+            METHODS[name].check(plainest)
+        except InputError as error:
+            raise InputError(f"{error} A study simulates if it has `paths`.") from None
+    return study
+
+
+def _check_transient(entry: EvolutionEntry, model: Model) -> None:
+    check("snapshots" if entry.paths else "evolve", Problem(model, *entry.forcing()))
+    check_start(model, entry.mean, entry.std)
+    if entry.autocorrelation:
+        canonical(entry.autocorrelation, ["lag", "s_cor"], "autocorrelation")
+    if entry.shift == "cancel" and (entry.autocorrelation or not entry.gain):
+        raise InputError("the shift cancel needs a gain, and no autocorrelation. Give a number.")
 
 
 def _message(error: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
 from delaywell.results.design import TRADEOFF_COLUMNS
 from delaywell.results.storage import table_of
-from delaywell.workflow.config.schema import DesignEntry
+from delaywell.workflow.config.entries import DesignEntry
 from delaywell.workflow.job import Job, log
 from delaywell.workflow.specs import EntrySpec
 
@@ -19,7 +19,7 @@ def design_controller(job: Job[EntrySpec]) -> None:
     try:
         result = design(
             Model(**job.spec.definition or {}),
-            Noise(entry.sigma, entry.s_cor),
+            Noise(entry.sigma, entry.s_cor, entry.calculus),
             entry.delay,
             entry.max_risk,
             shift=entry.shift,

@@ -8,12 +8,13 @@ import pyarrow as pa
 
 from delaywell.api.simulation import snapshots
 from delaywell.api.theory import evolve
-from delaywell.model.forcing import Control, Noise
+from delaywell.methods import OTHER_VERBS
+from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.results.curves import l1_distance, probability_between, quantiles
 from delaywell.results.storage import table_of
-from delaywell.results.transient import Evolution
-from delaywell.workflow.config.schema import EvolutionEntry
+from delaywell.results.transient import Evolution, Snapshots
+from delaywell.workflow.config.entries import EvolutionEntry
 from delaywell.workflow.job import Job
 from delaywell.workflow.specs import EntrySpec
 
@@ -28,32 +29,45 @@ def _thinned(theory: Evolution) -> Evolution:
     return replace(theory, x=x, pdf=np.array([np.interp(x, theory.x, pdf) for pdf in theory.pdf]))
 
 
-def evolve_density(job: Job[EntrySpec]) -> None:
-    entry = EvolutionEntry(**job.spec.entry)
-    problem = (
-        Model(**job.spec.definition or {}),
-        Noise(entry.sigma, entry.s_cor),
-        Control(entry.gain, entry.delay, entry.shift),
-    )
-    start: dict[str, Any] = {"times": entry.times, "mean": entry.mean, "std": entry.std}
-    simulated = None
-    if entry.paths:
-        simulated = snapshots(
-            *problem, **start, paths=entry.paths, seed=job.spec.seed, threads=job.threads
-        )
-        start["times"] = simulated.times
-    theory = evolve(*problem, **start, method=entry.method, autocorrelation=entry.autocorrelation)
+def _row(theory: Evolution | None, simulated: Snapshots | None, k: int) -> dict[str, Any]:
+    """What the two say at the time of that number."""
+    row: dict[str, Any] = {}
+    if theory:
+        x, pdf = theory.x, theory.pdf[k]
+        row |= {"moment": theory.moments[k], "mean": np.trapezoid(x * pdf, x)}
+    if simulated:
+        row["simulated_mean"] = simulated.mean[k]
+        row["simulated_mean_stderr"] = simulated.mean_stderr[k]
+    if theory and simulated:
+        predicted = probability_between(x, pdf, simulated.edges)
+        row |= l1_distance(predicted, simulated.edges, simulated.pdf[k], simulated.stderr[k])
+    return row
 
-    rows = []
-    for k, (time, pdf) in enumerate(zip(theory.times, theory.pdf, strict=True)):
-        row = {"name": entry.name, "method": entry.method, "time": time}
-        row |= {"moment": theory.moments[k], "warning": theory.warning}
-        if simulated:
-            predicted = probability_between(theory.x, pdf, simulated.edges)
-            row |= l1_distance(predicted, simulated.edges, simulated.pdf[k], simulated.stderr[k])
-        rows.append(row)
-    drawn = [
-        table_of(result.columns(), COLUMNS) for result in (_thinned(theory), simulated) if result
+
+def evolve_density(job: Job[EntrySpec]) -> None:
+    entry, model = EvolutionEntry(**job.spec.entry), Model(**job.spec.definition or {})
+    noise, control = entry.forcing()
+    start: dict[str, Any] = {"times": entry.times, "mean": entry.mean, "std": entry.std}
+    theory = simulated = None
+    if entry.paths:
+        sampling: dict[str, Any] = {"seed": job.spec.seed, "threads": job.threads}
+        simulated = snapshots(model, noise, control, **start, paths=entry.paths, **sampling)
+        start["times"] = simulated.times
+    problem = Problem(model, noise, control)
+    if not simulated or (entry.std and not OTHER_VERBS["evolve"].refusal(problem)):
+        closure: dict[str, Any] = {"method": entry.method, "autocorrelation": entry.autocorrelation}
+        theory = evolve(model, noise, control, **start, **closure)
+
+    results = [result for result in (theory and _thinned(theory), simulated) if result]
+    label = {"name": entry.name, "method": entry.method if theory else "mc"}
+    shared = {
+        "calculus": problem.calculus,
+        "warning": " ".join(filter(None, (result.warning for result in results))) or None,
+    }
+    rows = [
+        label | {"time": time} | _row(theory, simulated, k) | shared
+        for k, time in enumerate(results[0].times)
     ]
-    table = pa.concat_tables(drawn).sort_by("time")
-    job.write("evolution", table, {"rows": rows, "title": entry.name})
+    table = pa.concat_tables(table_of(result.columns(), COLUMNS) for result in results)
+    notes = {"title": entry.name, "variable": model.variable, "calculus": problem.calculus}
+    job.write("evolution", table.sort_by("time"), notes | {"rows": rows})

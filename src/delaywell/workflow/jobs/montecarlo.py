@@ -23,7 +23,7 @@ BIN_COLUMNS = doubles("left right") | {"count": "int64"} | doubles("pdf pdf_stde
 
 
 def _labels(spec: SimulateSpec) -> dict[str, Any]:
-    return point_row(spec.point, spec.definition["target"]) | {"method": "mc"}
+    return point_row(spec.point, Model(**spec.definition)) | {"method": "mc"}
 
 
 def _write_failure(job: Job[SimulateSpec], cause: str) -> None:

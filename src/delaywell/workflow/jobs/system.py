@@ -10,12 +10,12 @@ from delaywell.model.forcing import Control
 from delaywell.model.rescaling import rescale
 from delaywell.results.histogram import Marginals
 from delaywell.results.storage import table_of
-from delaywell.workflow.config.schema import SystemEntry
+from delaywell.workflow.config.entries import SystemEntry
 from delaywell.workflow.job import Job
 from delaywell.workflow.specs import EntrySpec
 
 COLUMNS = dict.fromkeys(("equation", "variable"), "string") | dict.fromkeys(
-    ("x", "pdf", "pdf_stderr"), "double"
+    ("x", "pdf", "pdf_stderr", "y"), "double"
 )
 
 
@@ -44,6 +44,7 @@ def simulate_marginals(job: Job[EntrySpec]) -> None:
             *problem, paths=entry.paths, seed=seed, threads=job.threads, progress=True
         )
         label = {"name": entry.name, "equation": equation, "warning": result.warning}
+        label["calculus"] = result.calculus
         if not result.stationary:
             rows.append(label | {"status": "not_stationary"})
             continue
@@ -53,9 +54,8 @@ def simulate_marginals(job: Job[EntrySpec]) -> None:
                 label
                 | {"status": "ok", "quantity": quantity, "value": value, "value_stderr": error}
             )
-        columns = result.columns() | {"equation": [equation] * result.pdf.size}
-        tables.append(table_of(columns, COLUMNS))
+        for columns in (result.columns(), result.joint_columns()):
+            tables.append(table_of(columns | {"equation": [equation] * len(columns["x"])}, COLUMNS))
     targets = dict(zip(system.variables, system.target, strict=True))
-    job.write(
-        "system", pa.concat_tables(tables), {"rows": rows, "title": entry.name, "targets": targets}
-    )
+    notes = {"title": entry.name, "targets": targets, "calculus": rows[0]["calculus"]}
+    job.write("system", pa.concat_tables(tables), notes | {"rows": rows})

@@ -23,10 +23,11 @@ SUMMARY_COLUMNS = {
     "designs": DESIGN_COLUMNS,
     "evolutions": {"name": "string", "method": "string"}
     | doubles("time moment l1 l1_stderr")
-    | {"warning": "string"},
+    | {"warning": "string", "calculus": "string"}
+    | doubles("mean simulated_mean simulated_mean_stderr"),
     "systems": dict.fromkeys(("name", "equation", "status", "quantity"), "string")
     | doubles("value value_stderr")
-    | {"warning": "string"},
+    | {"warning": "string", "calculus": "string"},
 }
 
 
@@ -39,7 +40,8 @@ def regimes(job: Job[TableSpec]) -> Any:
     for grid in job.spec.grids:
         rows = grid_rows(job, grid)
         tables.append(rows.add_column(0, "study", pa.repeat(grid.study, len(rows))))
-    return pa.concat_tables(tables)
+    # A swept parameter's column is null in the rows of other studies.
+    return pa.concat_tables(tables, promote_options="default")
 
 
 def accuracy(job: Job[TableSpec]) -> Any:

@@ -1,15 +1,17 @@
 """Predicted densities as curves, and simulated ones as points, in panels."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from delaywell.errors import DelaywellError
 from delaywell.methods import METHODS
 from delaywell.model.formulas import Array
-from delaywell.model.points import AXES
+from delaywell.model.points import AXES, Point
 from delaywell.model.scalar import Model
-from delaywell.results.columns import POINT_COLUMNS
+from delaywell.results.columns import POINT_COLUMNS, column_of
 from delaywell.results.curves import cumulative, quantiles
 from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
@@ -30,8 +32,9 @@ DRAWN_BINS = 40  # of a histogram, about; more would overlap
 
 def _series(label: dict[str, Any], **columns: Array) -> Any:
     count = len(columns.get("x", [None]))
-    labels = {name: [value] * count for name, value in label.items() if name in COLUMNS}
-    return table_of(labels | columns, COLUMNS)
+    swept = dict.fromkeys(label.get("swept", ()), "double")
+    labels = {name: [value] * count for name, value in label.items() if name in COLUMNS | swept}
+    return table_of(labels | columns, COLUMNS | swept)
 
 
 def curve(label: dict[str, Any], x: Array, pdf: Array, span: tuple[float, float]) -> Any:
@@ -74,7 +77,7 @@ def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
     for grid in job.spec.grids:
         for point in grid.points():
             key = tuple(v for k, v in vars(point).items() if k in AXES and k != series)
-            panels.setdefault(key, []).append(Solved(job, grid, point))
+            panels.setdefault((key, point.changes), []).append(Solved(job, grid, point))
     everyone = [solved for members in panels.values() for solved in members]
     span = span_of(
         [solved.density(m) for solved in everyone for m in solvers_of(methods) if solved.has(m)],
@@ -83,20 +86,38 @@ def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
     # Rare events are drawn as far as they were followed, on a logarithmic scale.
     if tails := [solved.histogram("rare")[0] for solved in everyone if solved.has("rare")]:
         span = min(edges[0] for edges in tails), max(edges[-1] for edges in tails)
+    first = job.spec.grids[0]
+    swept = [column_of(name) for name in first.parameters or {}]
     tables = []
     for panel, members in enumerate(panels.values()):
         for solved in members:
             for method in (m for m in solved.rows if m in (*methods, "mc")):
-                label = solved.rows[method] | {"panel": panel}
+                label = solved.rows[method] | {"panel": panel, "swept": swept}
                 if not solved.has(method):
                     tables.append(_series(label))
                 elif METHODS[method].sampled:
                     tables.append(dots(label, *solved.histogram(method), span))
                 else:
                     tables.append(curve(label, *solved.density(method), span))
-    first = job.spec.grids[0]
-    problem = next(first.points()).problem(Model(**first.definition))
-    # A figure of somebody else's has its title in its caption.
-    notes: dict[str, Any] = {"series": series, "title": None if job.spec.chosen else first.study}
-    notes |= {"target": problem.model.target, "basin": problem.safe}
-    return pa.concat_tables(tables), notes | {"is_basin": problem.model.safe is None}
+    model = Model(**first.definition)
+    calculi = (row.get("calculus") for solved in everyone for row in solved.rows.values())
+    return pa.concat_tables(tables), {
+        "series": series,
+        # A figure of somebody else's has its title in its caption.
+        "title": None if job.spec.chosen else first.study,
+        "variable": model.variable,
+        "calculus": next(filter(None, calculi), None),
+        "swept": swept,
+        "places": [_places(model, members[0].point) for members in panels.values()],
+        "is_basin": model.safe is None,
+    }
+
+
+def _places(model: Model, point: Point) -> dict[str, Any]:
+    """The target and the safe interval, which move with the parameters and may not exist."""
+    places: dict[str, Any] = {"target": None, "safe": (None, None)}
+    with suppress(DelaywellError):
+        problem = point.problem(model)
+        places["target"] = problem.model.target
+        places["safe"] = problem.safe
+    return places

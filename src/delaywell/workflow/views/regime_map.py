@@ -4,26 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from delaywell.model.points import AXES
+from delaywell.results.columns import axes_of
 from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
+from delaywell.workflow.names import solvers_of
 from delaywell.workflow.solved import grid_rows
 from delaywell.workflow.specs import FigureSpec
+
+FAVOURED = ("full", "m2", "joint")
 
 
 def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
     (grid,) = job.spec.grids
-    rows = grid_rows(job, grid).to_pandas()
-    method = next(m for m in ("full", "m2", "joint", *grid.methods) if m in grid.methods)
-    table = rows[rows.method == method].reset_index(drop=True)
-    table = table[
-        ["point", *AXES[:-1], "shift_mode", "shift", "method", "status", "regime", "risk"]
-    ]
-    if "rare" in grid.methods:
-        rare = rows[rows.method == "rare"].reset_index(drop=True)
-        table = table.assign(risk=rare.risk, risk_stderr=rare.risk_stderr)
-    if grid.simulated:
-        simulated = rows[rows.method == "mc"].reset_index(drop=True)
+    rows, axes = grid_rows(job, grid).to_pandas(), axes_of(grid)
+    by_method = {name: of.reset_index(drop=True) for name, of in rows.groupby("method")}
+    choices = *FAVOURED, *solvers_of(grid.methods), "mc", "rare"
+    method = next(name for name in choices if name in by_method)
+    risk_by = "rare" if "rare" in by_method else method
+
+    settings = [axis for axis in axes if axis != "shift"]
+    table = by_method[method][
+        ["point", *settings, "shift_mode", "shift", "method", "status", "regime"]
+    ].assign(risk=by_method[risk_by].risk)
+    if risk_by in ("mc", "rare"):
+        table["risk_stderr"] = by_method[risk_by].risk_stderr
+    if grid.simulated and method != "mc":
+        simulated = by_method["mc"]
         for name in ("status", "regime", "risk", "risk_stderr"):
             table[f"simulated_{name}"] = simulated[name]
         table["agreement"] = np.select(
@@ -35,11 +41,5 @@ def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
             ["no result", "undecided", "agrees"],
             "differs",
         )
-    risk_by = "rare" if "rare" in grid.methods else method
-    axes = {axis: getattr(grid, axis) for axis in AXES}
-    return table_of(table), {
-        "title": grid.study,
-        "axes": axes,
-        "method": method,
-        "risk_by": risk_by,
-    }
+    notes = {"title": grid.study, "axes": axes, "method": method, "risk_by": risk_by}
+    return table_of(table), notes | {"calculus": next(iter(rows.calculus.dropna()), None)}

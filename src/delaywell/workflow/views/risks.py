@@ -5,16 +5,28 @@ from typing import Any
 import pyarrow as pa
 
 from delaywell.model.points import AXES
+from delaywell.results.columns import axes_of, varying_axes
 from delaywell.workflow.job import Job
 from delaywell.workflow.solved import grid_rows
 from delaywell.workflow.specs import FigureSpec
 
-COLUMNS = ["point", "model", *AXES, "shift_mode", "method", "status", "risk", "risk_stderr"]
+COLUMNS = [
+    "point",
+    "model",
+    *AXES,
+    "shift_mode",
+    "method",
+    "status",
+    "risk",
+    "risk_stderr",
+    "calculus",
+]
 
 
 def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
     grids = job.spec.grids
-    tables = [grid_rows(job, grid).select(COLUMNS) for grid in grids]
+    (axis,) = varying_axes(grids[0])
+    columns = list(dict.fromkeys([*COLUMNS, *axes_of(grids[0])]))
+    tables = [grid_rows(job, grid).select(columns) for grid in grids]
     tables = [t.add_column(0, "panel", pa.repeat(panel, len(t))) for panel, t in enumerate(tables)]
-    (axis,) = grids[0].varying
     return pa.concat_tables(tables), {"axis": axis, "title": None if grids[1:] else grids[0].study}
