@@ -3,7 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -47,131 +47,129 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     print(f"Wrote the workflow to {folder}. Run `snakemake --cores 2` there.")
 
 
+def _run(context: typer.Context) -> None:
+    """Hand the options to the function of the command's name, and exit with its verdict."""
+    from delaywell.cli import verbs
+    from delaywell.cli.given import Given
+
+    verb = getattr(verbs, str(context.info_name).replace("-", "_"))
+    raise typer.Exit(0 if verb(Given(context.params)) else 1)
+
+
 @app.command()
-def solve(
-    context: typer.Context,
-    sigma: o.Sigma,
-    s_cor: o.SCor = "0",
-    gain: o.Gain = "0",
-    delay: o.Delay = "0",
-    shift: o.Shift = "target",
-    method: o.Method = "m2",
-    model: o.Model = None,
-    config: o.Config = None,
-    drift: o.Drift = None,
-    potential: o.Potential = None,
-    coupling: o.Coupling = None,
-    target: o.Target = None,
-    safe: o.Safe = None,
-    parameter: o.Parameter = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
-) -> None:
+@o.also(o.equation, o.feedback, o.output)
+def solve(context: typer.Context, method: o.Method = "m2", **shared: Any) -> None:
     """Predict the stationary density from the Fokker-Planck equation.
 
     Example: delaywell solve --model laser --sigma 2 --s-cor 0.02 --gain 4 --delay 0.02
     """
-    from delaywell.cli import point
-
-    point.solve(point.Options(context.params))
+    _run(context)
 
 
 @app.command()
+@o.also(o.equation, o.feedback)
+def sweep(
+    context: typer.Context, method: o.Method = "m2", as_json: o.Json = False, **shared: Any
+) -> None:
+    """Solve at every combination of the values, and print the table as CSV.
+
+    A number may be a list, as '1, 1.2', or a range FROM:TO:COUNT, with :log for equal ratios.
+
+    Example: delaywell sweep --model laser --sigma 2 --gain 0:4:5 --parameter Y=280:300:3
+    """
+    _run(context)
+
+
+@app.command()
+@o.also(o.equation, o.feedback, o.sampling, o.output)
 def simulate(
     context: typer.Context,
-    sigma: o.Sigma,
-    s_cor: o.SCor = "0",
-    gain: o.Gain = "0",
-    delay: o.Delay = "0",
-    shift: o.Shift = "target",
-    model: o.Model = None,
-    config: o.Config = None,
-    drift: o.Drift = None,
-    potential: o.Potential = None,
-    coupling: o.Coupling = None,
-    target: o.Target = None,
-    safe: o.Safe = None,
-    parameter: o.Parameter = None,
-    paths: o.Paths = "1e6",
-    seed: o.Seed = 0,
-    threads: o.Threads = None,
+    paths: o.SomePaths = None,
     dt: o.Time = None,
     burn_in: o.Time = None,
     duration: o.Time = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
+    **shared: Any,
 ) -> None:
     """Simulate the delay equation. Exits with 1 if the paths did not become stationary.
 
     Example: delaywell simulate --drift "x - x^3" --target 1 --sigma 1.2 --s-cor 0.25 --gain 1
     """
-    from delaywell.cli import point
-
-    raise typer.Exit(0 if point.simulate(point.Options(context.params)) else 1)
+    _run(context)
 
 
 @app.command()
+@o.also(o.equation, o.feedback, o.sampling, o.output)
 def simulate_rare(
-    context: typer.Context,
-    sigma: o.Sigma,
-    s_cor: o.SCor = "0",
-    gain: o.Gain = "0",
-    delay: o.Delay = "0",
-    shift: o.Shift = "target",
-    model: o.Model = None,
-    config: o.Config = None,
-    drift: o.Drift = None,
-    potential: o.Potential = None,
-    coupling: o.Coupling = None,
-    target: o.Target = None,
-    safe: o.Safe = None,
-    parameter: o.Parameter = None,
-    rtol: o.Rtol = "0.05",
-    seed: o.Seed = 0,
-    threads: o.Threads = None,
-    dt: o.Time = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
+    context: typer.Context, rtol: o.Rtol = "0.05", dt: o.Time = None, **shared: Any
 ) -> None:
     """Simulate risks and escape rates down to 1e-15. Exits with 1 if it did not reach --rtol.
 
     Example: delaywell simulate-rare --sigma 0.35 --s-cor 0.25 --gain 2 --delay 0.3
     """
-    from delaywell.cli import point
-
-    raise typer.Exit(0 if point.simulate_rare(point.Options(context.params)) else 1)
+    _run(context)
 
 
 @app.command()
+@o.also(o.equation, o.sampling, o.output)
 def design(
     context: typer.Context,
-    sigma: o.Sigma,
     delay: o.Delay,
-    s_cor: o.SCor = "0",
     shift: o.Shift = "target",
     max_risk: o.MaxRisk = None,
     max_gain: o.MaxGain = None,
-    model: o.Model = None,
-    config: o.Config = None,
-    drift: o.Drift = None,
-    potential: o.Potential = None,
-    coupling: o.Coupling = None,
-    target: o.Target = None,
-    safe: o.Safe = None,
-    parameter: o.Parameter = None,
     paths: o.Paths = "2e5",
-    seed: o.Seed = 0,
-    threads: o.Threads = None,
-    as_json: o.Json = False,
-    plot: o.Plot = None,
+    **shared: Any,
 ) -> None:
     """Find the least gain that is safe, and confirm it by simulation. Exits with 1 if none is.
 
     Example: delaywell design --sigma 1.2 --s-cor 0.25 --delay 0.1 --max-risk 0.02
     """
-    from delaywell.cli import point
+    _run(context)
 
-    raise typer.Exit(0 if point.design(point.Options(context.params)) else 1)
+
+@app.command()
+@o.also(o.equation, o.feedback, o.output)
+def trajectories(
+    context: typer.Context,
+    duration: o.Time = None,
+    start: o.Start = None,
+    paths: o.Paths = "5",
+    seed: o.Seed = 0,
+    dt: o.Time = None,
+    **shared: Any,
+) -> None:
+    """Simulate a few paths. They are printed as CSV, unless they are drawn.
+
+    Example: delaywell trajectories --sigma 0.6 --duration 100 --plot paths.png
+    """
+    _run(context)
+
+
+@app.command()
+@o.also(o.equation, o.feedback, o.transient, o.output)
+def evolve(
+    context: typer.Context,
+    method: o.Closure = "m2",
+    autocorrelation: o.Autocorrelation = None,
+    **shared: Any,
+) -> None:
+    """Predict how the density changes in time.
+
+    Example: delaywell evolve --sigma 0.8 --gain 1 --mean -1 --std 0.2 --times "0.5, 1, 4"
+    """
+    _run(context)
+
+
+@app.command()
+@o.also(o.equation, o.feedback, o.transient, o.sampling, o.output)
+def snapshots(
+    context: typer.Context, paths: o.Paths = "1e6", dt: o.Time = None, **shared: Any
+) -> None:
+    """Simulate how the density changes in time.
+
+    Example: delaywell snapshots --drift "t - x" --target 0 --sigma 1 --mean 0 --std 0 --times 1
+    """
+    _run(context)
 
 
 @app.command()

@@ -1,0 +1,90 @@
+"""The model or the system that a command's options state."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from delaywell.cli.given import Given, interval, pieces, vector
+from delaywell.errors import InputError
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+from delaywell.paper.models import DEFINITIONS
+from delaywell.workflow.config import fields
+
+
+def dynamics(given: Given, parameters: Mapping[str, float]) -> Model | System:
+    """From the formulas on the command line, or by name with any of its keys replaced."""
+    names = [name for text in given["variable"] or () for name in pieces(text)]
+    if given["drift"] or given["potential"]:
+        if given["model"] or given["target"] is None:
+            raise InputError("A --drift or a --potential needs a --target, and no --model.")
+        is_system = len(names) > 1 or len(_each(given["drift"])) > 1
+        if is_system and not names:
+            raise InputError("Several drifts make a system. Name its --variables, such as x,v.")
+        stated: dict[str, Any] = {}
+    else:
+        stated = _named(given["model"], given["config"])
+        is_system, known = "variables" in stated, stated.get("parameters") or {}
+        if unknown := parameters.keys() - known.keys():
+            listed = ", ".join(known) or "none"
+            raise InputError(f"The model has no parameter {min(unknown)!r}. It has {listed}.")
+    changes = _of_system(given, names) if is_system else _of_model(given, names)
+    stated |= {key: value for key, value in changes.items() if value not in (None, [])}
+    stated["parameters"] = {**(stated.get("parameters") or {}), **parameters}
+    return System(**stated) if is_system else Model(**stated)
+
+
+def _each(texts: list[str] | None, separators: str = ",;") -> list[str]:
+    return [piece for text in texts or () for piece in pieces(text, separators)]
+
+
+def _of_model(given: Given, names: list[str]) -> dict[str, Any]:
+    if len(names) > 1 or len(given["coupling"] or ()) > 1:
+        raise InputError("A scalar model has one --variable and one --coupling. Give each once.")
+    return {
+        "drift": next(iter(given["drift"] or ()), None),
+        "potential": given["potential"],
+        "coupling": next(iter(given["coupling"] or ()), None),
+        "variable": next(iter(names), None),
+        "target": given.read("target"),
+        "safe": given.read("safe", interval),
+        "domain": given.read("domain", interval),
+        "boundary": given.read("boundary", fields.keyword("reflect")),
+    }
+
+
+def _of_system(given: Given, names: list[str]) -> dict[str, Any]:
+    if given["domain"] or given["boundary"]:
+        raise InputError("A system has no --domain or --boundary. Leave them out.")
+    # The config's [[0], [1]] is read as the rows 0; 1.
+    rows = _each([re.sub(r"]\s*,\s*\[", ";", text) for text in given["coupling"] or ()], ";")
+    return {
+        "drift": _each(given["drift"]),
+        "potential": given["potential"],
+        "coupling": [pieces(row) for row in rows],
+        "variables": names,
+        "target": given.read("target", vector),
+        "safe": given["safe"],
+    }
+
+
+def _named(name: str | None, file: Path | None) -> dict[str, Any]:
+    """The arguments of a model or a system of the config."""
+    # A formula on the command line needs no config, and so does not wait for this import.
+    from delaywell.paper.config import load_config
+    from delaywell.workflow.config.load import model_name
+    from delaywell.workflow.config.schema import LISTS
+
+    if file and not name:
+        raise InputError(f"--config needs a --model. Name one of the models in {file}.")
+    name = name or "bistable"
+    if not file and name.lower() not in DEFINITIONS and Path("config.yaml").is_file():
+        file = Path("config.yaml")
+    # Only the models and systems matter here, so the rest of the file is not checked.
+    unused = dict.fromkeys(key for key in LISTS if key != "systems")
+    config = load_config([file] if file else [], unused)
+    for system in config.systems:
+        if system.name == name and name not in config.models:
+            return system.definition
+    return dict(config.models[model_name(config, name)])

@@ -1,0 +1,102 @@
+"""What each command does with its options. Each returns whether it got what was asked for."""
+
+from typing import Any
+
+import delaywell as dw
+from delaywell.cli.dynamics import dynamics
+from delaywell.cli.given import Given, axis, vector
+from delaywell.cli.showing import draw, show, show_table
+from delaywell.workflow.config import fields
+
+
+def _problem(given: Given, systems_too: bool = False) -> tuple[Any, dw.Noise, dw.Control]:
+    model = dynamics(given, given.parameters())
+    is_system = isinstance(model, dw.System)
+    if is_system and not systems_too:
+        raise dw.InputError("This command takes one variable. Use simulate or trajectories.")
+    calculus = given.read("calculus", fields.calculus)
+    noise = dw.Noise(given.read("sigma"), given.read("s_cor"), calculus)
+    is_point = is_system and given["shift"].lower() not in ("target", "cancel")
+    shift = given.read("shift", vector if is_point else fields.shift)
+    return model, noise, dw.Control(**given.numbers("gain", "delay"), shift=shift)
+
+
+def _sampling(given: Given, *names: str) -> dict[str, Any]:
+    return {"seed": given["seed"], "threads": given["threads"]} | given.numbers(*names)
+
+
+def _transient(given: Given) -> dict[str, Any]:
+    return {"times": given.read("times", axis())} | given.numbers("mean", "std")
+
+
+def solve(given: Given) -> bool:
+    show(given, dw.solve(*_problem(given), given["method"]))
+    return True
+
+
+def sweep(given: Given) -> bool:
+    values = given.parameters(axis())
+    swept = {name: of_name for name, of_name in values.items() if len(of_name) > 1}
+    # A named model keeps its own value of a swept parameter, since its target goes with that.
+    own = values if given["drift"] or given["potential"] else values.keys() - swept.keys()
+    model = dynamics(given, {name: values[name][0] for name in own})
+    if isinstance(model, dw.System):
+        raise dw.InputError("This command takes one variable. Use simulate or trajectories.")
+    table = dw.sweep(
+        model,
+        **{name: given.read(name, axis()) for name in ("sigma", "s_cor", "gain", "delay")},
+        shift=given.read("shift", axis(fields.shift)),
+        method=given.read("method", axis(str.lower)),
+        calculus=given.read("calculus", fields.calculus),
+        parameters=swept,
+    )
+    show_table(given, table.drop(columns=["study", "model"]).dropna(axis=1, how="all"))
+    return True
+
+
+def simulate(given: Given) -> bool:
+    problem = _problem(given, systems_too=True)
+    verb: Any = dw.simulate_system if isinstance(problem[0], dw.System) else dw.simulate
+    result = verb(*problem, **_sampling(given, "paths", "dt", "burn_in", "duration"))
+    show(given, result)
+    return bool(result.stationary)
+
+
+def simulate_rare(given: Given) -> bool:
+    events = dw.simulate_rare(*_problem(given), **_sampling(given, "rtol", "dt"))
+    show(given, events)
+    return events.rtol_met
+
+
+def design(given: Given) -> bool:
+    model, noise, control = _problem(given)
+    options = _sampling(given, "paths", "max_risk", "max_gain")
+    options["shift"] = control.shift
+    result = dw.design(model, noise, control.delay, **options)
+    row = {name: value for name, value in result.row().items() if name != "gain_stderr"}
+    parts = {name: getattr(result, name) for name in ("predicted", "full", "simulated")}
+    show(given, result, row | {name: part and part.row() for name, part in parts.items()})
+    return result.met
+
+
+def trajectories(given: Given) -> bool:
+    problem = _problem(given, systems_too=True)
+    start = given.read("start", vector if isinstance(problem[0], dw.System) else fields.number)
+    options = given.numbers("duration", "paths", "dt")
+    result = dw.trajectories(*problem, start=start, seed=given["seed"], **options)
+    if given["as_json"] or not given.plot:
+        show_table(given, result.to_frame())
+    draw(given, result)
+    return True
+
+
+def evolve(given: Given) -> bool:
+    options = _transient(given) | {name: given[name] for name in ("method", "autocorrelation")}
+    show(given, dw.evolve(*_problem(given), **options))
+    return True
+
+
+def snapshots(given: Given) -> bool:
+    options = _transient(given) | _sampling(given, "paths", "dt")
+    show(given, dw.snapshots(*_problem(given), **options))
+    return True
