@@ -18,6 +18,7 @@ from delaywell.montecarlo.paths.random import box_muller, load, next_bits, seed,
 from delaywell.montecarlo.paths.walls import folded
 from delaywell.montecarlo.paths.watch import at_home, label
 from delaywell.native.compiler import inlined, kernel
+from delaywell.native.elementary import ROUNDER, ROUNDER_BITS
 from delaywell.native.lanes import (
     Lanes,
     Pointer,
@@ -128,7 +129,11 @@ def _find_bins(block: Block, x: Lanes, edges: Pointer, found: Pointer) -> None:
     bins = block.settings[at.BINS]
     if block.settings[at.EVEN_BINS]:
         position = fma(x - edges[0], bins / (edges[bins] - edges[0]), 1.0)
-        store(found, 0, convert(minimum(maximum(position, 0.0), bins + 1.0), np.int64))
+        position = minimum(maximum(position, 0.0), bins + 1.0)
+        # The floor by hand, since few CPUs convert a vector of doubles to 64-bit integers.
+        nearest = position + ROUNDER
+        floor = where(nearest - ROUNDER > position, nearest - 1.0, nearest)
+        store(found, 0, reinterpret(floor, np.int64) - ROUNDER_BITS)
         return
     store(block.reals, at.OUTSIDE, x)
     for lane in range(at.LANES):

@@ -46,20 +46,17 @@ class History:
         )
 
     def preamble(self) -> list[str]:
-        lines = ["slot, step = integers[at.SLOT], integers[at.STEP]"]
+        lines = []
         for place in self.taps:
             lines.append(f"back{place} = constants[{place}]")
             lines.append(f"part{place} = splat(back{place} - int(back{place}))")
-        return lines + (self.read() if self.structure.pushes else [])
-
-    def ending(self) -> list[str]:
-        return ["integers[at.SLOT], integers[at.STEP] = slot, step"]
+        return lines
 
     def begin_step(self) -> list[str]:
         """Record the present, and read the past as it is at the start of the step."""
         if not self.structure.pushes:
             return [*self.write(self.terms.x), *self.read()]
-        return [
+        return self.read() + [
             f"store(history, slot * {self.size} + {i}, {self._push_from(x, i)})"
             for i, x in enumerate(self.terms.x)
         ]

@@ -6,17 +6,22 @@ from delaywell.model.system import MAX_DIMENSION
 # Paths advance in blocks, one path to a lane. A lane is also a group: the 32 groups are
 # independent, and their scatter gives every standard error.
 LANES = 32
+# The stepper takes a block in parts of so many lanes, which fit the CPU's registers.
+PART = 8
 # Where escaped paths are sent home, that is done after every so many steps.
 RESTART_STEPS = 2
 
-# Rows of a block's real memory. The state, then the filter, follow from STATE on.
-WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, LENT = range(5)
-STATE = LENT + 2
+# Rows of a block's real memory. EARLIER holds x before each of the last two steps. The state,
+# then the filter, follow from STATE on.
+WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, EARLIER = range(5)
+STATE = EARLIER + 2
 # Rows of its integer memory. CLOCK holds the generator's counter, the history's position and the
 # steps taken. From BIN on there is a row for each variable.
 RANDOM_A, RANDOM_B, RANDOM_C, CLOCK, BIN = range(5)
 COUNTER, SLOT, STEP = range(CLOCK * LANES, CLOCK * LANES + 3)
-INTEGER_ROWS = BIN + MAX_DIMENSION
+# Then the bits of the deviates for two steps: two for a wall, and four for each column of noise.
+DEVIATES = BIN + MAX_DIMENSION
+INTEGER_ROWS = DEVIATES + 2 + 4 * MAX_DIMENSION
 
 # Real constants. The shift, then the system's and the filter's parameters, follow from SHIFT on.
 DT, ROOT_DT, SIGMA, GAIN, HOME, LOWER_EXIT, UPPER_EXIT = range(7)

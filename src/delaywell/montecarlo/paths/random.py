@@ -82,7 +82,7 @@ def box_muller(bits: Lanes) -> tuple[Lanes, Lanes]:
     return convert(radius * sine, np.float64), convert(radius * cosine, np.float64)
 
 
-@kernel
+@inlined
 def next_bits(integers: Pointer) -> Lanes:
     a, b = load(integers, at.RANDOM_A), load(integers, at.RANDOM_B)
     bits, a, b, c = sfc64(a, b, load(integers, at.RANDOM_C), integers[at.COUNTER])
@@ -91,6 +91,13 @@ def next_bits(integers: Pointer) -> Lanes:
     store(integers, at.RANDOM_C, c)
     integers[at.COUNTER] += 1
     return bits
+
+
+@inlined
+def keep(integers: Pointer, number: int, pair: tuple[Lanes, Lanes]) -> None:
+    """As the deviates `number` and `number + 1`, for the stepper to read a part at a time."""
+    store(integers, at.DEVIATES + number, reinterpret(pair[0], np.int64))
+    store(integers, at.DEVIATES + number + 1, reinterpret(pair[1], np.int64))
 
 
 @kernel

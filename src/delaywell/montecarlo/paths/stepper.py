@@ -1,25 +1,35 @@
-"""Generate an equation's time loop."""
+"""Generate an equation's time loop.
 
-from collections.abc import Callable
+Box-Muller gives normals in pairs, so a pass of the loop takes two steps. It draws the deviates of
+the whole block, takes each step a part of the block at a time, and then looks for arrivals.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
 
+from delaywell.model.symbolic import symbols
 from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths import random, walls, watch
+from delaywell.montecarlo.paths import parts, random, walls, watch
 from delaywell.montecarlo.paths.scheme import Scheme
 from delaywell.montecarlo.paths.structure import Structure
 from delaywell.montecarlo.paths.terms import Terms
 from delaywell.native.compiler import define
 from delaywell.native.printer import namespace
 
-DRAW = ["bits, a, b, c = random.sfc64(a, b, c, counter)", "counter += 1"]
+ARGUMENTS = "steps, delay_steps, block_reals, block_integers, block_history, constants"
+IN_PARTS = {"load": parts.load, "store": parts.store, "splat": parts.splat}
 
 
-def function_of(name: str, arguments: str, body: list[str]) -> Callable[..., Any]:
+def function_of(name: str, arguments: str, body: list[str], **own: Any) -> Callable[..., Any]:
     source = "\n    ".join([f"def {name}({arguments}):", *body])
-    modules = {"at": at, "random": random, "walls": walls, "watch": watch}
-    return define(source, name, namespace(at.LANES) | modules)
+    modules = {"at": at, "parts": parts, "random": random, "walls": walls, "watch": watch}
+    return define(source, name, namespace(at.LANES) | modules | own)
+
+
+def loading(variables: Sequence[sympy.Symbol]) -> list[str]:
+    return [f"{y} = load(reals, at.STATE + {i})" for i, y in enumerate(variables)]
 
 
 def indented(lines: list[str]) -> list[str]:
@@ -31,21 +41,27 @@ def _coupling_at(scheme: Scheme, place: str) -> str:
     return scheme.show(scheme.noise[0][0].xreplace({scheme.y[0]: sympy.Symbol(f"({place})")}))
 
 
-def _watch(scheme: Scheme, steps: int) -> list[str]:
-    """Look for arrivals during the last one or two steps."""
-    structure = scheme.terms.structure
-    if not structure.watched:
-        return []
+def _watch(scheme: Scheme) -> list[str]:
+    """Look for arrivals during the steps just taken."""
+    structure, lines = scheme.terms.structure, loading(scheme.terms.x)
     if structure.filter:
-        return ["watch.watch_smooth(reals, constants, x0, midway)"]
-    bridge = f"reals, constants, x0, clear, {steps} * dt * g * g"
-    margin = f"abs(g) * constants[{at.MARGIN_OF_ONE if steps == 1 else at.MARGIN_OF_TWO}]"
+        return [
+            *lines,
+            "watch.watch_smooth(reals, constants, x0, load(reals, at.EARLIER + taken - 1))",
+        ]
+    bridge = "reals, constants, origin, x0, reach"
+    margin = "abs(g) * constants[at.MARGIN_OF_ONE + taken - 1]"
     return [
+        *lines,
+        *scheme.history.read(),
+        "origin = load(reals, at.EARLIER)",
         "halfway = watch.halfway_to_watch(reals, 0.5 * (origin + x0))",
         f"g = sigma * {_coupling_at(scheme, 'halfway')}",
-        f"clear = watch.watch_averaged({bridge}, {margin})"
+        # The coupling is NaN beyond the range of its formula.
+        "reach = maximum(0.25 * taken * dt * g * g, 0.0) * watch.borrowed(block_integers, part)",
+        f"watch.watch_averaged({bridge}, {margin})"
         if structure.averaged
-        else f"clear = watch.watch_rough({bridge})",
+        else f"watch.watch_rough({bridge})",
     ]
 
 
@@ -61,7 +77,7 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
         "start = x0",
         *step,
         "wall, inwards, variance = walls.nearer(constants, start)",
-        f"reach, g = variance * {square}, {coupling('start - wall')}",
+        f"reach, g = variance * parts.deviate(integers, {square}), {coupling('start - wall')}",
         "before = maximum((start - wall) * inwards * (1.0 / g), 0.0)",
         f"free = (x0 - wall) * inwards * (1.0 / {coupling('x0 - wall')})",
         "touched = (4.0 * before * free < reach) | (free < 0.0)",
@@ -72,36 +88,47 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
     ]
 
 
-def stepper(structure: Structure) -> Callable[..., Any]:
-    """Box-Muller gives normals in pairs, so the loop takes two steps at a time."""
-    scheme = Scheme(Terms(structure))
-    bridged, step = structure.watched and structure.filter is None, scheme.step()
-    loop = []
-    for z in scheme.z:
-        loop += [*DRAW, f"{z}, spare_{z} = random.box_muller(bits)"]
-    if structure.reflecting:
-        loop += [*DRAW, "square, spare_square = random.squared_radii(bits)"]
-    if bridged:
-        loop += ["origin = x0", "watch.lend(reals, z0, spare_z0)"]
-    loop += [*_reflected(scheme, step, "square"), "midway = x0", "if done + 1 == steps:"]
-    loop += indented([*_watch(scheme, 1), "break"])
-    loop += [f"{z} = spare_{z}" for z in scheme.z]
-    loop += [*_reflected(scheme, step, "spare_square"), *_watch(scheme, 2)]
+def _in_parts(lines: list[str]) -> list[str]:
+    pointers = [f"{name} = offset(block_{name}, part)" for name in ("reals", "integers", "history")]
+    return ["for part in range(0, at.LANES, at.PART):", *indented(pointers + lines)]
 
-    generators = {"a": "at.RANDOM_A", "b": "at.RANDOM_B", "c": "at.RANDOM_C"}
-    averages = [f"xi{column}" for column in range(scheme.columns * structure.averaged)]
+
+def _step(scheme: Scheme) -> list[str]:
+    """Of one part."""
+    averages = symbols("xi", scheme.columns * scheme.terms.structure.averaged)
+    state = [*scheme.y, *averages]
+    fresh = [f"{z} = parts.deviate(integers, {2 * k} + second)" for k, z in enumerate(scheme.z)]
+    return [
+        "slot, step = first_slot, first_step",
+        *loading(state),
+        *["store(reals, at.EARLIER + second, x0)"] * scheme.terms.structure.watched,
+        *_reflected(scheme, [*fresh, *scheme.step()], f"{2 * len(scheme.z)} + second"),
+        *(f"store(reals, at.STATE + {i}, {y})" for i, y in enumerate(state)),
+    ]
+
+
+def stepper(structure: Structure) -> Callable[..., Any]:
+    scheme = Scheme(Terms(structure))
+    keep = "random.keep(block_integers, {}, random.{}(random.next_bits(block_integers)))"
+    draws = [
+        f"for number in range(0, {2 * len(scheme.z)}, 2):",
+        *indented([keep.format("number", "box_muller")]),
+        *[keep.format(2 * len(scheme.z), "squared_radii")] * structure.reflecting,
+    ]
+    loop = [
+        *draws,
+        "taken = min(steps - done, 2)",
+        "for second in range(taken):",
+        *indented(["first_slot, first_step = slot, step", *_in_parts(_step(scheme))]),
+    ]
+    if structure.watched:
+        loop += _in_parts(_watch(scheme))
     body = [
         *scheme.terms.preamble(),
-        *(f"{xi} = load(reals, at.STATE + {i})" for i, xi in enumerate(averages, scheme.size)),
-        *(f"{word} = load(integers, {row})" for word, row in generators.items()),
-        "counter = integers[at.COUNTER]",
         *scheme.history.preamble(),
-        *(["clear = watch.clearance(reals, x0)"] if bridged else []),
+        "slot, step = block_integers[at.SLOT], block_integers[at.STEP]",
         "for done in range(0, steps, 2):",
         *indented(loop),
-        *(f"store(reals, at.STATE + {i}, {y})" for i, y in enumerate([*scheme.y, *averages])),
-        *(f"store(integers, {row}, {word})" for word, row in generators.items()),
-        "integers[at.COUNTER] = counter",
-        *scheme.history.ending(),
+        "block_integers[at.SLOT], block_integers[at.STEP] = slot, step",
     ]
-    return function_of("advance", "steps, delay_steps, reals, integers, history, constants", body)
+    return function_of("advance", ARGUMENTS, body, **IN_PARTS)

@@ -88,7 +88,4 @@ class Terms:
         named = {self.dt: at.DT, self.root_dt: at.ROOT_DT, self.sigma: at.SIGMA, self.gain: at.GAIN}
         listed = [*self.shift, *self.constants, *self.filter_constants]
         named |= {symbol: at.SHIFT + i for i, symbol in enumerate(listed)}
-        return [
-            *(f"{symbol} = splat(constants[{index}])" for symbol, index in named.items()),
-            *(f"{y} = load(reals, at.STATE + {i})" for i, y in enumerate(self.y)),
-        ]
+        return [f"{symbol} = splat(constants[{index}])" for symbol, index in named.items()]

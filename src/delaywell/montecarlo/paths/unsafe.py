@@ -8,7 +8,7 @@ import sympy
 from delaywell.model.formulas import Formula
 from delaywell.model.symbolic import expanded, symbols
 from delaywell.montecarlo.paths.scheme import assign
-from delaywell.montecarlo.paths.stepper import function_of, indented
+from delaywell.montecarlo.paths.stepper import function_of, indented, loading
 from delaywell.montecarlo.paths.structure import Structure
 from delaywell.montecarlo.paths.terms import Terms
 from delaywell.native.printer import Printer
@@ -23,7 +23,7 @@ def condition(structure: Structure, margin: Formula) -> Callable[..., Any]:
     names = dict(zip(part.variables + part.parameters, terms.x + terms.constants, strict=True))
     text = Printer(terms.x)(expanded(margin, names, terms.x))
     verdict = f"store(reals, at.OUTSIDE, where(splat({text}) > 0.0, 0.0, 1.0))"
-    return function_of("judge", ARGUMENTS, [*terms.preamble(), verdict])
+    return function_of("judge", ARGUMENTS, [*terms.preamble(), *loading(terms.x), verdict])
 
 
 def _runge_kutta(terms: Terms) -> list[str]:
@@ -59,6 +59,7 @@ def descent(structure: Structure) -> Callable[..., Any]:
     away = length("x{i} - frame[{i}]")
     body = [
         *terms.preamble(),
+        *loading(terms.x),
         "h, radius = splat(constants[at.DESCENT_STEP]), constants[at.CAPTURE_RADIUS]",
         f"far = 10.0 * ({away}) + 1000.0",
         "outside, going, moved = splat(1.0), splat(1.0) > 0.0, far",

@@ -16,6 +16,7 @@ Coloured noise that is too fast for the step is bridged too, to a level that `co
 import numpy as np
 
 from delaywell.montecarlo.paths import layout as at
+from delaywell.montecarlo.paths import parts
 from delaywell.montecarlo.paths.random import load
 from delaywell.native.compiler import inlined
 from delaywell.native.lanes import (
@@ -47,70 +48,71 @@ def label(reals: Pointer, constants: Pointer, x: Lanes) -> None:
     store(reals, at.WATCH_UPPER, where(above, np.inf, where(below, home, last)))
 
 
+# The rest is the stepper's, and acts on one part of a block.
+
+
+@inlined
+def _interval(reals: Pointer) -> tuple[Lanes, Lanes]:
+    return parts.load(reals, at.WATCH_LOWER), parts.load(reals, at.WATCH_UPPER)
+
+
 @inlined
 def _relabel(reals: Pointer, constants: Pointer, x: Lanes, arrived: Lanes) -> None:
     """The lanes that `arrived` did so at the end of their interval that is nearer to x."""
-    lower, upper = load(reals, at.WATCH_LOWER), load(reals, at.WATCH_UPPER)
-    home, leaves, up = constants[at.HOME], at_home(reals, constants), upper - x < x - lower
-    store(reals, at.ESCAPES, load(reals, at.ESCAPES) + where(leaves & arrived, 1.0, 0.0))
+    (lower, upper), home = _interval(reals), constants[at.HOME]
+    leaves, up = (lower < home) & (upper > home), upper - x < x - lower
+    escapes = parts.load(reals, at.ESCAPES) + where(leaves & arrived, 1.0, 0.0)
     new_lower = where(leaves, where(up, home, -np.inf), constants[at.LOWER_EXIT])
     new_upper = where(leaves, where(up, np.inf, home), constants[at.UPPER_EXIT])
-    store(reals, at.WATCH_LOWER, where(arrived, new_lower, lower))
-    store(reals, at.WATCH_UPPER, where(arrived, new_upper, upper))
+    parts.store(reals, at.ESCAPES, escapes)
+    parts.store(reals, at.WATCH_LOWER, where(arrived, new_lower, lower))
+    parts.store(reals, at.WATCH_UPPER, where(arrived, new_upper, upper))
 
 
 @inlined
 def watch_smooth(reals: Pointer, constants: Pointer, x: Lanes, earlier: Lanes) -> None:
     """Under coloured noise, at the ends of the last two steps."""
-    low, high = minimum(x, earlier), maximum(x, earlier)
-    arrived = (low < load(reals, at.WATCH_LOWER)) | (high > load(reals, at.WATCH_UPPER))
+    lower, upper = _interval(reals)
+    arrived = (minimum(x, earlier) < lower) | (maximum(x, earlier) > upper)
     if any_lane(arrived):
         _relabel(reals, constants, x, arrived)
 
 
 @inlined
-def clearance(reals: Pointer, x: Lanes) -> Lanes:
-    return minimum(x - load(reals, at.WATCH_LOWER), load(reals, at.WATCH_UPPER) - x)
+def _clearance(reals: Pointer, x: Lanes) -> Lanes:
+    lower, upper = _interval(reals)
+    return minimum(x - lower, upper - x)
 
 
 @inlined
 def halfway_to_watch(reals: Pointer, x: Lanes) -> Lanes:
     """Where to take a coupling g, so that a distance over g is ∫dx/g to second order."""
-    lower, upper = load(reals, at.WATCH_LOWER), load(reals, at.WATCH_UPPER)
+    lower, upper = _interval(reals)
     return 0.5 * (x + where(upper - x < x - lower, upper, lower))
 
 
 @inlined
-def lend(reals: Pointer, first: Lanes, second: Lanes) -> None:
-    """Write r² twice over, so that a read from the middle gives each lane another's."""
-    square = fma(first, first, second * second)
-    store(reals, at.LENT, square)
-    store(reals, at.LENT + 1, square)
+def borrowed(block_integers: Pointer, part: int) -> Lanes:
+    """r², from the first two normals of the lanes that are half a block away."""
+    theirs = offset(block_integers, part ^ (at.LANES // 2))
+    first, second = parts.deviate(theirs, 0), parts.deviate(theirs, 1)
+    return fma(first, first, second * second)
 
 
 @inlined
-def watch_rough(
-    reals: Pointer, constants: Pointer, x: Lanes, before: Lanes, variance: Lanes
-) -> Lanes:
-    """Under white noise. It takes the clearance `before` the steps, and returns that after."""
-    after, borrowed = clearance(reals, x), load(offset(reals, at.LANES // 2), at.LENT)
-    # The variance is NaN beyond the range of a formula.
-    arrived = before * after < maximum(0.25 * variance, 0.0) * borrowed
+def watch_rough(reals: Pointer, constants: Pointer, origin: Lanes, x: Lanes, reach: Lanes) -> None:
+    """Under white noise, on the way from `origin` to x. `reach` is v r² / 4."""
+    arrived = maximum(_clearance(reals, origin), 0.0) * _clearance(reals, x) < reach
     if any_lane(arrived):
         _relabel(reals, constants, x, arrived)
-        return maximum(clearance(reals, x), 0.0)
-    return after
 
 
 @inlined
 def watch_averaged(
-    reals: Pointer, constants: Pointer, x: Lanes, before: Lanes, variance: Lanes, margin: Lanes
-) -> Lanes:
+    reals: Pointer, constants: Pointer, origin: Lanes, x: Lanes, reach: Lanes, margin: Lanes
+) -> None:
     """As `watch_rough`, with a bridge that must go further by `margin`."""
-    after, borrowed = clearance(reals, x), load(offset(reals, at.LANES // 2), at.LENT)
-    touched = (before + margin) * (after + margin) < 0.25 * variance * borrowed
-    arrived = touched | (after < 0.0)
+    before, after = _clearance(reals, origin), _clearance(reals, x)
+    arrived = ((before + margin) * (after + margin) < reach) | (after < 0.0)
     if any_lane(arrived):
         _relabel(reals, constants, x, arrived)
-        return maximum(clearance(reals, x), 0.0)
-    return after
