@@ -80,6 +80,13 @@ def test_rare_risks(model, noise, control, risk):
     assert full(model, noise, control).risk == pytest.approx(risk, rel=0.03, abs=0)
 
 
+def test_a_rare_risk_that_the_filter_moves_only_at_a_high_degree():
+    """simulate_rare gives (5.48 ± 0.17)e-9. Two states of the filter alone give 4.6e-9."""
+    hurried = Problem(LASER, Noise(1.24), Control(115, 0.00746))
+    density = full_density(hurried, effort=0.02, slack=25)
+    assert abs(density.risk - 5.48e-9) < 3 * density.risk_error
+
+
 def test_a_hurried_risk_has_an_honest_error():
     """Importance sampling gives 1.9e-11 at a gain of 3.5, and 1.3e-11 at 4."""
     hurried = Problem(BISTABLE, Noise(0.35, 0.25), Control(3.682, 0.3))
@@ -178,6 +185,12 @@ def test_it_agrees_with_simulation_and_the_delay_matters(model, noise, control):
         for density in (full(model, noise, control), full(model, noise, Control(control.gain)))
     )
     assert delayed < 1.5 * sampling < prompt
+
+
+def test_the_ripples_at_a_kink_are_no_features():
+    model = Model(drift="-3*max(x, 0) - min(x, 0)", target=0)
+    density = full_density(Problem(model, Noise(0.36, 0.39)), effort=0.02)
+    assert (len(density.peaks), len(density.inflections)) == (1, 2)
 
 
 def test_the_error_covers_the_truth_where_the_drift_is_rough():

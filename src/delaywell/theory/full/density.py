@@ -41,11 +41,10 @@ def _crossing(outline: Outline, q: Array, level: Array) -> str | None:
     problem, axis, mass = outline.equation.problem, outline.equation.axis, np.exp(level)
     landscape, control = problem.model.landscape, problem.control
     push = feedback(control.gain, axis.place(q)[0], problem.shift)
+    total = np.trapezoid(mass, q)
     for end in (landscape.lower, landscape.upper):
         reaches = control.delay * (end.drift + push) / (end.position - axis.centre) > 1
-        if end.kind == "zero" and np.trapezoid(reaches * mass, q) > CROSSING * np.trapezoid(
-            mass, q
-        ):
+        if end.kind == "zero" and np.trapezoid(reaches * mass, q) > CROSSING * total:
             return (
                 f"The delayed feedback can carry paths through x = {end.position:g}, where the "
                 "coupling vanishes, and this method does not follow them."
@@ -161,13 +160,12 @@ def full_density(
     A search that needs many densities may spend only a share, `effort`, of the usual work, and
     accept errors `slack` times the usual limits.
     """
-    outline, control = outline_of(problem), problem.control
-    if exact.is_linear(outline):
-        density = exact.gaussian(problem)
-    elif not problem.noise.s_cor and abs(control.gain) * control.delay < NEGLIGIBLE_DELAY:
-        density = exact.without_memory(problem)
-    else:
-        density = expanded_density(outline, effort, slack)
+    control = problem.control
+    if not problem.noise.s_cor and abs(control.gain) * control.delay < NEGLIGIBLE_DELAY:
+        return exact.without_memory(problem)
+    outline = outline_of(problem)
+    linear = exact.is_linear(outline)
+    density = exact.gaussian(problem) if linear else expanded_density(outline, effort, slack)
     if problem.has_risk:
         return density
     unknown = replace(density, risk=math.nan, risk_error=math.nan)

@@ -35,6 +35,16 @@ def resolved_span(solution: Solution) -> tuple[float, float]:
     return float(lower), float(upper)
 
 
+def _ripples(solution: Solution, q: Array, bend: Array) -> Array:
+    """p'' is singular at a kink of the model, and a spline rings there, half as much each cell."""
+    equation, cell = solution.profile.outline.equation, np.diff(solution.profile.q)[0]
+    ripples = np.zeros_like(q)
+    for kink in equation.axis.coordinate(equation.problem.model.kinks):
+        cells = np.abs(q - kink) / cell
+        ripples += np.abs(bend[cells < 2]).max(initial=0) * 0.5**cells
+    return ripples
+
+
 def features(solution: Solution) -> tuple[Array, Array]:
     """Peaks and inflection points, as sign changes on which the last two stages agree."""
     equation = solution.profile.outline.equation
@@ -44,9 +54,10 @@ def features(solution: Solution) -> tuple[Array, Array]:
     bend = np.gradient(slope, q, axis=1) / stretch + slope**2  # p''/p
     clear[[0, 1, -2, -1]] = False  # the differences are one-sided
 
-    def sign_changes(values: Array) -> tuple[Array, Array]:
+    def sign_changes(values: Array, ripples: Array | float = 0.0) -> tuple[Array, Array]:
         """The zeros, and the sign on every side of them."""
-        sure = np.flatnonzero(clear & (np.abs(values[0]) > 2 * np.abs(values[0] - values[1])))
+        doubt = 2 * np.abs(values[0] - values[1]) + ripples
+        sure = np.flatnonzero(clear & (np.abs(values[0]) > doubt))
         signs = np.sign(values[0, sure])
         flips = np.flatnonzero(np.diff(signs))
         zeros = []
@@ -63,4 +74,5 @@ def features(solution: Solution) -> tuple[Array, Array]:
         *turns[signs[:-1] > 0],
         *[upper] * bool((signs[-1:] > 0).any() and math.isfinite(upper)),
     ]
-    return np.array(peaks or [x[(levels[0] - np.log(stretch)).argmax()]]), sign_changes(bend)[0]
+    inflections = sign_changes(bend, _ripples(solution, q, bend[0]))[0]
+    return np.array(peaks or [x[(levels[0] - np.log(stretch)).argmax()]]), inflections
