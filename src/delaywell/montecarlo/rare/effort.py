@@ -14,7 +14,7 @@ from delaywell.montecarlo.rare.walkers import Outcome, Walkers
 from delaywell.progress import Advance
 
 GROUPS = 64  # of independent roots; their scatter gives every standard error
-FIRST_ROOTS, FIRST_STEPS = 16, 2e5  # at least, in a group
+FIRST_ROOTS, FIRST_STEPS = 8, 2e5  # at least, in a group
 STEPS_PER_CALL = 2e7  # short enough for Ctrl-C to be heard
 # The effort grows by a bounded factor, as an early variance is rough. It aims below the error
 # asked for, since stopping just when a noisy error dips under it would make that error too small.

@@ -29,7 +29,7 @@ SHALLOWEST, DEEPEST_SHOWN, THINNER = 20, 60, 3
 SAMPLES = 25_000  # in a pilot. After each one that gets no further, the next is twice as large
 MOST_PILOTS, MOST_STALLS = 80, 4
 # The stride between checks is cut until a split rises by no more levels than this on average.
-LONGEST_STRIDE, USUAL_RISE, STEEP_RISE = 32, 1.5, 1.8
+LONGEST_STRIDE, USUAL_RISE, STEEP_RISE = 32, 1.35, 1.7
 # A pilot that finds a likelier way breeds too many walkers. It is cut short at this many times
 # the expected cost, and the next one has fewer levels there.
 OVERRUN = 4
@@ -44,6 +44,7 @@ class Ladder(NamedTuple):
     steps_per_root: float
     steps: int  # that the pilots took
     states: Array  # samples of the state and the filter from all levels
+    unfinished: bool  # the pilots ran out of steps, or got no further, short of a goal
 
 
 class Pilot(NamedTuple):
@@ -135,7 +136,9 @@ def _spans(
     return spans
 
 
-def place_levels(terrain: Terrain, origin: int, score: Score, rate_too: bool) -> Ladder:
+def place_levels(
+    terrain: Terrain, origin: int, score: Score, rate_too: bool, most_steps: float
+) -> Ladder:
     region = terrain.regions[origin]
     targets, settling = goals.goals_of(terrain, region), region.settling / terrain.dt
     pilots = [Pilot(-1, min(LONGEST_STRIDE, int(settling / 100) * 2 or 1), (STAY + 1.5) * settling)]
@@ -161,7 +164,9 @@ def place_levels(terrain: Terrain, origin: int, score: Score, rate_too: bool) ->
         }
         at_walls, _ = _depths(walls, known[0])
         spans = _spans(reached, sought, at_walls)
-        score = replace(score, thresholds=tails.thresholds(known, spans))
+        score = replace(score, thresholds=tails.thresholds(known, spans, score.explained))
+        if pilot.whole and sum(pilot.steps for pilot in pilots) > most_steps:
+            break
         if not (pilot.whole and steady):
             continue
         # The sides that are still too short: for a goal, or else only for the density.
@@ -181,7 +186,7 @@ def place_levels(terrain: Terrain, origin: int, score: Score, rate_too: bool) ->
             bounds[goal] = highest
             del reached[goal]
     spans = _spans(reached, {}, at_walls)
-    score = replace(score, thresholds=tails.thresholds(known, spans))
+    score = replace(score, thresholds=tails.thresholds(known, spans, score.explained))
     if len(score.thresholds) + GUESSED < pilot.levels:
         pilot = next(p for p in pilots if p.levels >= len(score.thresholds) and p.states.size)
     ends = [known[0][0][: spans[0].stop][-1], -known[0][1][: spans[1].stop][-1]]
@@ -196,4 +201,5 @@ def place_levels(terrain: Terrain, origin: int, score: Score, rate_too: bool) ->
         steps_per_root=pilot.steps_per_root,
         steps=sum(pilot.steps for pilot in pilots),
         states=pilot.states,
+        unfinished=bool(sought),
     )

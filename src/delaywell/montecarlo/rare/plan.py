@@ -6,6 +6,7 @@ The pilots have a fixed seed, so a plan depends on the problem alone.
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,12 @@ class Plan:
     edges: Array
 
 
+class Request(NamedTuple):
+    dt: float | None = None
+    rate_too: bool = True  # or only the risk
+    pilot_steps: float = math.inf  # after which no further pilot begins
+
+
 def _step(equation: Equation, states: Array, refinement: float) -> float:
     return step_for(equation, Rates.at(equation, states).step() / refinement)
 
@@ -58,15 +65,18 @@ def _taps(terrain: Terrain, dt: float) -> tuple[int, ...]:
     return tuple(scratch + rows * tap // count for tap in range(count))
 
 
-def _explore(problem: Problem, terrain: Terrain, fixed: bool, rate_too: bool) -> Plan | float:
+def _explore(problem: Problem, terrain: Terrain, request: Request) -> Plan | float:
     """A plan, or a shorter step to try again with."""
     equation, dwellings = terrain.equation, survey(problem, terrain)
+    fixed = request.dt is not None
     for dwelling in () if fixed else dwellings:
         if (shorter := _step(equation, dwelling.states, REFINEMENT)) < terrain.dt / 1.3:
             return shorter
     terrain = replace(terrain, regions=tuple(dwelling.region for dwelling in dwellings))
     ladders = tuple(
-        place_levels(terrain, origin, dwelling.score, rate_too)
+        place_levels(
+            terrain, origin, dwelling.score, request.rate_too, request.pilot_steps / len(dwellings)
+        )
         for origin, dwelling in enumerate(dwellings)
     )
     for ladder in () if fixed else ladders:
@@ -77,15 +87,15 @@ def _explore(problem: Problem, terrain: Terrain, fixed: bool, rate_too: bool) ->
     return Plan(terrain, ladders, edges_of(terrain, ladders))
 
 
-def _plan_on(problem: Problem, terrain: Terrain, dt: float | None, rate_too: bool) -> Plan:
-    equation, may_shorten = terrain.equation, dt is None
+def _plan_on(problem: Problem, terrain: Terrain, request: Request) -> Plan:
+    equation, may_shorten = terrain.equation, request.dt is None
     first = _step(equation, _at_rest(terrain), REFINEMENT)
     first = min(first, *(local_time(problem, well) for well in terrain.wells))
-    found: Plan | float = step_for(equation, dt or first)
+    found: Plan | float = step_for(equation, request.dt or first)
     while not isinstance(found, Plan):
         stepped = replace(terrain, dt=found, taps=_taps(terrain, found))
         try:
-            found = _explore(problem, stepped, dt is not None, rate_too)
+            found = _explore(problem, stepped, request)
         except SolverError as error:
             if error.cause != "diverged" or not may_shorten:
                 raise
@@ -94,7 +104,7 @@ def _plan_on(problem: Problem, terrain: Terrain, dt: float | None, rate_too: boo
 
 
 @lru_cache(maxsize=8)
-def plan(problem: Problem, dt: float | None = None, rate_too: bool = True) -> Plan:
+def plan(problem: Problem, request: Request) -> Plan:
     equation = equation_of(problem)
     terrain = terrain_of(problem, equation)
     if terrain.loss and not terrain.drains:
@@ -104,9 +114,9 @@ def plan(problem: Problem, dt: float | None = None, rate_too: bool = True) -> Pl
             "not_normalisable",
         )
     try:
-        return _plan_on(problem, terrain, dt, rate_too)
+        return _plan_on(problem, terrain, request)
     except DelaywellError as error:
         if error.cause not in BEYOND_EXITS or terrain.restarts or terrain.exits == EVERYWHERE:
             raise
         terrain = terrain_of(problem, equation, BEYOND_EXITS[error.cause])
-    return _plan_on(problem, terrain, dt, rate_too)
+    return _plan_on(problem, terrain, request)

@@ -28,11 +28,12 @@ CLIPPED = 0.002  # of each tail, so that a heavy one does not decide the regress
 class Score:
     coefficients: Array  # by forecast and feature; the first forecast is x itself
     thresholds: Array  # by level from 1 on, side, and forecast
+    explained: Array  # the share of x's variance, by forecast
 
     @classmethod
     def blind(cls, features: int) -> "Score":
         """One that never splits."""
-        return cls(np.zeros((0, features)), np.empty((0, 2, 0)))
+        return cls(np.zeros((0, features)), np.empty((0, 2, 0)), np.empty(0))
 
     def table(self) -> Array:
         """The levels as the driver reads them: from 0 to one that nothing reaches."""
@@ -78,4 +79,4 @@ def fit(samples: Array) -> tuple[Score, int]:
         chosen.append(int(unexplained.argmax()))
     coefficients = np.ascontiguousarray(slopes[:, chosen].T / scales)
     coefficients[0, 0] = 1
-    return Score(coefficients, np.empty((0, 2, len(chosen)))), memory
+    return Score(coefficients, np.empty((0, 2, len(chosen))), explained[chosen].round(2)), memory

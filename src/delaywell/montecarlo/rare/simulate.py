@@ -14,13 +14,14 @@ from delaywell.montecarlo.paths.runner import available_cores, divergence
 from delaywell.montecarlo.rare.chain import Estimate, estimate
 from delaywell.montecarlo.rare.effort import Effort
 from delaywell.montecarlo.rare.goals import IMMATERIAL, PILOT_DOUBT, least_worth_measuring, spoils
-from delaywell.montecarlo.rare.plan import Plan, plan
+from delaywell.montecarlo.rare.plan import Plan, Request, plan
 from delaywell.montecarlo.rare.tipping import tipping_path
 from delaywell.montecarlo.sampling import MAX_THREADS
 from delaywell.progress import progress_bar
 from delaywell.results.rare import RareEvents
 
 MAX_STEPS = 2 * 10**10
+LEAST_PILOT_STEPS = 10**8  # that the pilots may take, however small the budget
 RISK, RATE = 0, 1
 LOOSEST = 0.15  # a larger relative error could not be estimated well, so the run goes on to this
 SIGNIFICANCE = 5.0
@@ -32,6 +33,7 @@ class Answer(NamedTuple):
     bound: float = math.nan
     wanted: bool = False  # whether more roots would improve it
     doubt: str | None = None
+    given_up: bool = False  # it is unknown, though it may be large enough to matter
 
 
 def _estimates(chosen: Plan, effort: Effort) -> list[Estimate]:
@@ -76,6 +78,9 @@ def _answer(chosen: Plan, estimates: list[Estimate], index: int) -> Answer:
     if bound < least:
         return Answer(bound=bound, doubt=f"The {name} is below {bound:.1e}, too rare to measure.")
     doubt = f"The {name} rests on events too rare to measure. It is below {bound:.1e}."
+    if any(ladder.unfinished for ladder in chosen.ladders):
+        doubt = f"The {name} is below {bound:.1e}. The pilots got no further within their budget."
+        return Answer(bound=bound, doubt=doubt, given_up=True)
     return Answer(bound=bound, doubt=doubt)
 
 
@@ -134,10 +139,11 @@ def simulate_rare(
     if not 0 < checks.finite("rtol", rtol) < 1:
         raise InputError(f"rtol is {rtol}. Give a relative error between 0 and 1, such as 0.05.")
     seed, max_steps = checks.whole("seed", seed, 0), checks.whole("max_steps", max_steps, 1)
+    dt = None if dt is None else checks.positive("dt", dt)
     threads = available_cores() if threads is None else threads
     threads = checks.whole("threads", threads, 1, MAX_THREADS)
     with progress_bar(progress, "Pilots, to place the levels", None, "path-steps") as advance:
-        chosen = plan(problem, None if dt is None else checks.positive("dt", dt), rate_too)
+        chosen = plan(problem, Request(dt, rate_too, max(max_steps / 2, LEAST_PILOT_STEPS)))
     pilot_steps = sum(ladder.steps for ladder in chosen.ladders)
 
     effort, aim = Effort(chosen, seed), min(rtol, LOOSEST)
@@ -188,7 +194,7 @@ def simulate_rare(
         escape_rate_stderr=rate.stderr,
         escape_rate_bound=rate.bound,
         rtol=rtol,
-        rtol_met=worst <= rtol,
+        rtol_met=worst <= rtol and not any(a.given_up for a in answers[: 1 + rate_too]),
         dt=chosen.terrain.dt,
         path_steps=steps,
     )

@@ -70,7 +70,11 @@ def _dwell(terrain: Terrain, well: float, basin: Interval, local_time: float) ->
             return []
         samples = table[my.FEATURES :, BURN_IN:, inside[-1]]
         if np.ptp(samples[0, -1]) > 100 * np.ptp(samples[0, : SAMPLES // 3]):
-            raise _unsettled("spread without bound", "unbounded")
+            raise SolverError(
+                "Pilot paths spread without bound, so there is no steady state to leave. "
+                "Check that the drift confines the state and that the feedback is stable.",
+                "unbounded",
+            )
         score, memory = fit(samples)
         # Even a weak echo of the past adds to the variance, and so much more to a rare risk.
         memory = max(memory, math.ceil(equation.delay / spacing))
@@ -79,7 +83,12 @@ def _dwell(terrain: Terrain, well: float, basin: Interval, local_time: float) ->
         elif memory <= SAMPLES // 4:
             break
         elif (shortest := (horizon := 3 * horizon)) > LONGEST_PILOT * terrain.dt:
-            raise _unsettled(f"still remember their start after a time of {horizon / 12:.3g}")
+            raise SolverError(
+                f"Pilot paths still remember their start after a time of {horizon / 12:.3g}, as "
+                "on a limit cycle under weak noise, and splitting needs them to forget. "
+                "Use simulate, or check that the drift confines the state.",
+                "not_stationary",
+            )
     settled = min(SETTLING_MEMORIES * memory, SAMPLES) - 1
     if inside[settled].mean() < DWELLING:
         return []
@@ -105,14 +114,6 @@ def _dwell(terrain: Terrain, well: float, basin: Interval, local_time: float) ->
 def _lasts(table: Array, basin: Interval, settled: int, label: int) -> bool:
     inside = _within(table[my.FEATURES], basin)[settled]
     return bool((table[my.OF_LABEL, : settled + 1, inside] == label).all(axis=1).mean() > DWELLING)
-
-
-def _unsettled(symptom: str, cause: str = "not_stationary") -> SolverError:
-    return SolverError(
-        f"Pilot paths {symptom}, so there is no steady state for a rare event to leave. "
-        "Check that the drift confines the state and that the feedback is stable.",
-        cause,
-    )
 
 
 def _check_walls(terrain: Terrain, x: Array) -> None:

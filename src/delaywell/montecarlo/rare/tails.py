@@ -13,6 +13,9 @@ from delaywell.montecarlo.rare.goals import DEEPEST
 
 LEAST_BEYOND = 24  # samples beyond a threshold that a pilot vouches for
 GUESSED = 6  # levels past those
+# On the likeliest way to the depth D of a linear system, a forecast that explains a share ρ² of the
+# variance gets to the depth ρ² D. Its levels go somewhat further, as the system is not linear.
+GENEROSITY, LEAST_SHARE = 1.5, 0.15
 
 
 def measured(values: Array, weights: Array, thresholds: Array) -> list[Array]:
@@ -54,12 +57,13 @@ def _extended(tail: Array, depth: int) -> Array:
     return np.concatenate([tail, guessed, np.full(depth, -math.inf)])[:depth]
 
 
-def thresholds(tails: list[list[Array]], spans: list[range]) -> Array:
+def thresholds(tails: list[list[Array]], spans: list[range], explained: Array) -> Array:
     """From tails by forecast and side. `spans` are, for each side, the depths that make levels."""
     table = np.full((max(map(len, spans)), 2, len(tails)), -math.inf)
     for index, sides in enumerate(tails):
         for side, span in enumerate(spans):
-            kept = _extended(sides[side], span.stop)[span.start :]
+            share = min(1.0, GENEROSITY * explained[index] + LEAST_SHARE)
+            kept = _extended(sides[side], math.ceil(share * span.stop))[span.start :]
             table[: len(kept), side, index] = kept
     table[:, 1] *= -1
     return table
