@@ -131,7 +131,7 @@ def simulate_system(
     duration: float | None = None,
     progress: bool | None = None,
 ) -> Marginals:
-    """The stationary marginals, moments and risk of several variables (eq. 10):
+    """The stationary marginals, moments and risk of several variables (eq. 8):
 
         dX/dt = drift(X) - a (X(t - τ) - x̂) + coupling(X) ξ(t).
 

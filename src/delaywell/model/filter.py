@@ -70,7 +70,7 @@ class Filter:
 
     @classmethod
     def ornstein_uhlenbeck(cls, s_cor: Sequence[float]) -> "Filter":
-        """Independent components with these correlation times (eq. 8)."""
+        """Independent components with these correlation times (eq. 6)."""
         rates = np.diag([1 / checks.positive("s_cor", s) for s in checks.sequence("s_cor", s_cor)])
         return cls.linear(rates, rates)
 
@@ -82,7 +82,7 @@ class Filter:
         return tuple(Formula.of(text, self.variables, self.parameters) for text in texts)
 
     def initial_factor(self) -> Array:
-        """L such that L Lᵀ is the covariance at the start (eq. 7, for a linear filter)."""
+        """L such that L Lᵀ is the covariance at the start (eq. 5, for a linear filter)."""
         size = len(self.drift)
         if self._matrices is None:
             return np.zeros((size, size))

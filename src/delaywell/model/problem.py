@@ -18,7 +18,7 @@ from delaywell.model.system import System
 
 @dataclass(frozen=True)
 class Problem:
-    """dx/dt = drift(x) - gain (x(t - delay) - shift) + sigma coupling(x) ξ(t)   (eq. 22).
+    """dx/dt = drift(x) - gain (x(t - delay) - shift) + sigma coupling(x) ξ(t)   (eq. 20).
 
     Most methods take one variable and plain noise. They read `model` and `noise`, which refuse
     anything else.
@@ -108,7 +108,7 @@ class Problem:
         return converted
 
     def controlled_terms(self, x: Array) -> tuple[Array, Array, Array]:
-        """Without the delay: the controlled drift F, the coupling's size |g|, and ζ (eq. 28).
+        """Without the delay: the controlled drift F, the coupling's size |g|, and ζ (eq. 26).
 
         The drift is Stratonovich's, whatever the calculus of the noise.
         """

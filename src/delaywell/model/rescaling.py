@@ -17,7 +17,7 @@ def rescale(
 ) -> tuple[System, Noise | Filter]:
     """Theorem 1: the system without delay or control that has the small-delay equation's density.
 
-        dX/ds = -∇[V + a |X - x̂|² / 2] + coupling(X) ξ(s),    s = t / (1 - aτ)    (eqs. 13 to 15)
+        dX/ds = -∇[V + a |X - x̂|² / 2] + coupling(X) ξ(s),    s = t / (1 - aτ)    (eqs. 11 to 13)
 
     Its wells, and so the basin behind its risk, are the controlled ones.
 
