@@ -53,6 +53,14 @@ def test_a_method_that_chooses_its_calculus_says_which():
     noise = dw.Noise(0.05, 1)
     used = [dw.solve(ROOT, noise, method=name).calculus for name in ("m2", "white", "white_ito")]
     assert used == [None, "stratonovich", "ito"]
+    table = dw.sweep(ROOT, sigma=0.05, s_cor=[1, 0], method=["m2", "white_ito"])
+    assert table.calculus.fillna("").tolist() == ["", "stratonovich", "ito", "ito"]
+
+
+def test_a_sweep_takes_itos_calculus_and_compiles_nothing_for_a_parameter():
+    assert ROOT.with_parameters({"k": 0.4}).terms.kernel.address == ROOT.terms.kernel.address
+    table = dw.sweep(ROOT, sigma=0.08, calculus="ito", parameters={"k": [0.1, 0.2, 0.4]})
+    assert table.peak.tolist() == pytest.approx([0.01, 0.026, 0.034])
 
 
 def test_a_square_root_diffusion_that_touches_zero():

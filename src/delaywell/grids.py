@@ -15,6 +15,7 @@ from delaywell.model.scalar import Model
 from delaywell.model.validity import theory_warnings
 from delaywell.progress import Advance, progress_bar
 from delaywell.results.columns import columns_of, point_columns, point_row, swept_at
+from delaywell.results.density import calculus_of
 from delaywell.results.result import Result
 from delaywell.results.storage import table_of, table_of_rows
 
@@ -93,6 +94,7 @@ def _solve_at_once(model: Model, points: Sequence[Point], method: Method) -> dic
         " ".join(filter(None, texts)) or None if status == "ok" else None
         for status, *texts in zip(found["status"], found["warning"], doubts, strict=True)
     ]
-    if_white = problem.replaced("s_cor", 0).calculus
-    found["calculus"] = [None if point.s_cor else if_white for point in points]
+    kinds = {point.s_cor > 0: point.s_cor for point in points}  # white and coloured
+    read = {k: calculus_of(method.name, problem.replaced("s_cor", s)) for k, s in kinds.items()}
+    found["calculus"] = [read[point.s_cor > 0] for point in points]
     return found | point_columns(points) | {"method": [method.name] * len(points)}

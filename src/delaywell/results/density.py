@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from delaywell.model.formulas import Array
+from delaywell.model.problem import Problem
 from delaywell.results.result import Result, bulk, column
 
 
@@ -43,13 +44,17 @@ class Density(Result):
 
     @property
     def calculus(self) -> str | None:
-        """The methods "white" and "white_ito" read even coloured noise as white."""
-        if self.method not in ("white", "white_ito") or not self.problem.model.multiplicative:
-            return self.problem.calculus
-        return "ito" if self.method == "white_ito" else self.problem.noise.calculus
+        return calculus_of(self.method, self.problem)
 
     def columns(self) -> dict[str, Any]:
         return {"method": [self.method] * len(self.x), "x": self.x, "pdf": self.pdf}
+
+
+def calculus_of(method: str, problem: Problem) -> str | None:
+    """As the problem's, but "white" and "white_ito" read even coloured noise as white."""
+    if method not in ("white", "white_ito") or not problem.model.multiplicative:
+        return problem.calculus
+    return "ito" if method == "white_ito" else problem.noise.calculus
 
 
 def classify(peaks: ArrayLike, inflections: ArrayLike) -> NDArray[Any]:
