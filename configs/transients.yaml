@@ -1,6 +1,9 @@
-# The time-dependent equation: control pulls the bistable system out of its bad well.
+# Transients: control pulls the bistable system out of its bad well, and a ramp pushes it in.
 results: results/transients
 figures: []
+models:
+  # The good well vanishes at t = 3.85.
+  ramp: {drift: "x - x^3 - 0.1*t", target: 1}
 studies:
   - {name: no-closure, model: bistable, sigma: 1.2, s_cor: 0.5, methods: [m0, m2, joint], paths: 1e5}
 designs: []
@@ -15,6 +18,7 @@ evolutions:
     std: 0.2
     times: [0.2, 0.6, 1.2, 4]
     paths: 1e6
+  - {name: ramp, model: ramp, sigma: 0.2, mean: 1, std: 0, times: [2, 6, 8, 12], paths: 1e5}
   - name: gaussian-memory
     model: laser
     sigma: 2

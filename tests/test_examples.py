@@ -39,6 +39,8 @@ def test_the_triple_well_passes_through_every_regime(example):
 def test_transients_follow_simulation(example):
     workflow = example("transients")
     assert workflow.table("tables/evolutions").query("name == 'rescue'").l1.max(skipna=False) < 0.05
+    ramp = workflow.table("tables/evolutions").query("name == 'ramp'")
+    assert ramp["mean"].to_numpy() == pytest.approx(ramp.simulated_mean.to_numpy(), abs=0.01)
     l1 = workflow.table("tables/accuracy").set_index("method").l1
     assert l1["joint"] < l1["m2"] < l1["m0"]
 

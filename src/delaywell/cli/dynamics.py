@@ -10,7 +10,7 @@ from delaywell.errors import InputError
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.paper.models import DEFINITIONS
-from delaywell.workflow.config import fields
+from delaywell.workflow.config import values
 
 
 def dynamics(given: Given, parameters: Mapping[str, float]) -> Model | System:
@@ -50,7 +50,7 @@ def _of_model(given: Given, names: list[str]) -> dict[str, Any]:
         "target": given.read("target"),
         "safe": given.read("safe", interval),
         "domain": given.read("domain", interval),
-        "boundary": given.read("boundary", fields.keyword("reflect")),
+        "boundary": given.read("boundary", values.keyword("reflect")),
     }
 
 

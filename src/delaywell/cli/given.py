@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from delaywell.errors import InputError
-from delaywell.workflow.config import fields
+from delaywell.workflow.config import values
 
 Parse = Callable[[Any], Any]
 
@@ -23,21 +23,21 @@ class Given:
     def __getitem__(self, name: str) -> Any:
         return self.options.get(name)
 
-    def read(self, name: str, parse: Parse = fields.number) -> Any:
+    def read(self, name: str, parse: Parse = values.number) -> Any:
         return _parsed(f"--{name.replace('_', '-')}", self[name], parse)
 
     def numbers(self, *names: str) -> dict[str, Any]:
         """Keyword arguments, without those that were left out."""
         return {name: self.read(name) for name in names if self[name] is not None}
 
-    def parameters(self, parse: Parse = fields.number) -> dict[str, Any]:
-        values = {}
+    def parameters(self, parse: Parse = values.number) -> dict[str, Any]:
+        found = {}
         for pair in self["parameter"] or ():
             name, equals, value = pair.partition("=")
             if not equals:
                 raise InputError(f"--parameter is {pair!r}. Write NAME=VALUE.")
-            values[name.strip()] = _parsed(f"--parameter {name}", value, parse)
-        return values
+            found[name.strip()] = _parsed(f"--parameter {name}", value, parse)
+        return found
 
 
 def _parsed(option: str, value: Any, parse: Parse) -> Any:
@@ -60,16 +60,16 @@ def pieces(text: str, separators: str = ",;") -> list[str]:
 
 
 def vector(text: str) -> list[float]:
-    return [fields.number(piece) for piece in pieces(text)]
+    return [values.number(piece) for piece in pieces(text)]
 
 
 def interval(text: str) -> tuple[float | None, ...]:
     if len(ends := text.split(":")) != 2:
         raise ValueError(f"{text!r} is no interval. Write LO:HI, and leave an open end empty.")
-    return tuple(fields.domain_end(end.strip()) for end in ends)
+    return tuple(values.domain_end(end.strip()) for end in ends)
 
 
-def axis(parse: Parse = fields.number) -> Parse:
+def axis(parse: Parse = values.number) -> Parse:
     """Reads one value, a list, or a range FROM:TO:COUNT with an optional :log."""
 
     def read(text: str) -> tuple[Any, ...]:
@@ -79,9 +79,9 @@ def axis(parse: Parse = fields.number) -> Parse:
                 f"Write {text.replace(',', '.')} or {text.replace(',', ', ')!r}."
             )
         if ":" not in text:
-            return fields.axis(parse)(re.split(r"[,;\s]+", text.strip("[] ")))
+            return values.axis(parse)(re.split(r"[,;\s]+", text.strip("[] ")))
         if len(parts := text.split(":")) not in (3, 4):
             raise ValueError(f"{text!r} is no range. Write FROM:TO:COUNT or FROM:TO:COUNT:log.")
-        return fields.axis(parse)(dict(zip(("from", "to", "count", "scale"), parts, strict=False)))
+        return values.axis(parse)(dict(zip(("from", "to", "count", "scale"), parts, strict=False)))
 
     return read

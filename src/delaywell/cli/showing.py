@@ -9,7 +9,6 @@ import numpy as np
 
 from delaywell.cli.given import Given
 from delaywell.results.result import Result
-from delaywell.results.storage import plain
 
 # These are printed apart, or only as JSON.
 UNLISTED = ("message", "warning", "predicted", "full", "simulated")
@@ -19,7 +18,7 @@ def show(given: Given, result: Result, row: Mapping[str, Any] | None = None) -> 
     """A line for each number of the result's row."""
     row = result.row() if row is None else row
     if given["as_json"]:
-        print(json.dumps(plain(row)))
+        _print_json(row)
     else:
         for name, value in row.items():
             if not (name.endswith("_stderr") or name in UNLISTED or value is None):
@@ -31,7 +30,7 @@ def show(given: Given, result: Result, row: Mapping[str, Any] | None = None) -> 
 
 def show_table(given: Given, frame: Any) -> None:
     if given["as_json"]:
-        print(json.dumps(plain(frame.to_dict("records"))))
+        _print_json(frame.to_dict("records"))
     else:
         frame.to_csv(sys.stdout, index=False)
 
@@ -41,6 +40,12 @@ def draw(given: Given, result: Result) -> None:
         from delaywell.plots.single import save_result
 
         save_result(result, given.plot)
+
+
+def _print_json(value: Any) -> None:
+    from delaywell.results.storage import plain  # only programs wait for PyArrow
+
+    print(json.dumps(plain(value)))
 
 
 def _text(value: Any, error: Any = None) -> str:

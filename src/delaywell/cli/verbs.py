@@ -6,7 +6,7 @@ import delaywell as dw
 from delaywell.cli.dynamics import dynamics
 from delaywell.cli.given import Given, axis, vector
 from delaywell.cli.showing import draw, show, show_table
-from delaywell.workflow.config import fields
+from delaywell.workflow.config import values
 
 
 def _problem(given: Given, systems_too: bool = False) -> tuple[Any, dw.Noise, dw.Control]:
@@ -14,10 +14,10 @@ def _problem(given: Given, systems_too: bool = False) -> tuple[Any, dw.Noise, dw
     is_system = isinstance(model, dw.System)
     if is_system and not systems_too:
         raise dw.InputError("This command takes one variable. Use simulate or trajectories.")
-    calculus = given.read("calculus", fields.calculus)
+    calculus = given.read("calculus", values.calculus)
     noise = dw.Noise(given.read("sigma"), given.read("s_cor"), calculus)
     is_point = is_system and given["shift"].lower() not in ("target", "cancel")
-    shift = given.read("shift", vector if is_point else fields.shift)
+    shift = given.read("shift", vector if is_point else values.shift)
     return model, noise, dw.Control(**given.numbers("gain", "delay"), shift=shift)
 
 
@@ -35,19 +35,19 @@ def solve(given: Given) -> bool:
 
 
 def sweep(given: Given) -> bool:
-    values = given.parameters(axis())
-    swept = {name: of_name for name, of_name in values.items() if len(of_name) > 1}
+    axes = given.parameters(axis())
+    swept = {name: of_name for name, of_name in axes.items() if len(of_name) > 1}
     # A named model keeps its own value of a swept parameter, since its target goes with that.
-    own = values if given["drift"] or given["potential"] else values.keys() - swept.keys()
-    model = dynamics(given, {name: values[name][0] for name in own})
+    own = axes if given["drift"] or given["potential"] else axes.keys() - swept.keys()
+    model = dynamics(given, {name: axes[name][0] for name in own})
     if isinstance(model, dw.System):
         raise dw.InputError("This command takes one variable. Use simulate or trajectories.")
     table = dw.sweep(
         model,
         **{name: given.read(name, axis()) for name in ("sigma", "s_cor", "gain", "delay")},
-        shift=given.read("shift", axis(fields.shift)),
+        shift=given.read("shift", axis(values.shift)),
         method=given.read("method", axis(str.lower)),
-        calculus=given.read("calculus", fields.calculus),
+        calculus=given.read("calculus", values.calculus),
         parameters=swept,
     )
     show_table(given, table.drop(columns=["study", "model"]).dropna(axis=1, how="all"))
@@ -81,7 +81,7 @@ def design(given: Given) -> bool:
 
 def trajectories(given: Given) -> bool:
     problem = _problem(given, systems_too=True)
-    start = given.read("start", vector if isinstance(problem[0], dw.System) else fields.number)
+    start = given.read("start", vector if isinstance(problem[0], dw.System) else values.number)
     options = given.numbers("duration", "paths", "dt")
     result = dw.trajectories(*problem, start=start, seed=given["seed"], **options)
     if given["as_json"] or not given.plot:

@@ -13,6 +13,7 @@ from delaywell.workflow.config.fields import Section, about
 from delaywell.workflow.config.load import checked
 from delaywell.workflow.config.reading import read_files
 from delaywell.workflow.config.schema import Config
+from delaywell.workflow.config.values import axis
 
 NUMBERS = range(1, 10)
 
@@ -23,7 +24,7 @@ def figure(value: Any) -> int:
     return int(match[1])
 
 
-Figures = Annotated[tuple[int, ...], PlainValidator(f.axis(figure, True)), f.many(f.NUMBER)]
+Figures = Annotated[tuple[int, ...], PlainValidator(axis(figure, True)), f.many(f.NUMBER)]
 
 
 class Choices(Section):

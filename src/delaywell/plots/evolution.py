@@ -46,13 +46,14 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
     figure.set_figwidth(style.COLUMN_AND_HALF)
     _curves(axes, table, notes.get("variable", "x"))
     theory = table[table.method != "mc"]
-    axes.set_xlim(theory.x.min(), theory.x.max())
+    leading = theory if len(theory) else table
+    axes.set_xlim(leading.x.min(), leading.x.max())
     axes.set_ylim(bottom=0)
     handles, _ = axes.get_legend_handles_labels()
-    if len(theory) < len(table):
+    if 0 < len(theory) < len(table):
         handles.append(
             Line2D([], [], marker="o", color=style.INK, label="Monte Carlo", **style.SIMULATED)
         )
-    title = style.look(theory.method.iloc[0])["label"]
+    title = style.look(leading.method.iloc[0])["label"]
     figure.legend(handles=handles, loc="outside right center", title=title)
     return figure

@@ -20,6 +20,7 @@ REGIMES = {
 }
 AGREEMENT = {"agrees": "o", "differs": "X", "undecided": "$?$", "no result": "$-$"}
 MOST_ROWS, MOST_TICKS, MOST_MARKED, MOST_NUMBERED = 6, 10, 400, 5
+AXIS_CHARACTERS = 45  # of tick labels, side by side
 LOWEST_RISK = 1e-15
 
 
@@ -37,8 +38,9 @@ def _facets(table: Any, axes: dict[str, list[Any]]) -> tuple[Any, list[str]]:
 
 
 def _ticks(values: list[Any]) -> list[str]:
-    every = -(-len(values) // MOST_TICKS)
-    texts = (value if isinstance(value, str) else f"{value:.3g}" for value in values)
+    texts = [v if isinstance(v, str) else f"{v:.3g}".replace("-", "−") for v in values]
+    most = min(MOST_TICKS, AXIS_CHARACTERS // (1 + max(map(len, texts))))
+    every = -(-len(values) // most)
     return [text if index % every == 0 else "" for index, text in enumerate(texts)]
 
 

@@ -23,7 +23,7 @@ def _series(axes: Any, rows: Any, axis: str, unit: Any = 1) -> None:
             axes.errorbar(found[axis], found.shown, error, **look)
         else:
             axes.plot(found[axis], found.shown, **look)
-    if risk.notna().any():
+    if risk.notna().any() and (np.ndim(unit) or risk.max() > 5 * risk.min()):
         axes.set_yscale("log")
     axes.grid(axis="y")
 

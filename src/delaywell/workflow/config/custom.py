@@ -7,7 +7,7 @@ import yaml
 
 from delaywell.errors import InputError
 from delaywell.model.expression import suggest
-from delaywell.workflow.config import fields
+from delaywell.workflow.config import values
 
 
 class Settings:
@@ -34,14 +34,14 @@ class Settings:
 
 def _like(default: Any, value: Any) -> Any:
     if isinstance(default, bool):
-        return fields.keyword("true", "false")(value) == "true"
+        return values.keyword("true", "false")(value) == "true"
     if isinstance(default, int | float):
-        number = fields.number(value)
+        number = values.number(value)
         return int(number) if isinstance(default, int) and number.is_integer() else number
     if isinstance(default, str):
-        return fields.text(value)
+        return values.text(value)
     if isinstance(default, list | tuple):
-        return [_like(default[0] if default else None, item) for item in fields.listed(value)]
+        return [_like(default[0] if default else None, item) for item in values.listed(value)]
     if isinstance(value, Mapping):
         return {key: _like((default or {}).get(key), item) for key, item in value.items()}
     if isinstance(value, list):

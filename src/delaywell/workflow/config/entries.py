@@ -155,7 +155,7 @@ class EvolutionEntry(OnePoint):
 
     times: f.Axis = about("When to record the density.")
     mean: f.Number = about("Mean of the Gaussian start.")
-    std: f.NonNegative = about("Its standard deviation. Only a simulation starts from 0.")
+    std: f.NonNegative = about("Its standard deviation; 0 starts from a point.")
     method: f.Closure = about("`m2` or `m0`.", "m2")
     autocorrelation: f.Text | None = about("A formula in `lag` and `s_cor`.", None)
     paths: f.PathsOrNone = about("Paths in simulated snapshots; 0 is theory alone.", 0)
@@ -164,8 +164,6 @@ class EvolutionEntry(OnePoint):
     def _can_be_simulated(self) -> Self:
         if self.autocorrelation and self.paths:
             raise ValueError("only Ornstein-Uhlenbeck noise has snapshots. Set paths to 0.")
-        if not (self.std or self.paths):
-            raise ValueError("the theory cannot start from one point. Give a std, or paths.")
         return self
 
 

@@ -1,22 +1,14 @@
-"""Types for the config's values, which accept them as people write them."""
+"""The types of the config's keys: how each is read, and its JSON schema."""
 
-import math
-import re
-import unicodedata
-from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
 from delaywell.methods import METHODS
-from delaywell.model.checks import rounded
-from delaywell.model.expression import suggest
 from delaywell.montecarlo.paths.layout import LANES
+from delaywell.workflow.config import values
 
-MAX_AXIS = 100_000
-MAX_NAME = 80
-MAX_PATHS = 10**11
 MAX_DRAWN = 100
 
 # A study asks for plain simulation by its `paths`.
@@ -30,16 +22,6 @@ RANGE = {
     "required": ["from", "to", "count"],
     "additionalProperties": False,
 }
-
-
-def check_keys(given: Mapping[str, Any], known: Sequence[str]) -> None:
-    for key, value in given.items():
-        if key not in known:
-            if key.isdigit() and not value:
-                raise ValueError(f"the key {key!r} comes from a decimal comma. Use a point.")
-            advice = suggest(key, known) or f" Use {', '.join(known)}."
-            shown = f" (set to {value})" if isinstance(value, str | int | float) else ""
-            raise ValueError(f"unknown key {key!r}{shown}.{advice}")
 
 
 def about(description: str, default: Any = ...) -> Any:
@@ -56,156 +38,8 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             raise ValueError(f"{given!r} is not a mapping. Give {', '.join(cls.model_fields)}.")
-        check_keys(given, list(cls.model_fields))
+        values.check_keys(given, list(cls.model_fields))
         return {key: value for key, value in given.items() if value is not None}
-
-
-def _decimal(value: Any) -> Decimal:
-    text = str(value).strip().replace("−", "-").replace("–", "-")
-    if re.fullmatch(r"[-+]?\d*(,\d{3}){2,}", text):
-        raise ValueError(f"{value!r} has commas. Write {text.replace(',', '_')}.")
-    if re.fullmatch(r"[-+]?\d*,\d+", text):
-        raise ValueError(f"{value!r} has a comma. Use a decimal point: {text.replace(',', '.')}.")
-    try:
-        parsed = Decimal(re.sub(r"(?i)\.(?=inf|nan)", "", text))
-    except ArithmeticError:
-        raise ValueError(f"{value!r} is not a number. Write one such as 0.25 or 1e6.") from None
-    if not parsed.is_finite() or not math.isfinite(float(parsed)):
-        raise ValueError(f"{value!r} is not finite. Give a finite number.")
-    return parsed
-
-
-def number(value: Any) -> float:
-    return float(_decimal(value)) + 0.0
-
-
-def non_negative(value: Any) -> float:
-    if (parsed := number(value)) < 0:
-        raise ValueError(f"{value} is negative. Give zero or more.")
-    return parsed
-
-
-def positive(value: Any) -> float:
-    if (parsed := number(value)) <= 0:
-        raise ValueError(f"{value} is {'negative' if parsed else 'zero'}. Give a positive number.")
-    return parsed
-
-
-def share(value: Any) -> float:
-    if (parsed := positive(value)) >= 1:
-        raise ValueError(f"{value} is not below 1. Give a share, such as 0.05 for 5%.")
-    return parsed
-
-
-def whole(least: int, most: int) -> Callable[[Any], int]:
-    def parse(value: Any) -> int:
-        parsed = _decimal(value)
-        if not least <= parsed <= most or parsed != parsed.to_integral_value():
-            raise ValueError(
-                f"{value} is past a limit. Give a whole number from {least} to {most:,}."
-            )
-        return int(parsed)
-
-    return parse
-
-
-def paths_or_none(value: Any) -> int:
-    return 0 if number(value) == 0 else whole(LANES, MAX_PATHS)(value)
-
-
-def domain_end(value: Any) -> float | None:
-    open_end = value in (None, "") or re.fullmatch(r"(?i)[-+−]?\.?inf(inity)?|null", str(value))
-    return None if open_end else number(value)
-
-
-def shift(value: Any) -> float | str:
-    if (word := str(value).strip().lower()) in ("target", "cancel"):
-        return word
-    if word.isalpha() and word not in ("inf", "nan"):
-        advice = suggest(word, ["target", "cancel"])
-        raise ValueError(f"{value!r} is no shift.{advice} Give a number, target or cancel.")
-    return number(value)
-
-
-def keyword(*choices: str) -> Callable[[Any], str]:
-    def parse(value: Any) -> str:
-        if (word := str(value).strip().lower()) not in choices:
-            raise ValueError(
-                f"{value!r} is unknown.{suggest(word, choices)} Use {', '.join(choices)}."
-            )
-        return word
-
-    return parse
-
-
-def calculus(value: Any) -> str:
-    return keyword("stratonovich", "ito")(re.sub("[ôōÔŌ]", "o", name(value)))
-
-
-def text(value: Any) -> str:
-    if isinstance(value, Mapping | list):
-        raise ValueError(f"{value!r} is not text. Put it in quotes.")
-    return str(value).strip()
-
-
-def name(value: Any) -> str:
-    word = unicodedata.normalize("NFC", text(value))  # macOS spells ü as two characters
-    if re.search(r"[/\\]|\.\.|^[.~]", word):
-        raise ValueError(
-            f"the name {word!r} could leave the results folder. "
-            "Use no slash, no '..', and no leading dot or tilde."
-        )
-    if not 0 < len(word) <= MAX_NAME or not word.isprintable():
-        raise ValueError(f"the name {word!r} must have 1 to {MAX_NAME} printable characters.")
-    return word
-
-
-def listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def each(parse: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
-    return lambda values: tuple(map(parse, listed(values)))
-
-
-def axis(
-    parse: Callable[[Any], Any], may_be_empty: bool = False
-) -> Callable[[Any], tuple[Any, ...]]:
-    """A value, a list or a range, as distinct values: words as given, then numbers in order."""
-
-    def parse_axis(given: Any) -> tuple[Any, ...]:
-        values = _range(given, parse) if isinstance(given, Mapping) else listed(given)
-        if not values and not may_be_empty:
-            raise ValueError("[] is an empty axis. Give at least one value.")
-        distinct = dict.fromkeys(map(parse, values))
-        return tuple(sorted(distinct, key=lambda v: -math.inf if isinstance(v, str) else v))
-
-    return parse_axis
-
-
-def _range(given: Mapping[str, Any], parse: Callable[[Any], Any]) -> list[float]:
-    check_keys(given, ("from", "to", "count", "scale"))
-    if not given.keys() >= {"from", "to", "count"}:
-        raise ValueError(f"{dict(given)} is incomplete. Give from, to and count.")
-    start, stop = (number(parse(given[end])) for end in ("from", "to"))
-    if number(given["count"]) == 0:
-        raise ValueError("count: 0 makes an empty axis. Give at least 1.")
-    count = whole(1, MAX_AXIS)(given["count"])
-    if count == 1 and start != stop:
-        raise ValueError(f"count: 1 cannot reach from {start:g} to {stop:g}. Give at least 2.")
-    # Rounded, so that the third of five values from 0.1 to 0.5 is the same point as 0.3.
-    steps = max(count - 1, 1)
-    if keyword("linear", "log")(given.get("scale") or "linear") == "log":
-        if min(start, stop) <= 0 <= max(start, stop):
-            raise ValueError(
-                f"scale: log cannot reach from {start:g} to {stop:g}. "
-                "Give ends of one sign, neither of them zero."
-            )
-        first, last = (math.log10(abs(end)) for end in (start, stop))
-        powers = (first + (last - first) * k / steps for k in range(count))
-        return [rounded(math.copysign(10**power, start), 12) for power in powers]
-    values = (start + (stop - start) * k / steps for k in range(count))
-    return [rounded(v, 12) if abs(v) > 1e-14 * abs(stop - start) else 0.0 for v in values]
 
 
 def many(item: Mapping[str, Any], *others: Mapping[str, Any]) -> WithJsonSchema:
@@ -215,31 +49,37 @@ def many(item: Mapping[str, Any], *others: Mapping[str, Any]) -> WithJsonSchema:
 ONE = WithJsonSchema(NUMBER)
 AXIS = many(NUMBER, RANGE)
 
-Number = Annotated[float, PlainValidator(number), ONE]
-Positive = Annotated[float, PlainValidator(positive), ONE]
-Share = Annotated[float, PlainValidator(share), ONE]
-NonNegative = Annotated[float, PlainValidator(non_negative), ONE]
-Seed = Annotated[int, PlainValidator(whole(0, 2**64)), ONE]
-Paths = Annotated[int, PlainValidator(whole(LANES, MAX_PATHS)), ONE]
-FewPaths = Annotated[int, PlainValidator(whole(1, MAX_DRAWN)), ONE]
-PathsOrNone = Annotated[int, PlainValidator(paths_or_none), ONE]
-Shift = Annotated[float | str, PlainValidator(shift), ONE]
-Text = Annotated[str, PlainValidator(text), ONE]
-Name = Annotated[str, PlainValidator(name), ONE]
+Number = Annotated[float, PlainValidator(values.number), ONE]
+Positive = Annotated[float, PlainValidator(values.positive), ONE]
+Share = Annotated[float, PlainValidator(values.share), ONE]
+NonNegative = Annotated[float, PlainValidator(values.non_negative), ONE]
+Seed = Annotated[int, PlainValidator(values.whole(0, 2**64)), ONE]
+Paths = Annotated[int, PlainValidator(values.whole(LANES, values.MAX_PATHS)), ONE]
+FewPaths = Annotated[int, PlainValidator(values.whole(1, MAX_DRAWN)), ONE]
+PathsOrNone = Annotated[int, PlainValidator(values.paths_or_none), ONE]
+Shift = Annotated[float | str, PlainValidator(values.shift), ONE]
+Text = Annotated[str, PlainValidator(values.text), ONE]
+Name = Annotated[str, PlainValidator(values.name), ONE]
 DomainEnd = Annotated[
-    float | None, PlainValidator(domain_end), WithJsonSchema({"type": ["number", "string", "null"]})
+    float | None,
+    PlainValidator(values.domain_end),
+    WithJsonSchema({"type": ["number", "string", "null"]}),
 ]
-Numbers = Annotated[tuple[float, ...], PlainValidator(each(number)), many(NUMBER)]
-Texts = Annotated[tuple[str, ...], PlainValidator(each(text)), many(NUMBER)]
-PositiveAxis = Annotated[tuple[float, ...], PlainValidator(axis(positive)), AXIS]
-Axis = Annotated[tuple[float, ...], PlainValidator(axis(non_negative)), AXIS]
-SignedAxis = Annotated[tuple[float, ...], PlainValidator(axis(number)), AXIS]
-ShiftAxis = Annotated[tuple[float | str, ...], PlainValidator(axis(shift)), AXIS]
+Numbers = Annotated[tuple[float, ...], PlainValidator(values.each(values.number)), many(NUMBER)]
+Texts = Annotated[tuple[str, ...], PlainValidator(values.each(values.text)), many(NUMBER)]
+PositiveAxis = Annotated[tuple[float, ...], PlainValidator(values.axis(values.positive)), AXIS]
+Axis = Annotated[tuple[float, ...], PlainValidator(values.axis(values.non_negative)), AXIS]
+SignedAxis = Annotated[tuple[float, ...], PlainValidator(values.axis(values.number)), AXIS]
+ShiftAxis = Annotated[tuple[float | str, ...], PlainValidator(values.axis(values.shift)), AXIS]
 Methods = Annotated[
     tuple[str, ...],
-    PlainValidator(axis(keyword(*STUDY_METHODS), may_be_empty=True)),
+    PlainValidator(values.axis(values.keyword(*STUDY_METHODS), may_be_empty=True)),
     many({"type": "string"}),
 ]
-Calculus = Annotated[str, PlainValidator(calculus), WithJsonSchema({"type": "string"})]
-Boundary = Annotated[str, PlainValidator(keyword("reflect")), WithJsonSchema({"type": "string"})]
-Closure = Annotated[str, PlainValidator(keyword("m2", "m0")), WithJsonSchema({"type": "string"})]
+Calculus = Annotated[str, PlainValidator(values.calculus), WithJsonSchema({"type": "string"})]
+Boundary = Annotated[
+    str, PlainValidator(values.keyword("reflect")), WithJsonSchema({"type": "string"})
+]
+Closure = Annotated[
+    str, PlainValidator(values.keyword("m2", "m0")), WithJsonSchema({"type": "string"})
+]

@@ -54,7 +54,7 @@ def evolve_density(job: Job[EntrySpec]) -> None:
         simulated = snapshots(model, noise, control, **start, paths=entry.paths, **sampling)
         start["times"] = simulated.times
     problem = Problem(model, noise, control)
-    if not simulated or (entry.std and not OTHER_VERBS["evolve"].refusal(problem)):
+    if not simulated or not OTHER_VERBS["evolve"].refusal(problem):
         closure: dict[str, Any] = {"method": entry.method, "autocorrelation": entry.autocorrelation}
         theory = evolve(model, noise, control, **start, **closure)
 
