@@ -40,7 +40,7 @@ def design(
         max_risk: The risk to stay under. Without it, the gain is that of least true risk.
         shift: x̂, as a number, "target" or "cancel".
         max_gain: The highest gain to consider. By default, all stable ones.
-        paths: The number of paths in each direct simulation.
+        paths: The number of paths in each direct simulation that confirms a gain.
         seed: The seed of the noise.
         threads: All cores by default. The result does not depend on it.
         progress: Whether to show the cost and each gain tried. By default, on a terminal or in a

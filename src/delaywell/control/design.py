@@ -9,7 +9,7 @@ from delaywell.results.density import Density
 from delaywell.results.design import Design, Simulated, measured_risk, risk_bound
 
 UNEXAMINED = (
-    "The method 'full' does not resolve this density, and the simulation does not decide its "
+    "The method 'full' has no density here, and the simulation does not decide its "
     "shape. An inflated tail may have gone unseen."
 )
 

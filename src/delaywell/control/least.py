@@ -13,7 +13,9 @@ from delaywell.control.walks import (
 from delaywell.results.design import measured_risk, risk_bound, risk_was_measured
 from delaywell.results.histogram import Histogram
 
-HEADROOM = 1.007  # of a gain to be simulated, over the least: room for the sampling error
+# A gain is simulated a little above the least, to leave room for the sampling error. The first
+# aims at so much less risk, within these ratios of gains.
+ROOM, HEADROOM, MOST_HEADROOM = 0.06, 1.007, 1.012
 TOLERANCE = 1.015  # of the gain returned, over the least
 MAX_TRIALS = 8
 
@@ -38,12 +40,13 @@ def _proposal(search: Search, max_risk: float) -> tuple[float | None, float]:
     safe = least_safe_gain(curve, max_risk, guess)
     if safe is None:
         return None, 0.0
-    start = gains.allowed(safe * HEADROOM)
+    known = min(gain for gain, point in curve.points.items() if point.risk <= max_risk)
+    slope = steepness(curve, known)
+    start = gains.allowed(safe * min(max(1 + ROOM / slope, HEADROOM), MOST_HEADROOM))
     clean = first_clean_gain(curve, start, max_risk, search.theory_clean)
     if clean is not None and clean > start:
         return clean, clean / PRECISION
-    doubt = 2 * curve(start).error / steepness(curve, start) if curve(start).error else 0
-    return clean, safe * math.exp(-doubt)
+    return clean, safe * math.exp(-2 * curve(known).error / slope)
 
 
 def _confirmed(search: Search, max_risk: float, gain: float) -> bool:

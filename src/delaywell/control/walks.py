@@ -39,6 +39,8 @@ def _crossing(curve: RiskCurve, first: float, second: float, risk: float) -> flo
 def steepness(curve: RiskCurve, gain: float) -> float:
     """-d log risk / d log gain, from the nearest lower gain whose risk differs clearly."""
     here = curve(gain)
+    if not (gain and 0 < here.risk < math.inf):
+        return FLATTEST
 
     def differs(other: float) -> bool:
         there = curve(other)
@@ -47,8 +49,6 @@ def steepness(curve: RiskCurve, gain: float) -> float:
 
     near = (other for other in curve.points if gain / LONGEST_STEP < other < gain / PRECISION**2)
     other = max(filter(differs, near), default=None) or curve.gains.allowed(gain / WIDE_STEP)
-    if not (0 < other < gain and 0 < here.risk < math.inf):
-        return FLATTEST
     return max(
         (_log_risk(curve, other) - _log_risk(curve, gain)) / math.log(gain / other), FLATTEST
     )
