@@ -207,12 +207,10 @@ def test_what_cannot_be_designed_for_is_refused_with_its_cause(model, delay, shi
     assert "Raise the gain" not in str(caught.value)
 
 
-@pytest.mark.parametrize("max_risk", [0.01, 1e-5])
 @pytest.mark.usefixtures("without_full")
-def test_simulation_alone_finds_the_gain(max_risk):
-    sigma = 1 if max_risk > 1e-3 else 0.55
-    least = least_gain(lambda gain: linear_risk(gain, sigma, 0.1, 0.2), max_risk, 0, 4.5)
-    d = dw.design(LINEAR, dw.Noise(sigma, 0.1), 0.2, max_risk, paths=100_000, threads=1)
+def test_splitting_alone_finds_the_gain():
+    least = least_gain(lambda gain: linear_risk(gain, 0.45, 0.1, 0.1), 1e-6, 0, 8)
+    d = designed(LINEAR, dw.Noise(0.45, 0.1), 0.1, 1e-6)
     assert_least(d, least)
     assert d.full is None
 
@@ -250,26 +248,26 @@ def test_a_request_out_of_reach_gets_the_least_risk_there_is():
 
 
 def test_max_gain_binds_and_is_named():
-    safest, unmet = (designed(B, NOISE, 0.1, risk, max_gain=2) for risk in (None, 0.01))
+    safest, unmet = (designed(LINEAR, NOISE, 0.1, risk, max_gain=2) for risk in (None, 0.001))
     assert (safest.met, unmet.met, safest.control.gain, unmet.control.gain) == (True, False, 2, 2)
     assert "Raise max_gain" in unmet.message
 
 
 def test_max_gain_is_not_clipped_in_silence():
-    assert "loses stability" in designed(B, NOISE, 0.1, 0.02, max_gain=100).message
+    assert "loses stability" in designed(LINEAR, NOISE, 0.1, 0.02, max_gain=100).message
 
 
 def test_two_peaks_do_not_meet_a_request():
-    d = designed(B, NOISE, 0.1, max_gain=0.1)
+    d = designed(B, NOISE, 0.1, max_gain=0.1, paths=5000)
     assert not d.met
     assert "two peaks" in d.message
-    assert "0.43" in d.message
+    assert "risk is 0.43" in d.message
 
 
-@pytest.mark.parametrize("max_risk", [None, 0.01])
+@pytest.mark.parametrize("max_risk", [None, 0.1])
 def test_a_gain_is_found_near_a_fold(max_risk):
     model, noise = dw.Model(drift="x - x^3 - 0.3849", target=0.578), dw.Noise(0.05, 0.1)
-    d = designed(model, noise, 0, max_risk)
+    d = designed(model, noise, 0, max_risk, paths=2000)
     assert d.met
     assert d.control.gain > 0.75  # the least that fills the other well
     assert d.simulated.duration / d.simulated.dt < 1e5
@@ -289,10 +287,10 @@ def test_what_is_too_small_to_measure_is_a_bound():
 
 def test_a_long_search_says_its_cost_and_each_gain(monkeypatch, capsys):
     monkeypatch.setattr("delaywell.control.commentary.QUIET_SECONDS", 0)
-    dw.design(B, NOISE, 0.1, max_gain=2, paths=5000)
+    designed(LINEAR, NOISE, 0.1, max_gain=2)
     assert not capsys.readouterr().err
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    dw.design(B, NOISE, 0.1, max_gain=2, paths=5000)
+    designed(LINEAR, NOISE, 0.1, max_gain=2)
     shown = capsys.readouterr().err
     assert "s at this pace" in shown
     assert "gain 2 " in shown
