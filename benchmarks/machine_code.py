@@ -19,7 +19,7 @@ from delaywell.native.loader import aligned, load_kernel, target_machine
 
 load, splat = of_width(LANES)
 ROUNDS = 10**7
-MULTIPLY = r"\bv?(?:fn?m(?:add|sub)\d+|mul)p[sd]\b"
+MULTIPLY = r"\bv?(?:fn?m(?:add|sub)\d+|mul)p{}\b"
 ARITHMETIC = r"\bv?(?:fn?m(?:add|sub)\d+|mul|add|sub|div|sqrt){}[sd]\b"
 
 
@@ -31,10 +31,14 @@ def multiply_adds(rounds: int, memory: Pointer) -> None:
     store(memory, 0, a + b + c)
 
 
-def hot_loop(assembly: str) -> str:
-    """From the target of a backward jump to the jump, for the longest such stretch."""
-    jumps = re.finditer(r"\bj\w+\s+(\.LBB0_\d+)", assembly)
-    return max((assembly[assembly.index(f"{j[1]}:") : j.end()] for j in jumps), key=len)
+def hot_loops(assembly: str) -> tuple[str, str]:
+    """The stretches between labels that draw two normals a path, and that take a step."""
+    stretches = re.split(r"(?m)^\.LBB", assembly)
+    draw, step = (
+        max(stretches, key=lambda text: len(re.findall(MULTIPLY.format(kind), text)))
+        for kind in "sd"
+    )
+    return draw, step
 
 
 def seconds_a_multiply(width: int) -> float:
@@ -53,14 +57,22 @@ if __name__ == "__main__":
     header("Machine code (x86 only)", "Model", *columns)
     for name, arguments in problems.items():
         equation = equation_of(Posed(*arguments))
-        module = lower(stepper(equation.structure), "int int real* int* real* real*", "advance")
-        loop = hot_loop(target_machine().emit_assembly(module))
+        schedule = replace(choose_schedule(equation, Overrides()), samples=100)
+        advance = stepper(equation.structure(schedule.dt))
+        module = lower(advance, "int int real* int* real* real*", "advance")
+        draw, step = hot_loops(target_machine().emit_assembly(module))
+        loop = draw + step
         vector, scalar = (len(re.findall(ARITHMETIC.format(kind), loop)) for kind in "ps")
         require(vector and not scalar, f"the loop of {name} is not vector code")
         width = 8 if "zmm" in loop else 4 if "ymm" in loop else 2
-        # A pass of the loop takes two steps.
-        limit = len(re.findall(MULTIPLY, loop)) * seconds_a_multiply(width) / (2 * LANES)
-        schedule = replace(choose_schedule(equation, Overrides()), samples=100)
+        # The compiler chooses how many paths a stretch serves. Each converts two normals in the
+        # one, and in the other stores its state, its filter, its push and its earlier state.
+        drawn = width * draw.count("cvtps2pd")
+        stepped = (
+            width * len(re.findall(r"vmov[au]p[sd]\s+%[xyz]mm\d+, (?!%|.*%r[sb]p\))", step)) / 4
+        )
+        multiplies = [len(re.findall(MULTIPLY.format("[sd]"), text)) for text in (draw, step)]
+        limit = (multiplies[0] / drawn + multiplies[1] / stepped) * seconds_a_multiply(width)
         run = partial(Runner(equation, schedule, 0).tally, 0, 16384, 1)
         ours = fastest(run, 9)[0] / (16384 * schedule.steps)
         row(name, vector, scalar, width, limit * 1e9, ours * 1e9, f"{limit / ours:.0%}")

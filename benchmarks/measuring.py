@@ -29,6 +29,17 @@ def in_turn(*ways: Callable[[], Any], rounds: int = 7) -> list[tuple[float, Any]
     return [min(runs, key=lambda run: run[0]) for runs in zip(*timed, strict=True)]
 
 
+def least_cpu(*ways: Callable[[], Any], rounds: int = 7) -> list[tuple[float, Any]]:
+    """As `in_turn`, by CPU time, which other programs disturb less. For work on one core."""
+    results, times = [way() for way in ways], [[] for _ in ways]
+    for _ in range(rounds):
+        for way, taken in zip(ways, times, strict=True):
+            start = time.process_time()
+            way()
+            taken.append(time.process_time() - start)
+    return list(zip(map(min, times), results, strict=True))
+
+
 def header(title: str, *columns: str) -> None:
     print(f"\n## {title}\n")
     row(*columns)

@@ -27,6 +27,7 @@ class Problem:
     # For the peers: formulas by hand, in their cheapest form.
     drift: Callable[[Any], Any]
     coupling: Callable[[Any], Any]
+    reference_paths: int = 2_000_000
 
     @property
     def arguments(self) -> tuple[dw.Model, dw.Noise, dw.Control]:
@@ -46,7 +47,7 @@ class Problem:
 
     @cached_property
     def truth(self) -> Any:
-        return self.ours(2_000_000, 12345)
+        return self.ours(self.reference_paths, 12345)
 
     def l1(self, counts: Any) -> float:
         return float(np.abs(counts / counts.sum() - self.truth / self.truth.sum()).sum())

@@ -1,4 +1,7 @@
-"""How far halving the chosen step moves each simulated point of the paper."""
+"""How far halving the chosen step moves each simulated point of the paper.
+
+An argument gives the number of paths.
+"""
 
 import sys
 
@@ -12,16 +15,17 @@ from delaywell.paper.plan import plan_run
 L1_LIMIT, RISK_LIMIT = 0.003, 0.01
 
 if __name__ == "__main__":
-    plan = plan_run(validated({}))
+    paths = int(sys.argv[1]) if sys.argv[1:] else 10**6
+    plan, _ = plan_run(validated({}))
     points = dict.fromkeys(p for grid in plan.grids if grid.simulated for p in grid.points())
     header("Halving the step", "Point", "dt", "L1", "Sampling alone", "Risk, %", "Its error, %")
     within = True
     for point in points:
         posed = point.problem(plan.models[point.model])
         problem = posed.model, posed.noise, posed.control
-        whole = dw.simulate(*problem, seed=1)
+        whole = dw.simulate(*problem, paths=paths, seed=1)
         same = {name: getattr(whole, name) for name in ("burn_in", "duration", "edges")}
-        half = dw.simulate(*problem, seed=2, dt=whole.dt / 2, **same)
+        half = dw.simulate(*problem, paths=paths, seed=2, dt=whole.dt / 2, **same)
         widths = np.diff(whole.edges)
         l1 = float(np.abs(whole.pdf - half.pdf) @ widths)
         noise = float(np.sqrt(2 / np.pi) * np.hypot(whole.stderr, half.stderr) @ widths)

@@ -111,6 +111,19 @@ def test_a_square_of_the_past_keeps_its_mean_between_grid_points():
     assert mean[0] == pytest.approx(covariance[1, 1], rel=0.003)
 
 
+def test_a_tiny_delay_in_a_curved_term_acts_as_none():
+    weights = [quad(lambda x, k=k: x**k * math.exp(-(x**4) / 2), 0, 9)[0] for k in (0, 2)]
+    posed = dw.Model(drift="-x(t - 1e-4)^3", target=0), dw.Noise(1)
+    assert moments(posed, 0.02, burn_in=10)[1] == pytest.approx(weights[1] / weights[0], rel=0.004)
+
+
+def test_a_tiny_delay_of_the_control_goes_with_a_delay_in_the_coupling():
+    model = dw.Model(drift="-x/2", coupling="1 + x(t - 0.9)/2", target=0)
+    assert moments((model, ITO, dw.Control(0.5, 1e-6)), 0.2)[1] == pytest.approx(
+        1 / 1.75, rel=0.008
+    )
+
+
 def test_four_delays_and_a_late_control_need_no_common_grid():
     terms = {0.013: 0.3, 0.31: 0.5, 2**-0.5: -0.2, 1.23: 0.4}
     drift = "-x" + "".join(f" - {b}*x(t - {delay})" for delay, b in terms.items())

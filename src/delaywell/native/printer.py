@@ -81,7 +81,10 @@ class Printer:
             return f"(1.0 / {self._power(base, -exponent)})"
         text = self(base)
         whole = int(exponent)
-        factors = [text] * whole + [f"sqrt({text})"] * (float(exponent) != whole)
+        factors = [text] * whole
+        if whole > 3:  # LLVM finds the half once
+            factors = [self._power(base, sympy.Integer(whole // 2))] * 2 + [text] * (whole % 2)
+        factors += [f"sqrt({text})"] * (float(exponent) != whole)
         return f"({' * '.join(factors) or '1.0'})"
 
 

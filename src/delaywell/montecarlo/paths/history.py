@@ -9,6 +9,9 @@ A term that is linear in the past interpolates between those two entries. But th
 points of a rough path lacks some of its variance, which would cost any other term an order. Such a
 term takes one entry or the other, each for its share of the steps, spread evenly by the golden
 ratio. That interpolates the term's effect, and keeps the order.
+
+A costly term in the past or the time alone is the same at the end of one step and the start of the
+next, so it is found once and handed on.
 """
 
 from collections.abc import Sequence
@@ -18,6 +21,7 @@ import sympy
 from delaywell.model.symbolic import symbols
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.terms import Terms
+from delaywell.native.printer import Printer
 
 GOLDEN = 0x9E3779B9  # its fractional part, in units of 2⁻³²
 
@@ -35,6 +39,32 @@ class History:
         if self.structure.late_control and not self.structure.pushes:
             self.taps[at.CONTROL_DELAY] = dict(enumerate(self.push))
         self.alternating = [place for place in self.taps if self._is_curved(place)]
+        self.handed: dict[sympy.Expr, sympy.Symbol] = {}
+
+    def with_handed_terms(self, expression: sympy.Expr) -> sympy.Expr:
+        """With a symbol for each largest part that is costly and does not hold the present."""
+        outside, present = self.terms.outside, self.terms.y
+        if not any(part.has(*outside) for part in expression.atoms(sympy.Pow, sympy.Function)):
+            return expression
+        if expression.has(*present):
+            parts = expression.args
+            if expression.is_Add or expression.is_Mul:
+                parts = expression.as_independent(*present, as_Add=expression.is_Add)
+                parts = (parts[0], *expression.func.make_args(parts[1]))
+            return expression.func(*map(self.with_handed_terms, parts))
+        if len(self.handed) < at.MOST_HANDED:
+            self.handed.setdefault(expression, sympy.Symbol(f"handed{len(self.handed)}"))
+        return self.handed.get(expression, expression)
+
+    def hand_on(self) -> list[str]:
+        """After `read`."""
+        show, lines = Printer(self.terms.outside), []
+        for number, (expression, symbol) in enumerate(self.handed.items()):
+            lines += [
+                f"{symbol} = {show(expression)}",
+                f"parts.hand_on(integers, {number}, {symbol})",
+            ]
+        return lines
 
     def _is_curved(self, place: int) -> bool:
         terms, tapped = self.terms, self.taps[place].values()
@@ -54,9 +84,11 @@ class History:
 
     def begin_step(self) -> list[str]:
         """Record the present, and read the past as it is at the start of the step."""
+        lines = [f"{h} = parts.handed(integers, {k})" for k, h in enumerate(self.handed.values())]
         if not self.structure.pushes:
-            return [*self.write(self.terms.x), *self.read()]
-        return self.read() + [
+            return [*lines, *self.write(self.terms.x), *self.read()]
+        lines += self.read()
+        return lines + [
             f"store(history, slot * {self.size} + {i}, {self._push_from(x, i)})"
             for i, x in enumerate(self.terms.x)
         ]

@@ -13,7 +13,7 @@ RESTART_STEPS = 2
 
 # Rows of a block's real memory. EARLIER holds x before each of the last two steps. The state,
 # then the filter, follow from STATE on.
-WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, EARLIER = range(5)
+WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, CLEARANCE, EARLIER = range(6)
 STATE = EARLIER + 2
 # Rows of its integer memory. CLOCK holds the generator's counter, the history's position and the
 # steps taken. From BIN on there is a row for each variable.
@@ -21,7 +21,9 @@ RANDOM_A, RANDOM_B, RANDOM_C, CLOCK, BIN = range(5)
 COUNTER, SLOT, STEP = range(CLOCK * LANES, CLOCK * LANES + 3)
 # Then the bits of the deviates for two steps: two for a wall, and four for each column of noise.
 DEVIATES = BIN + MAX_DIMENSION
-INTEGER_ROWS = DEVIATES + 2 + 4 * MAX_DIMENSION
+# Then those of the terms that one step hands on to the next. None of these outlasts a call.
+HANDED, MOST_HANDED = DEVIATES + 2 + 4 * MAX_DIMENSION, 8
+INTEGER_ROWS = HANDED + MOST_HANDED
 
 # Real constants. The shift, then the system's and the filter's parameters, follow from SHIFT on.
 DT, ROOT_DT, SIGMA, GAIN, HOME, LOWER_EXIT, UPPER_EXIT = range(7)

@@ -23,3 +23,13 @@ def store(memory: Pointer, row: int, values: Lanes) -> None:
 @inlined
 def deviate(integers: Pointer, number: int) -> Lanes:
     return reinterpret(load(integers, at.DEVIATES + number), np.float64)
+
+
+@inlined
+def hand_on(integers: Pointer, number: int, values: Lanes) -> None:
+    store(integers, at.HANDED + number, reinterpret(values, np.int64))
+
+
+@inlined
+def handed(integers: Pointer, number: int) -> Lanes:
+    return reinterpret(load(integers, at.HANDED + number), np.float64)

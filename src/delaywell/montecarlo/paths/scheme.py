@@ -44,6 +44,7 @@ class Scheme:
         self.terms, self.history = terms, History(terms)
         self.size, self.y = terms.size, terms.y
         self.predicted = symbols("p", len(self.y))
+        self.drift = [self.history.with_handed_terms(terms.extended(f)) for f in terms.drift]
         self.noise = [list(map(terms.extended, row)) for row in terms.noise]
 
         # White noise drives the filter if there is one, and else the state.
@@ -53,7 +54,8 @@ class Scheme:
         self.halved = (structure.filter or structure.states).halved
         self.multiplicative = any(g.has(*self.y) for i in self.driven for g in self.noise[i])
         self.z = symbols("z", self.columns * (2 if self.halved else 1))
-        self.show = Printer([*self.predicted, *self.y, *self.z, *self.history.push, *terms.outside])
+        remembered = *self.history.push, *self.history.handed.values(), *terms.outside
+        self.show = Printer([*self.predicted, *self.y, *self.z, *remembered])
 
     def step(self) -> list[str]:
         moves = self._split_step() if self.multiplicative or self.halved else self._heun_step()
@@ -74,7 +76,7 @@ class Scheme:
     def _drifting(self, i: int) -> list[sympy.Expr]:
         """The parts by which all but the white noise moves component i in one step."""
         terms = self.terms
-        parts = [terms.dt * part for part in sympy.Add.make_args(terms.extended(terms.drift[i]))]
+        parts = [terms.dt * part for part in sympy.Add.make_args(self.drift[i])]
         if i < self.size:
             pull = terms.gain * terms.dt
             undelayed = [pull * terms.shift[i], -pull * terms.x[i]]
@@ -109,6 +111,7 @@ class Scheme:
             *self.history.move_on(),
             *self.history.write(self.predicted),
             *self.history.read(),
+            *self.history.hand_on(),
             assign(self.y, map(self._corrector, range(len(self.y)))),
         ]
 
@@ -118,8 +121,8 @@ class Scheme:
             halves = [(n % self.columns, self.kick * z * 0.5**0.5) for n, z in enumerate(self.z)]
             first, second = halves[: self.columns], halves[self.columns :][::-1]
             if any(g.has(*self.terms.outside) for i in self.driven for g in self.noise[i]):
-                lines += [*self._flows(first), *history.move_on(), *history.read()]
-                lines += self._flows(second)
+                lines += [*self._flows(first), *history.move_on(), *history.write(self.y)]
+                lines += [*history.read(), *self._flows(second)]
             else:
                 middle = self.columns - 1, first[-1][1] + second[0][1]
                 lines += [*self._flows([*first[:-1], middle, *second[1:]]), *history.move_on()]
@@ -127,7 +130,7 @@ class Scheme:
             lines += [*self._flows([(0, self.kick * self.z[0])]), *history.move_on()]
         if history.taps:
             lines += [self._drift_to(self.predicted, 0.5), *history.write(self.predicted)]
-        return [*lines, *history.read(), *self._half_drift()]
+        return [*lines, *history.read(), *history.hand_on(), *self._half_drift()]
 
     def _drift_to(self, ends: list[sympy.Symbol], share: float, midpoint: bool = False) -> str:
         changes = [

@@ -49,20 +49,26 @@ def _watch(scheme: Scheme) -> list[str]:
             *lines,
             "watch.watch_smooth(reals, constants, x0, load(reals, at.EARLIER + taken - 1))",
         ]
-    bridge = "reals, constants, origin, x0, reach"
-    margin = "abs(g) * constants[at.MARGIN_OF_ONE + taken - 1]"
+    bridge = "reals, constants, x0, reach"
+    margin = "abs(g) * (sigma * constants[at.MARGIN_OF_ONE + taken - 1])"
     return [
         *lines,
         *scheme.history.read(),
-        "origin = load(reals, at.EARLIER)",
-        "halfway = watch.halfway_to_watch(reals, 0.5 * (origin + x0))",
-        f"g = sigma * {_coupling_at(scheme, 'halfway')}",
+        "halfway = watch.halfway_to_watch(reals, load(reals, at.EARLIER), x0)",
+        f"g = splat({_coupling_at(scheme, 'halfway')})",
         # The coupling is NaN beyond the range of its formula.
-        "reach = maximum(0.25 * taken * dt * g * g, 0.0) * watch.borrowed(block_integers, part)",
+        "variance = maximum(taken * dt * sigma * sigma * 0.25 * (g * g), 0.0)",
+        "reach = variance * watch.borrowed(block_integers, part)",
         f"watch.watch_averaged({bridge}, {margin})"
         if structure.averaged
         else f"watch.watch_rough({bridge})",
     ]
+
+
+def _looks_back(scheme: Scheme) -> bool:
+    """Whether the watch needs the earlier states, and not only their clearance."""
+    structure = scheme.terms.structure
+    return structure.watched and (structure.filter is not None or scheme.multiplicative)
 
 
 def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
@@ -95,13 +101,14 @@ def _in_parts(lines: list[str]) -> list[str]:
 
 def _step(scheme: Scheme) -> list[str]:
     """Of one part."""
-    averages = symbols("xi", scheme.columns * scheme.terms.structure.averaged)
+    structure = scheme.terms.structure
+    averages = symbols("xi", scheme.columns * structure.averaged)
     state = [*scheme.y, *averages]
     fresh = [f"{z} = parts.deviate(integers, {2 * k} + second)" for k, z in enumerate(scheme.z)]
     return [
         "slot, step = first_slot, first_step",
         *loading(state),
-        *["store(reals, at.EARLIER + second, x0)"] * scheme.terms.structure.watched,
+        *["store(reals, at.EARLIER + second, x0)"] * _looks_back(scheme),
         *_reflected(scheme, [*fresh, *scheme.step()], f"{2 * len(scheme.z)} + second"),
         *(f"store(reals, at.STATE + {i}, {y})" for i, y in enumerate(state)),
     ]
@@ -121,12 +128,19 @@ def stepper(structure: Structure) -> Callable[..., Any]:
         "for second in range(taken):",
         *indented(["first_slot, first_step = slot, step", *_in_parts(_step(scheme))]),
     ]
+    entry = []
+    if scheme.history.handed:
+        entry += _in_parts([*scheme.history.read(), *scheme.history.hand_on()])
     if structure.watched:
-        loop += _in_parts(_watch(scheme))
+        entry.append("watching = watch.has_ends(block_reals)")
+        loop += ["if watching:", *indented(_in_parts(_watch(scheme)))]
+        if not structure.filter:
+            entry += _in_parts(["watch.note_clearance(reals, load(reals, at.STATE))"])
     body = [
         *scheme.terms.preamble(),
         *scheme.history.preamble(),
         "slot, step = block_integers[at.SLOT], block_integers[at.STEP]",
+        *entry,
         "for done in range(0, steps, 2):",
         *indented(loop),
         "block_integers[at.SLOT], block_integers[at.STEP] = slot, step",

@@ -48,6 +48,15 @@ def label(reals: Pointer, constants: Pointer, x: Lanes) -> None:
     store(reals, at.WATCH_UPPER, where(above, np.inf, where(below, home, last)))
 
 
+@inlined
+def has_ends(reals: Pointer) -> bool:
+    """Whether any path of the block has anywhere to arrive."""
+    return bool(
+        any_lane(load(reals, at.WATCH_UPPER) < np.inf)
+        | any_lane(load(reals, at.WATCH_LOWER) > -np.inf)
+    )
+
+
 # The rest is the stepper's, and acts on one part of a block.
 
 
@@ -85,10 +94,15 @@ def _clearance(reals: Pointer, x: Lanes) -> Lanes:
 
 
 @inlined
-def halfway_to_watch(reals: Pointer, x: Lanes) -> Lanes:
+def note_clearance(reals: Pointer, x: Lanes) -> None:
+    parts.store(reals, at.CLEARANCE, maximum(_clearance(reals, x), 0.0))
+
+
+@inlined
+def halfway_to_watch(reals: Pointer, origin: Lanes, x: Lanes) -> Lanes:
     """Where to take a coupling g, so that a distance over g is ∫dx/g to second order."""
-    lower, upper = _interval(reals)
-    return 0.5 * (x + where(upper - x < x - lower, upper, lower))
+    (lower, upper), twice = _interval(reals), origin + x
+    return fma(twice, 0.25, 0.5 * where(twice > lower + upper, upper, lower))
 
 
 @inlined
@@ -100,19 +114,26 @@ def borrowed(block_integers: Pointer, part: int) -> Lanes:
 
 
 @inlined
-def watch_rough(reals: Pointer, constants: Pointer, origin: Lanes, x: Lanes, reach: Lanes) -> None:
-    """Under white noise, on the way from `origin` to x. `reach` is v r² / 4."""
-    arrived = maximum(_clearance(reals, origin), 0.0) * _clearance(reals, x) < reach
-    if any_lane(arrived):
-        _relabel(reals, constants, x, arrived)
+def watch_rough(reals: Pointer, constants: Pointer, x: Lanes, reach: Lanes) -> None:
+    """Under white noise, since the clearance was last noted. `reach` is v r² / 4."""
+    before, after = parts.load(reals, at.CLEARANCE), _clearance(reals, x)
+    _settle(reals, constants, x, after, before * after < reach)
 
 
 @inlined
 def watch_averaged(
-    reals: Pointer, constants: Pointer, origin: Lanes, x: Lanes, reach: Lanes, margin: Lanes
+    reals: Pointer, constants: Pointer, x: Lanes, reach: Lanes, margin: Lanes
 ) -> None:
     """As `watch_rough`, with a bridge that must go further by `margin`."""
-    before, after = _clearance(reals, origin), _clearance(reals, x)
-    arrived = ((before + margin) * (after + margin) < reach) | (after < 0.0)
+    before, after = parts.load(reals, at.CLEARANCE), _clearance(reals, x)
+    _settle(
+        reals, constants, x, after, ((before + margin) * (after + margin) < reach) | (after < 0.0)
+    )
+
+
+@inlined
+def _settle(reals: Pointer, constants: Pointer, x: Lanes, after: Lanes, arrived: Lanes) -> None:
+    parts.store(reals, at.CLEARANCE, after)
     if any_lane(arrived):
         _relabel(reals, constants, x, arrived)
+        note_clearance(reals, x)
