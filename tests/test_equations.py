@@ -45,9 +45,13 @@ def test_ito_noise_on_a_delayed_drift():
     assert agrees(h, "variance", 0.2125, 0.003)
 
 
+def pure_delay(k, **options):
+    return dw.Model(drift="-k*x(t - 1)", parameters={"k": k}, target=0, **options)
+
+
 def test_a_pure_delay_has_a_variance_and_a_risk_outside_a_safe_interval():
     exact = (1 + math.sin(1)) / (2 * math.cos(1))  # Küchler and Mensch's formula: 1.7041
-    h = dw.simulate(dw.Model(drift="-x(t - 1)", target=0, safe=(None, 2)), dw.Noise(1), paths=4000)
+    h = dw.simulate(pure_delay(1, safe=(None, 2)), dw.Noise(1), paths=4000)
     assert agrees(h, "variance", exact, 0.003)
     assert agrees(h, "risk", stats.norm.sf(2 / exact**0.5), 0.003)
     assert h.warning is None
@@ -114,7 +118,7 @@ def test_a_drift_into_a_wall_has_an_exponential_density():
 
 def test_a_delay_that_makes_paths_grow_is_named_as_the_cause():
     with pytest.raises(dw.SolverError, match=r"without bound.*equilibrium at 0 unstable"):
-        dw.simulate(dw.Model(drift="-x(t - 3)", target=0), dw.Noise(1))
+        dw.simulate(pure_delay(4), dw.Noise(1))
 
 
 @pytest.mark.filterwarnings("ignore:.*begin afresh")
@@ -134,6 +138,14 @@ def test_a_delay_that_makes_paths_grow_is_named_as_the_cause():
 def test_the_mean_time_to_a_safe_edge_is_that_of_quadrature(model, sigma, time):
     h = dw.simulate(dw.Model(**model), dw.Noise(sigma), paths=20_000)
     assert agrees(h, "escape_rate", 1 / time, 0.015)
+
+
+@pytest.mark.filterwarnings("ignore:.*begin afresh")
+@pytest.mark.parametrize("speed", [1e-8, 1e8])
+def test_a_steady_drift_reaches_an_edge_in_any_unit_of_time(speed):
+    model = dw.Model(drift="k", parameters={"k": speed}, target=0, safe=(None, 2.1))
+    h = dw.simulate(model, dw.Noise(0.01 * speed**0.5), paths=256)
+    assert agrees(h, "escape_rate", speed / 2.1, 0.015)
 
 
 @pytest.fixture(scope="module")
@@ -173,6 +185,30 @@ def test_a_safe_condition_replaces_the_basin():
     assert agrees(m, "risk", 1 - stats.norm.cdf(1) / 2, 0.003)
 
 
+def test_predator_and_prey_never_leave_their_basin():
+    """As log y does not drift, the prey's mean is 1 + σ²/2."""
+    fields = {"drift": ["x*(1 - x/3 - y)", "y*(x - 1)"], "coupling": [["x", 0], [0, "y"]]}
+    system = dw.System(**fields, variables=["x", "y"], target=[1, 0.66])
+    with pytest.warns(dw.ValidityWarning, match="No path left"):
+        m = dw.simulate_system(system, ito(0.2), paths=256)
+    assert m.risk == 0
+    assert agrees(m, "mean", np.array([1.02, 0.64]), 0.002)
+
+
+def test_an_epidemic_keeps_its_population():
+    fields = {"drift": ["R/4 - 2*S*I", "2*S*I - I", "I - R/4"], "coupling": [["-I"], ["I"], [0]]}
+    system = dw.System(**fields, variables=["S", "I", "R"], target=[0.5, 0.1, 0.4])
+    m = dw.simulate_system(system, ito(0.05), paths=256)
+    assert m.stationary
+    assert m.mean.sum() == pytest.approx(1, abs=1e-6)
+
+
+def test_a_target_between_two_wells_that_never_mix_is_not_stationary():
+    model = dw.Model(**dw.BISTABLE.definition | {"target": 0})
+    with pytest.warns(dw.ValidityWarning, match="remember their starts.*not in a well"):
+        assert not dw.simulate(model, dw.Noise(0.1), paths=64).stationary
+
+
 @pytest.mark.parametrize("sigma", [0.5, 0.003])
 def test_a_limit_cycle_of_a_vector_field(sigma):
     """Rotation leaves the radial density alone, so r² is a normal cut off at 0."""
@@ -206,6 +242,13 @@ def test_time_in_the_drift():
     assert (s.times == t).all()
     assert agrees(s, "mean", t - 1 + np.exp(-t), 0.002)
     assert agrees(s, "variance", (1 - np.exp(-2 * t)) / 2, 0.003)
+
+
+def test_brownian_motion_from_a_point_needs_no_small_step():
+    model = dw.Model(drift="-k*x", parameters={"k": 0}, target=0)
+    s = dw.snapshots(model, dw.Noise(1), times=[0, 1e12], mean=0, paths=10_000)
+    assert s.variance == pytest.approx([0, 1e12], rel=0.05, abs=1e3)
+    assert np.ptp(np.diff(s.edges)) < 1  # the point at time 0 has not drawn the bins to itself
 
 
 def test_a_stationary_method_refuses_time():

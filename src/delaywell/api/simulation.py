@@ -190,7 +190,7 @@ def trajectories(
         model: A `Model` or a `System`. Its formulas may hold the past and the time t.
         noise: The intensity σ and the correlation time of ξ, or a `Filter` for a `System`.
         control: The gain a, the delay τ and the shift x̂. None is no control.
-        duration: How long to follow them. By default, about a hundred relaxation times or delays.
+        duration: How long to follow them. By default, about fifty relaxation times or delays.
         paths: How many. Asking for more leaves the first ones as they were.
         start: The state at time 0 and before it. By default, the target.
         seed: The seed of the noise.

@@ -124,7 +124,9 @@ def minima(
 def _stable(hessians: Array) -> NDArray[np.bool_]:
     """Whether each matrix, minus a Jacobian, makes every small departure decay."""
     rates = np.linalg.eigvals(hessians)
-    stable = (rates.real > 1e-9 * np.abs(rates)).all(axis=1)
+    # A conserved sum has a rate of zero, but for rounding.
+    least = 1e-9 * np.abs(rates) + 1e-13 * np.abs(rates).max(axis=1, keepdims=True)
+    stable = (rates.real > least).all(axis=1)
     # A symmetric one is judged with a unit diagonal, where rounding cannot hide a soft direction.
     scales = np.sqrt(np.abs(np.diagonal(hessians, axis1=1, axis2=2)))
     unit = np.nan_to_num(hessians / scales[:, :, None] / scales[:, None], posinf=0, neginf=0)

@@ -41,7 +41,8 @@ def _metrics(system: System) -> list[Array]:
         return [unit]
     slopes = system.linearise(system.wells[:1].T)[1][:, :, 0].T
     lyapunov = np.kron(slopes, unit) + np.kron(unit, slopes)
-    return [unit, np.linalg.lstsq(lyapunov, -unit.ravel())[0].reshape(unit.shape)]
+    form: Array = np.linalg.lstsq(lyapunov, -unit.ravel(), rcond=None)[0].astype(float)
+    return [unit, form.reshape(unit.shape)]
 
 
 def is_only_basin(system: System, states: Array) -> bool:

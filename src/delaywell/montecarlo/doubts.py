@@ -49,8 +49,8 @@ def one_attractor(problem: Problem, equation: Equation, tally: Tally) -> str | N
     if not len(others := equation.starts[1:][~fate.all_but_empty(problem, equation.starts[1:])]):
         return None
     return (
-        f"Paths started at {', '.join(f'{x:.4g}' for x in others[0])} never joined those from the "
-        "target, so this is the density on the target's own attractor."
+        f"Paths started at {', '.join(f'{x:.4g}' for x in others[0])} did not mix with those "
+        "from the target, so this is the density on the target's own attractor."
     )
 
 

@@ -21,9 +21,10 @@ from delaywell.montecarlo import mixing
 from delaywell.montecarlo.basins import Descent, descent_for
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
 from delaywell.montecarlo.paths.equation import Equation
-from delaywell.montecarlo.paths.runner import Runner, divergence
+from delaywell.montecarlo.paths.runner import Runner
 from delaywell.montecarlo.paths.steps import Rates, step_for, steps_in
 from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.refusals import check_precision, check_walls, unbounded
 from delaywell.progress import Advance, progress_bar
 
 MAX_BINS = 10_000
@@ -34,9 +35,7 @@ PILOT_STEP_LIMIT = 2**16
 MIXING_TIMES = 5
 SAMPLING_BURN_INS = 3  # so that the burn-in is a quarter of the cost
 STRIDE = 32
-MOST_BEYOND_WALL = 1e-3
 LEAST_AT_HOME = 0.02  # of the paths; with fewer, escapes are counted in a run of their own
-LEAST_KICK = 1e3  # what the noise adds in a step, in gaps between doubles
 
 
 @dataclass(frozen=True)
@@ -78,37 +77,6 @@ def resting_step(equation: Equation) -> float:
     return replace(at_rest, typical=max(at_rest.typical, equation.recovery)).step()
 
 
-def check_walls(equation: Equation, x: Array) -> None:
-    for wall, beyond in zip(equation.walls, (np.less, np.greater), strict=True):
-        if (share := beyond(x, wall).sum() / max(x.size, 1)) > MOST_BEYOND_WALL:
-            raise InputError(
-                f"Paths spend {share:.1%} of their time beyond {equation.states.variables[0]} = "
-                f"{wall:g}, where the model ends. Widen the domain, or lower sigma. To turn them "
-                'back there, end the domain there and give boundary="reflect".',
-                "domain_cuts_density",
-            )
-
-
-def _check_precision(equation: Equation, dt: float) -> None:
-    well = equation.wells[0, 0]
-    if 0 < equation.spread(dt) < LEAST_KICK * np.spacing(abs(well)):
-        raise InputError(
-            f"The noise is too weak to move a state of {well:g} in double precision. "
-            "Write the model in the distance from the target.",
-            "noise_too_weak",
-        )
-
-
-def _unbounded(equation: Equation, dt: float) -> SolverError:
-    if equation.loss or equation.has_well:
-        return divergence(equation, dt, "unbounded")
-    return SolverError(
-        f"The paths grow without bound, so there is no stationary density. "
-        f"{equation.dynamics.no_well}. Use trajectories to see them.",
-        "unbounded",
-    )
-
-
 def _late(samples: Array) -> Array:
     """The later half of the samples, thinned, by variable."""
     return samples[:, PILOT_SAMPLES // 2 :: 4].reshape(len(samples), -1)
@@ -127,7 +95,13 @@ class Pilot:
         """Whether paths can circle, as on a limit cycle. Those of a gradient flow only relax."""
         equation, dynamics = self.equation, self.equation.dynamics
         rotates = isinstance(dynamics, System) and dynamics.potential is None
-        return rotates or bool(dynamics.lags) or abs(equation.gain) * equation.control_delay > 1
+        laps = self.restarts and not equation.has_well  # a steady drift to an edge, and home again
+        return (
+            rotates
+            or laps
+            or bool(dynamics.lags)
+            or abs(equation.gain) * equation.control_delay > 1
+        )
 
     def record(
         self, dt: float, starts: Array, horizon: float, paths: int, stagger: int = 0
@@ -171,7 +145,7 @@ class Pilot:
             last = horizon > 100 * local and 4 * horizon > PILOT_STEP_LIMIT * dt
             # A swing may grow a long way from weak noise before it levels off.
             if mixing.explodes(states, 100 if last else 1e8):
-                raise _unbounded(self.equation, dt)
+                raise unbounded(self.equation, dt)
             if last:
                 return _late(samples), None, staggered
             horizon, staggered = 4 * horizon, self.may_swing
@@ -230,7 +204,7 @@ class Pilot:
         failures, patience = 0, 0 if self.fixed_dt else 1 if equation.loss else 3
         while not isinstance(found, Schedule):
             dt = found
-            _check_precision(equation, dt)
+            check_precision(equation, dt)
             try:
                 found = self.explore(dt)
             except SolverError as error:

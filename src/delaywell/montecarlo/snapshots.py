@@ -13,7 +13,8 @@ from delaywell.montecarlo.bins import edges_for
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.steps import step_for
 from delaywell.montecarlo.paths.tally import Schedule, Tally
-from delaywell.montecarlo.pilot import PILOT_PATHS, Overrides, check_walls, pilot_bar
+from delaywell.montecarlo.pilot import PILOT_PATHS, Overrides, pilot_bar
+from delaywell.montecarlo.refusals import check_walls
 from delaywell.montecarlo.sampling import Sampling
 from delaywell.montecarlo.transient import LOOKS, Transient, steps_to
 from delaywell.results.transient import Snapshots
@@ -63,7 +64,9 @@ def _schedules(transient: Transient, times: list[float], overrides: Overrides) -
         steps = steps_to(time, longest, equation.delay) if time else 0
         return replace(transient.start, dt=time / steps if steps else longest, burn_in_steps=steps)
 
-    piloted = np.sort(times)[np.unique(np.linspace(0, len(times) - 1, LOOKS).astype(int))]
+    # A start at one point has no width for the bins to resolve.
+    wide = np.unique([time for time in times if time or transient.start.start_std] or [0.0])
+    piloted = wide[np.unique(np.linspace(0, len(wide) - 1, LOOKS).astype(int))]
     states = np.hstack([transient.record(until(time), PILOT_PATHS) for time in piloted])
     reach = np.inf
     if transient.blows_up:
@@ -73,6 +76,8 @@ def _schedules(transient: Transient, times: list[float], overrides: Overrides) -
     if len(x) <= 8 or not np.ptp(x):
         # With nothing else to show, the noise of one step gives the width.
         x = transient.start.starts[0] + equation.spread(longest) * np.linspace(-1, 1, 8)
+    if not min(times):
+        x = np.append(x, transient.start.starts)
     edges = edges_for(x[None], equation.support, tail=0.0)
     frame = {"centre": np.sort(x)[[len(x) // 2]], "scale": np.ptp(edges, axis=1) / 32}
     frame["edges"] = edges if overrides.edges is None else np.array([overrides.edges])

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from delaywell.model.problem import Problem
 from delaywell.model.system import System
 from delaywell.montecarlo import basins, doubts, estimates, fate, shape
@@ -18,14 +16,21 @@ UNKNOWN = math.nan, math.nan, math.nan
 SAFE_EVERYWHERE = 0.0, 0.0, 0.0  # a risk that is zero by definition, with its error and its bound
 
 
+def _optional_starts(problem: Problem, equation: Equation) -> list[bool]:
+    """Paths put in a well that should be empty could stay there for ever. And with no well, the
+    question is about the attractor to which the target leads, if the first start lies in it.
+    """
+    optional = fate.all_but_empty(problem, equation.starts)
+    by_a_well = equation.landscape is not None and not equation.landscape.no_well
+    if not equation.has_well and (by_a_well or (equation.starts[0] == equation.wells[0]).all()):
+        optional[1:] = True
+    return [bool(it) for it in optional]
+
+
 def tally_of(problem: Problem, sampling: Sampling, overrides: Overrides) -> Tally:
     equation = equation_of(problem)
-    # Paths put in a well that should be empty could stay there for ever. And without a well, the
-    # question is about the attractor that the target leads to.
-    optional = fate.all_but_empty(problem, equation.starts)
-    if not equation.has_well:
-        optional |= np.arange(len(optional)) > 0
-    schedule = choose_schedule(equation, overrides, sampling.progress, optional.tolist())
+    optional = _optional_starts(problem, equation)
+    schedule = choose_schedule(equation, overrides, sampling.progress, optional)
     return sampling.tally(equation, schedule)
 
 

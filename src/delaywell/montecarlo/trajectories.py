@@ -11,14 +11,14 @@ from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.montecarlo.paths.equation import equation_of
+from delaywell.montecarlo.paths.equation import Equation, equation_of
 from delaywell.montecarlo.paths.steps import step_for, steps_in
 from delaywell.montecarlo.pilot import local_time, pilot_bar
 from delaywell.montecarlo.transient import Transient, steps_to
 from delaywell.progress import progress_bar
 from delaywell.results.transient import Trajectories
 
-LOCAL_TIMES = 100  # in the default duration
+LOCAL_TIMES = 50  # in the default duration
 LEAST_STEPS, MOST_POINTS = 500, 10_000  # of a path
 MOST_VALUES = 10**8
 PILOT_PATHS = 128
@@ -37,7 +37,7 @@ def follow_paths(
     """Path number n is the same however many are asked for."""
     paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed, 0)
     if duration is None:
-        duration = checks.rounded(LOCAL_TIMES * local_time(equation_of(problem)), 1)
+        duration = _telling_duration(equation_of(problem))
     duration = checks.positive("duration", duration)
     with pilot_bar(progress) as advance:
         transient = Transient.of(problem, _start(problem, start), 0.0, duration, advance)
@@ -69,6 +69,12 @@ def follow_paths(
         dt=schedule.dt,
     )
     return found.warned(_doubt(found, transient))
+
+
+def _telling_duration(equation: Equation) -> float:
+    # Without a well, a system's only known rate is its fastest.
+    known = equation.has_well or equation.delay or equation.size == 1
+    return checks.rounded(LOCAL_TIMES * local_time(equation) * (1 if known else 10), 1)
 
 
 def _start(problem: Problem, start: Any) -> Array:

@@ -54,7 +54,7 @@ class Transient:
         stride = max(1, math.ceil(steps / LOOKS))
         samples = 1 + math.ceil(steps / stride)
         schedule = replace(self.start, dt=dt, stride=stride, samples=samples)
-        times = stride * dt * np.arange(samples)
+        times = stride * dt * np.arange(samples, dtype=np.float64)
         return times, self.record(schedule, paths)
 
     def reach(self, states: Array) -> float:
@@ -81,18 +81,21 @@ class Transient:
     def _allowed(self, times: Array, states: Array) -> float:
         """Half the step that the rates allow, wherever the transient meets the highest."""
         near = self.within(states, self.reach(states))
-        steps = (
-            Rates.at(self.equation, states[:, look, near[look]], time).step() / 2
+        found = [
+            Rates.at(self.equation, states[:, look, near[look]], time)
             for look, time in enumerate(times)
             if near[look].any()
-        )
-        return min(steps, default=math.inf)
+        ]
+        # Brownian motion has no rate, and any step is exact for it.
+        plain = not (self.equation.least_rate or self.equation.dynamics.jumps)
+        paced = (it for it in found if it.extreme or it.spreading or not (plain and it.white))
+        return min((rates.step() / 2 for rates in paced), default=math.inf)
 
     def first_step(self, end: float, paths: int) -> float:
         """From the start alone."""
         equation = self.equation
-        dt = min(end / LEAST_STEPS or math.inf, forcing_step(equation, end))
         usual = resting_step(equation)
+        dt = min(end / LEAST_STEPS or usual, forcing_step(equation, end))
         at_start = self.looks(step_for(equation, usual), 0.0, paths)
         return step_for(equation, min(dt, self._allowed(*at_start)))
 

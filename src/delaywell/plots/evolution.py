@@ -14,6 +14,11 @@ MOST_LABELS = 8
 FAINTEST, FAINTEST_LOG = 1e-4, 1e-8  # of the highest density
 
 
+def _is_point(rows: Any) -> bool:
+    """A start with no spread fills one bin, whose height means nothing."""
+    return bool((rows.pdf > 0).sum() == 1 and not rows.time.any())
+
+
 def _curves(axes: Any, table: Any, name: str) -> None:
     times = table.groupby("time")
     every = -(-len(times) // MOST_LABELS)
@@ -21,6 +26,9 @@ def _curves(axes: Any, table: Any, name: str) -> None:
         color = mpl.colormaps["viridis"](0.78 * (1 - index / max(len(times) - 1, 1)))
         theory, simulated = rows[rows.method != "mc"], rows[rows.method == "mc"]
         label = f"$t$ = {time:.4g}" if index % every == 0 else None
+        if _is_point(simulated) and theory.empty:
+            axes.axvline(simulated.x[simulated.pdf.idxmax()], color=color, label=label)
+            continue
         if len(theory):
             dashes = style.DASHES[index % 4]
             axes.plot(theory.x, theory.pdf, color=color, label=label, linestyle=dashes)

@@ -12,6 +12,8 @@ from delaywell.results.density import Density
 from delaywell.results.histogram import Histogram
 
 UNSEEN_TAIL, UNSEEN_TAIL_LOG = 1e-4, 1e-10
+# With an edge, so that its key shows where the legend lies on the shade.
+AT_RISK = {"facecolor": style.PALE, "edgecolor": style.GREY, "linewidth": 0.4, "zorder": 0}
 
 
 def state_label(name: str) -> str:
@@ -29,7 +31,7 @@ def mark_problem(axes: Any, problem: Problem, span: tuple[float, float], log: bo
     for start, stop in ((span[0], lower), (upper, span[1])):
         if start < stop:
             label = None if "At risk" in axes.get_legend_handles_labels()[1] else "At risk"
-            axes.axvspan(start, stop, color=style.PALE, linewidth=0, zorder=0, label=label)
+            axes.axvspan(start, stop, label=label, **AT_RISK)
     axes.set(xlim=span, xlabel=state_label(problem.model.variable), ylabel="Stationary density")
     style.density_scale(axes, log)
     axes.legend()

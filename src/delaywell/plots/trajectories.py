@@ -7,11 +7,10 @@ from matplotlib.figure import Figure
 
 from delaywell.model.scalar import Model
 from delaywell.plots import style
-from delaywell.plots.stationary import state_label
+from delaywell.plots.stationary import AT_RISK, state_label
 from delaywell.results.transient import Trajectories
 
 COLORS = [color for color, _ in style.LINES]
-RUNAWAY_REACH = 1.0  # the view ends this many widths of the bulk beyond it, if a path is lost
 
 
 def _lines(axes: Any, rows: Any, color: str | None = None, label: str | None = None) -> None:
@@ -24,12 +23,11 @@ def _lines(axes: Any, rows: Any, color: str | None = None, label: str | None = N
 
 def _frame_the_bulk(axes: Any, rows: Any) -> None:
     """The last points of a runaway would flatten everything else."""
-    if rows.x.isna().any():
-        low, high = np.nanquantile(rows.x, [0.02, 0.98])
-        reach = RUNAWAY_REACH * (high - low)
-        if reach and axes.get_yscale() == "linear":
-            bottom, top = axes.get_ylim()
-            axes.set_ylim(max(bottom, low - reach), min(top, high + reach))
+    if rows.x.isna().any() and axes.get_yscale() == "linear":
+        low, high = np.nanquantile(rows.x, [0.05, 0.95])
+        if width := high - low:
+            ends = max(rows.x.min(), low - width), min(rows.x.max(), high + width)
+            axes.set_ylim(ends[0] - width / 10, ends[1] + width / 10)
 
 
 def plot_trajectories(result: Trajectories, axes: Any, log: bool) -> None:
@@ -37,23 +35,24 @@ def plot_trajectories(result: Trajectories, axes: Any, log: bool) -> None:
     if log:
         axes.set_yscale("log")
     if not isinstance(dynamics, Model):
-        for index, name in enumerate(result.variables):
+        for index, name in reversed(list(enumerate(result.variables))):  # the first on top
             _lines(axes, table[table.variable == name], COLORS[index], style.variable(name))
         _frame_the_bulk(axes, table)
         axes.set_ylabel("State")
-        axes.legend()
+        axes.legend(loc="upper right", reverse=True)
         return
     _lines(axes, table)
     _frame_the_bulk(axes, table)
-    bottom, top = axes.get_ylim()
     axes.axhline(dynamics.target, label="Target", **style.TARGET_LINE)
+    bottom, top = axes.get_ylim()
+    top += 0 if log else (top - bottom) / 10  # room for the legend
     lower, upper = result.problem.safe
     unsafe = [(start, stop) for start, stop in ((bottom, lower), (upper, top)) if start < stop]
     for index, span in enumerate(unsafe):
         label = None if index else "At risk"
-        axes.axhspan(*span, color=style.PALE, linewidth=0, zorder=0, label=label)
+        axes.axhspan(*span, label=label, **AT_RISK)
     axes.set(ylim=(bottom, top), ylabel=state_label(dynamics.variable))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
+    axes.legend(loc="upper left", ncols=2, frameon=False, borderaxespad=0.2)
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:

@@ -70,6 +70,9 @@ def scalar_recovery(problem: Problem, noise_at_home: float) -> float:
     met = float((pull / distances)[held].sum()) if noise_at_home else 0.0
     at_bottom = (abs(slope) if no_well else -slope) if math.isfinite(slope) else 0.0
     rate = (met if met > FLAT * at_bottom else at_bottom) + _between_walls(model, noise_at_home)
+    if not rate and math.isfinite(way := min(abs(edge - well) for edge in problem.exits)):
+        # A constant drift has no other. It takes a hundred steps, since its passages are all alike.
+        rate = 4 * abs(drift) / way + (noise_at_home / way) ** 2
     return rate if 0 < rate < math.inf else _rough_rate(problem, np.array([well]))
 
 

@@ -49,7 +49,7 @@ def descent(structure: Structure) -> Callable[..., Any]:
     A lane is done when it is in a known well, at rest elsewhere, or running away. Distances are in
     units of each variable's spread, since the variables need not share a unit.
     """
-    terms = Terms(structure)
+    terms = Terms(structure._replace(ito=False))  # the drift as written, whose wells these are
     size = terms.size
 
     def length(component: str) -> str:
