@@ -72,7 +72,7 @@ if __name__ == "__main__":
         *("Risk", "Estimate", "Simulated", "Error", "Excess in L1", "Excess in risk"),
     )
     excesses, seconds = [], []
-    for index, case in enumerate(random_problems(PROBLEMS, int(*sys.argv[1:] or [1]))):
+    for index, case in enumerate(random_problems(PROBLEMS, int(*sys.argv[1:] or [4]))):
         name, model, noise, control = case
         density, spent = timed(model, noise, control)
         seconds.append(spent)

@@ -33,7 +33,7 @@ LIMIT, RISK_LIMIT = 4e-3, 0.04  # the errors accepted if the work runs out: in L
 NEGLIGIBLE_DELAY = 2e-5  # of aτ
 MOST_STATES = 8
 FREEDOMS = 0.9, 0.0  # of the frame's widths, in the order in which they are tried
-HOPELESS = 50  # times the aims: a solution this far off makes way for the next freedom
+FAR_OFF = 4  # times the aims: such a solution makes way for the next freedom
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,7 @@ def _solutions(outline: Outline, freedom: float, deep: bool, budget: Budget) -> 
         # A trial at too low a degree misses part of what the filter does to a tail.
         as_low = solved[min(trial, len(solved) - 1)] if stages.states else last
         of_trial = as_low.profile.distances(last.profile) / 3
+        of_trial[0] = min(of_trial[0], moved[0])  # but in the bulk it sees most of it
         yield Solution(profile, before, of_degree + of_filter + of_trial, last.risk_given_up)
 
         degree, history, doubt = (
@@ -125,7 +126,7 @@ def best_solution(outline: Outline, deep: bool, effort: float) -> Solution | Non
     """The first solution that meets the aims, or else the best that the work allows."""
     budget, found = Budget(effort * MOST_WORK), []
     # Each way of solving, with how far its latest solution is from the aims. The nearest goes on.
-    ways = {_solutions(outline, freedom, deep, budget): float(HOPELESS) for freedom in FREEDOMS}
+    ways = {_solutions(outline, freedom, deep, budget): float(FAR_OFF) for freedom in FREEDOMS}
     while ways and budget.work > 0:
         way = min(ways, key=ways.__getitem__)
         try:
