@@ -17,8 +17,8 @@ studies:
     sigma: 0.15
     calculus: ito
     parameters:
-      tau: {from: 0.8, to: 1.8, count: 9}
+      tau: {from: 1.1, to: 1.9, count: 9}
     methods: []
-    paths: 2e4
+    paths: 1e4
 trajectories:
   - {name: hutchinson, model: hutchinson, sigma: 0.15, calculus: ito, duration: 60, paths: 3}

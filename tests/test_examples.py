@@ -64,7 +64,7 @@ def test_splitting_and_the_full_solver_agree_where_the_closure_is_too_low(exampl
 def test_a_longer_delay_makes_the_population_crash_more(example):
     rows = example("population").table("tables/regimes")
     assert set(zip(rows.status, rows.calculus, strict=True)) == {("ok", "ito")}
-    assert list(rows.tau) == pytest.approx(np.linspace(0.8, 1.8, 9))
+    assert list(rows.tau) == pytest.approx(np.linspace(1.1, 1.9, 9))
     assert rows.risk.is_monotonic_increasing
     assert rows.risk.iloc[-1] > 100 * rows.risk.iloc[0]
 

@@ -1,5 +1,6 @@
 """The commands. Their work is imported only when one runs, so that --help answers at once."""
 
+import gc
 import sys
 import warnings
 from pathlib import Path
@@ -194,3 +195,5 @@ def main() -> None:
     except (DelaywellError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # or Python collects every module's garbage at exit

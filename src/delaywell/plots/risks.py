@@ -45,7 +45,9 @@ def _spread_out(axes: Any, values: Any) -> None:
 def _mark_gaps(axes: Any, rows: Any, axis: str) -> None:
     """Where no method has a risk to draw: a cross on the axis, and the cause in the legend."""
     drawn = (rows.risk > 0).groupby(rows.point).transform("any")
-    causes = rows.status.mask(rows.status == "ok", rows.risk.map({0: "risk 0"})).fillna("no risk")
+    causes = rows.status.mask(rows.status == "ok", rows.risk.map({0: "too small to see"})).fillna(
+        "no risk"
+    )
     for marker, (cause, gaps) in zip("x+1234", rows[~drawn].groupby(causes), strict=False):
         look = {"color": style.RED, "label": cause.replace("_", " ").capitalize(), "clip_on": False}
         axes.plot(gaps[axis], [0] * len(gaps), marker, transform=axes.get_xaxis_transform(), **look)
@@ -81,7 +83,8 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
         _spread_out(panels[index], rows[axis])
         panels[index - count].set_xlabel(style.axis_label(axis))
         first = rows.iloc[0]
-        settings = ",  ".join(style.setting(n, first[n]) for n in AXES[:-1] if n != axis)
+        named = AXES[:-1] if rows.gain.any() else ("sigma", "s_cor")
+        settings = ",  ".join(style.setting(n, first[n]) for n in named if n != axis)
         words = f"{style.literal(first.model).capitalize()}:  {settings}"
         panels[index].set_title(style.lettered(index, words) if count > 1 else words)
     panels[0].set_ylabel("Risk")
