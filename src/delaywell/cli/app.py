@@ -1,6 +1,7 @@
 """The commands. Their work is imported only when one runs, so that --help answers at once."""
 
 import gc
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -189,6 +190,8 @@ def verify(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII terminal has no ± or σ
     warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
     try:
         app()
