@@ -3,10 +3,7 @@
 import math
 
 import numpy as np
-
-
-def _running(values, x):
-    return np.append(0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(x)))
+from scipy.integrate import cumulative_trapezoid
 
 
 class Diffusion:
@@ -15,7 +12,8 @@ class Diffusion:
     def __init__(self, drift, noise, ends, points=200_001):
         self.x = x = np.linspace(*ends, points)
         self.noise = np.abs(noise(x) + 0 * x)
-        self.log_pdf = _running(2 * drift(x) / self.noise**2, x) - np.log(self.noise)
+        exponent = cumulative_trapezoid(2 * drift(x) / self.noise**2, x, initial=0)
+        self.log_pdf = exponent - np.log(self.noise)
 
     def mass(self, edges):
         """Between neighbouring edges, summed from the nearer tail to keep its digits."""
@@ -32,13 +30,10 @@ class Diffusion:
         kept = (self.x >= lower) & (self.x <= upper)
         x, log_pdf = self.x[kept], self.log_pdf[kept]
         here = np.abs(x - start).argmin()
-        pdf = np.exp((log_pdf - log_pdf[here]).clip(-300, 300))
-        resistance = 2 / (pdf * self.noise[kept] ** 2)
-        below, above = _running(resistance, x), -_running(resistance[::-1], x[::-1])[::-1]
-        if math.isinf(lower):
-            green = np.minimum(above, above[here])
-        elif math.isinf(upper):
-            green = np.minimum(below, below[here])
-        else:
-            green = np.minimum(below, below[here]) * np.minimum(above, above[here]) / below[-1]
-        return 1 / _running(green * pdf, x)[-1]
+        width = np.gradient(x)
+        resistance = np.log(2 * width / self.noise[kept] ** 2) - log_pdf  # all in logarithms
+        below = np.logaddexp.accumulate(resistance)
+        above = np.logaddexp.accumulate(resistance[::-1])[::-1]
+        sides = (below, lower), (above, upper)
+        green = [np.minimum(side, side[here]) for side, end in sides if math.isfinite(end)]
+        return 1 / (width * np.exp(sum(green) - below[-1] * (len(green) - 1) + log_pdf)).sum()

@@ -25,20 +25,20 @@ def simulate_rare(
         dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
 
     Args:
-        model: The drift f, the coupling g, the target and the safe region.
-        noise: The intensity σ, and the correlation time of ξ.
+        model: The drift f and the coupling g, which may hold delayed terms, and the safe region.
+        noise: The intensity σ, and the correlation time of ξ or its calculus.
         control: The gain a, the delay τ and the shift x̂. None is no control.
         rtol: The standard error wanted of the risk and of the escape rate, as a share of each.
         seed: The seed of the noise.
         threads: All cores by default. The result does not depend on it.
         dt: The step, which pilot runs choose unless it is given.
         max_steps: The budget, in steps of all paths together. The default is some minutes of one
-            core. The pilots and a first rough estimate are run in any case.
+            core. Pilots may take half of it, and a first rough estimate is made in any case.
         progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
         `RareEvents`: the risk, the escape rate and the density, each with its standard error, and
-        a typical tipping path. What is undefined or far below 10⁻¹⁵ is NaN, with a warning.
+        a typical tipping path. What is undefined or below 10⁻¹⁵ is NaN, with a warning.
 
     Example:
         >>> import delaywell as dw

@@ -1,6 +1,6 @@
 """Place a score's levels, by pilots that each reach further into the tails than the last.
 
-Level m begins at the depth m + FIRST_DEPTH, so all levels hold about as many walkers, and the cost
+Each level begins one depth beyond the last, so all levels hold about as many walkers, and the cost
 of a given error grows as the depth squared.
 """
 
@@ -22,7 +22,6 @@ from delaywell.montecarlo.rare.tails import GUESSED
 from delaywell.montecarlo.rare.terrain import Terrain
 from delaywell.montecarlo.rare.walkers import STAY, Walkers
 
-FIRST_DEPTH = 3
 MARGIN = 3  # levels beyond the last goal, so that the density goes on past it
 # A side with no goal is followed as deep as the risk, within limits, by 2^-THINNER as many walkers.
 SHALLOWEST, DEEPEST_SHOWN, THINNER = 20, 60, 3
@@ -38,6 +37,7 @@ OVERRUN = 4
 class Ladder(NamedTuple):
     score: Score
     stride: int
+    first_depth: int  # that of level 0
     depths: dict[Goal, int]  # of the goals that were reached
     bounds: dict[Goal, float]  # on the others' probabilities, or on their rates for escapes
     span: tuple[float, float]  # of x, over which the density is resolved
@@ -122,7 +122,7 @@ def _depths(targets: list[Goal], of_x: list[Array]) -> tuple[dict[Goal, int], di
 
 
 def _spans(
-    reached: dict[Goal, int], sought: dict[Goal, int], walls: dict[Goal, int]
+    reached: dict[Goal, int], sought: dict[Goal, int], walls: dict[Goal, int], first: int
 ) -> list[range]:
     """For each side, the depths that make levels. None is of use once a wall is reached."""
     wanted = {goal: depth + MARGIN for goal, depth in reached.items()} | sought
@@ -130,9 +130,12 @@ def _spans(
     spans = []
     for upper in (False, True):
         own = [depth for goal, depth in wanted.items() if goal.upper == upper]
-        first = FIRST_DEPTH if own else FIRST_DEPTH + THINNER
         ends = [depth for wall, depth in walls.items() if wall.upper == upper]
-        spans.append(range(first, min([max([SHALLOWEST, *(own or shown)]), *ends])))
+        spans.append(
+            range(
+                first if own else first + THINNER, min([max([SHALLOWEST, *(own or shown)]), *ends])
+            )
+        )
     return spans
 
 
@@ -149,7 +152,10 @@ def place_levels(
         pilot, records = _fly(terrain, origin, score, pilots[-1], stream, 2**stalls)
         steady, before = pilot.stride == pilots[-1].stride, [len(tail) for tail in known[0]]
         pilots.append(pilot)
-        for index, values in enumerate(score.forecasts(records[:, my.FEATURES :])):
+        forecasts = score.forecasts(records[:, my.FEATURES :])
+        if not stream:
+            first = tails.first_depth(forecasts)
+        for index, values in enumerate(forecasts):
             found = tails.measured(values, records[:, my.OF_WEIGHT], score.thresholds[:, :, index])
             pairs = zip(known[index], found, strict=True)
             known[index] = [tails.updated(old, new, pilot.whole) for old, new in pairs]
@@ -163,7 +169,7 @@ def place_levels(
             and (rate_too or goal.kind != "escape")
         }
         at_walls, _ = _depths(walls, known[0])
-        spans = _spans(reached, sought, at_walls)
+        spans = _spans(reached, sought, at_walls, first)
         score = replace(score, thresholds=tails.thresholds(known, spans, score.explained))
         if pilot.whole and sum(pilot.steps for pilot in pilots) > most_steps:
             break
@@ -185,7 +191,7 @@ def place_levels(
         if 0 < highest < goals.tolerable_bound(goal, 0.0, terrain):
             bounds[goal] = highest
             del reached[goal]
-    spans = _spans(reached, {}, at_walls)
+    spans = _spans(reached, {}, at_walls, first)
     score = replace(score, thresholds=tails.thresholds(known, spans, score.explained))
     if len(score.thresholds) + GUESSED < pilot.levels:
         pilot = next(p for p in pilots if p.levels >= len(score.thresholds) and p.states.size)
@@ -195,6 +201,7 @@ def place_levels(
     return Ladder(
         score=score,
         stride=pilot.stride,
+        first_depth=first,
         depths=reached,
         bounds=bounds,
         span=(ends[0], ends[1]),

@@ -87,7 +87,7 @@ def _answer(chosen: Plan, estimates: list[Estimate], index: int) -> Answer:
 def _answers(chosen: Plan, estimates: list[Estimate]) -> tuple[Answer, Answer]:
     terrain = chosen.terrain
     if terrain.loss:
-        risk = Answer(doubt=f"{terrain.loss}, so there is no stationary density and no risk.")
+        risk = Answer(doubt=f"{terrain.loss}, so no stationary density or risk is given.")
     elif terrain.safe == EVERYWHERE:
         risk = Answer(0.0, 0.0, 0.0)
     else:

@@ -20,6 +20,7 @@ from delaywell.montecarlo.rare.walkers import Walkers
 PILOT_SEED = -2
 PATHS, SAMPLES = 512, 160
 BURN_IN = SAMPLES // 5
+CYCLES = 50  # local times, at least, over which a limit cycle is averaged
 LONGEST_PILOT = 2**19  # steps
 SETTLING_MEMORIES = 3  # a memory is 1.6 relaxation times, so a settled path keeps 1% of its start
 DWELLING = 0.9  # the least share of paths that a region keeps for one settling time
@@ -56,6 +57,16 @@ def _within(x: Array, interval: Interval) -> Array:
     return np.logical_and.accumulate((x > interval[0]) & (x < interval[1]))
 
 
+def _on_a_cycle(x: Array) -> bool:
+    """Whether paths differ only in phase, which they may remember for ever, and to no harm.
+
+    Each path's mean and variance in time are then those of all paths, early and late.
+    """
+    x = (x - x.mean()) / x.std()
+    early = (x[: len(x) // 4] ** 2).mean()
+    return bool(max(x.mean(axis=0).std(), x.var(axis=0).std()) < 0.15 and abs(early - 1) < 0.01)
+
+
 def _dwell(terrain: Terrain, well: float, basin: Interval, local_time: float) -> list[Dwelling]:
     """The regions in one basin: none if paths soon leave, and two if both labels last."""
     equation = terrain.equation
@@ -82,10 +93,13 @@ def _dwell(terrain: Terrain, well: float, basin: Interval, local_time: float) ->
             horizon /= 4
         elif memory <= SAMPLES // 4:
             break
+        elif horizon > CYCLES * local_time and _on_a_cycle(samples[0]):
+            memory = SAMPLES // 10
+            break
         elif (shortest := (horizon := 3 * horizon)) > LONGEST_PILOT * terrain.dt:
             raise SolverError(
-                f"Pilot paths still remember their start after a time of {horizon / 12:.3g}, as "
-                "on a limit cycle under weak noise, and splitting needs them to forget. "
+                f"Pilot paths still remember their start after a time of {horizon / 12:.3g}, "
+                "and splitting needs them to forget. "
                 "Use simulate, or check that the drift confines the state.",
                 "not_stationary",
             )

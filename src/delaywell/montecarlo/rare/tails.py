@@ -11,6 +11,7 @@ import numpy as np
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.rare.goals import DEEPEST
 
+FIRST_DEPTH, LEAST_CALM = 3, 0.1
 LEAST_BEYOND = 24  # samples beyond a threshold that a pilot vouches for
 GUESSED = 6  # levels past those
 # On the likeliest way to the depth D of a linear system, a forecast that explains a share ρ² of the
@@ -35,6 +36,20 @@ def measured(values: Array, weights: Array, thresholds: Array) -> list[Array]:
         sampled = np.ldexp(masses[: len(tail)], levels) >= LEAST_BEYOND / 2
         tails.append(tail[np.logical_and.accumulate(sampled)])
     return tails
+
+
+def first_depth(forecasts: Array) -> int:
+    """Of the first level, from plain paths. They must often lie below it, where roots can end.
+
+    On a limit cycle, one forecast or another is always near its top.
+    """
+    ordered = np.sort(forecasts)
+    for depth in range(FIRST_DEPTH, 2 * FIRST_DEPTH + 2):
+        beyond = forecasts.shape[1] >> (depth + 1)
+        calm = (forecasts >= ordered[:, [beyond]]) & (forecasts <= ordered[:, [-1 - beyond]])
+        if calm.all(axis=0).mean() > LEAST_CALM:
+            break
+    return depth
 
 
 def updated(old: Array, new: Array, whole: bool) -> Array:

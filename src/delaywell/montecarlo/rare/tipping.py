@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.rare.kernel import layout as my
-from delaywell.montecarlo.rare.levels import FIRST_DEPTH, Ladder
+from delaywell.montecarlo.rare.levels import Ladder
 from delaywell.montecarlo.rare.terrain import Region, Terrain
 from delaywell.montecarlo.rare.walkers import Walkers
 
@@ -65,7 +65,7 @@ def tipping_path(terrain: Terrain, origin: int, ladder: Ladder, seed: int) -> tu
     if (destination := _destination(ladder, region.well)) is None:
         return np.empty(0), np.empty(0)
     end, depth = destination
-    thresholds = ladder.score.thresholds[: max(0, depth - FIRST_DEPTH + 1)]
+    thresholds = ladder.score.thresholds[: max(0, depth - ladder.first_depth + 1)]
     score = replace(ladder.score, thresholds=thresholds)
     walkers = Walkers.of_region(terrain, origin, score, ladder.stride, seed)
     checks = region.settling / walkers.interval
