@@ -22,8 +22,9 @@ def compare(problem: Problem, name: str, label: str) -> None:
         row(label, name, "not installed", *[""] * 4)
         return
     ways = module.simulator(problem, problem.schedule), problem.ours
-    timed = least_cpu(*(partial(way, PATHS, 1) for way in ways), rounds=25 if name == "c" else 2)
-    theirs, ours = (seconds * 1e9 / (PATHS * problem.schedule.steps) for seconds, _ in timed)
+    paths, rounds = (4 * PATHS, 9) if name == "c" else (PATHS, 2)
+    timed = least_cpu(*(partial(way, paths, 1) for way in ways), rounds=rounds)
+    theirs, ours = (seconds * 1e9 / (paths * problem.schedule.steps) for seconds, _ in timed)
     their_error, error = (problem.l1(counts) for _, counts in timed)
     row(label, name, theirs, ours, f"{theirs / ours:.2f}×", their_error, error)
     require(their_error < 1.5 * error, f"{name} found another density")
@@ -34,7 +35,7 @@ if __name__ == "__main__":
     header("Kernel", "Panel", "Peer", "Its ns a step", "Ours", "Ratio", "Its L1", "Ours")
     for delayed, names in PEERS.items():
         for panel in panels(delayed):
-            problem = replace(panel, reference_paths=16 * PATHS)
+            problem = replace(panel, reference_paths=32 * PATHS)
             for name in names:
                 if name in (sys.argv[1:] or names):
                     compare(problem, name, problem.name + ", no delay" * (not delayed))

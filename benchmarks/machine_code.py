@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import delaywell as dw
-from benchmarks.measuring import fastest, header, require, row, use_one_core
+from benchmarks.measuring import header, least_cpu, require, row, use_one_core
 from benchmarks.problem import panels
 from delaywell.model.problem import Problem as Posed
 from delaywell.montecarlo.paths.equation import equation_of
@@ -45,7 +45,7 @@ def seconds_a_multiply(width: int) -> float:
     memory = aligned(3 * LANES)
     memory[:] = 0.0
     probe = load_kernel("multiply_adds", "int real*", lambda: multiply_adds)
-    return fastest(partial(probe, ROUNDS, memory), 9)[0] / (ROUNDS * 3 * LANES / width)
+    return least_cpu(partial(probe, ROUNDS, memory))[0][0] / (ROUNDS * 3 * LANES / width)
 
 
 if __name__ == "__main__":
@@ -74,5 +74,5 @@ if __name__ == "__main__":
         multiplies = [len(re.findall(MULTIPLY.format("[sd]"), text)) for text in (draw, step)]
         limit = (multiplies[0] / drawn + multiplies[1] / stepped) * seconds_a_multiply(width)
         run = partial(Runner(equation, schedule, 0).tally, 0, 16384, 1)
-        ours = fastest(run, 9)[0] / (16384 * schedule.steps)
+        ours = least_cpu(run)[0][0] / (16384 * schedule.steps)
         row(name, vector, scalar, width, limit * 1e9, ours * 1e9, f"{limit / ours:.0%}")

@@ -9,7 +9,7 @@ import numpy as np
 
 import delaywell as dw
 from delaywell.model.problem import Problem as Posed
-from delaywell.montecarlo.paths.equation import equation_of
+from delaywell.montecarlo.paths.equation import Equation, equation_of
 from delaywell.montecarlo.paths.runner import Runner
 from delaywell.montecarlo.paths.tally import Schedule
 from delaywell.montecarlo.pilot import Overrides, choose_schedule
@@ -38,11 +38,15 @@ class Problem:
         return self.noise.sigma, self.noise.s_cor, self.control.gain, self.model.target
 
     @cached_property
+    def equation(self) -> Equation:
+        return equation_of(Posed(*self.arguments))
+
+    @cached_property
     def schedule(self) -> Schedule:
-        return choose_schedule(equation_of(Posed(*self.arguments)), Overrides())
+        return choose_schedule(self.equation, Overrides())
 
     def ours(self, paths: int, seed: int, threads: int = 1) -> Any:
-        runner = Runner(equation_of(Posed(*self.arguments)), self.schedule, seed)
+        runner = Runner(self.equation, self.schedule, seed)
         return runner.tally(0, paths, threads).counts[0].sum(axis=0)
 
     @cached_property
