@@ -205,6 +205,14 @@ def test_a_root_diffusion_stays_inside_and_keeps_its_moments(coupling, sigma, va
     assert runner(posed, 0.08, 0, samples=1000).record(64).min() > 0
 
 
+def test_a_root_without_drift_absorbs():
+    """The branching process dx = -x dt + √x dW has died by time 1 with chance exp(-2 / (e - 1))."""
+    posed = dw.Model(drift="-x", coupling="sqrt(x)", target=1), ITO
+    x = runner(posed, 0.01, 1, start=[1]).record(500_000)
+    assert x.mean() == pytest.approx(1 / math.e, rel=0.007)
+    assert (x == 0).mean() == pytest.approx(math.exp(-2 / (math.e - 1)), rel=0.02)
+
+
 def test_time_enters_the_drift_and_the_coupling_with_order_two():
     """The mean is t - 1 + exp(-t), and the variance is ∫ exp(-2 (t - u)) (1 + u)² du."""
     posed = dw.Model(drift="t - x", coupling="1 + t", target=0), dw.Noise(1)

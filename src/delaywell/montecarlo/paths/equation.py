@@ -10,13 +10,13 @@ from delaywell.errors import InputError
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import ITO, Noise
 from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT, End, Landscape, controlled_wells
+from delaywell.model.landscape import COUPLING, DRIFT, Landscape, controlled_wells
 from delaywell.model.past import Lag
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.model.system import System, nearest_first
 from delaywell.montecarlo import fate
-from delaywell.montecarlo.paths import scales
+from delaywell.montecarlo.paths import ends, scales
 from delaywell.montecarlo.paths.structure import Part, Structure
 
 EVERYWHERE = -math.inf, math.inf
@@ -49,6 +49,7 @@ class Equation:
     landscape: Landscape | None = None  # of a scalar model, as are the rest
     walls: tuple[float, float] = EVERYWHERE  # the model means nothing beyond them
     reflecting: tuple[bool, bool] = (False, False)  # the ends of the support
+    absorbing: tuple[bool, bool] = (False, False)
     safe: tuple[float, float] = EVERYWHERE
     exits: tuple[float, float] = EVERYWHERE
     shielded: bool = False  # an exit lies before each end at which the state is lost
@@ -110,7 +111,7 @@ class Equation:
             ito=self.ito,
             late_control=late,
             pushes=late and not self.lags and in_steps(self.delay, dt).is_integer(),
-            reflecting=any(self.reflecting),
+            walled=any(self.reflecting + self.absorbing),
             watched=self.landscape is not None,
         )
 
@@ -141,17 +142,6 @@ class Equation:
 def _starts(wells: Array, controlled: Array) -> Array:
     """The controlled wells if there are several. Otherwise those that control should empty."""
     return nearest_first(controlled if len(controlled) > 1 else wells, wells[0])
-
-
-def _wall(model: Model, end: End, side: int) -> float:
-    if not model.reflecting[side]:
-        if end.kind == "wall":
-            return end.position
-        if end.kind == "zero":
-            beyond = np.array(end.position + (end.position - model.target) / 1e6)
-            if not np.isfinite(model.terms(beyond)[COUPLING]):
-                return end.position
-    return EVERYWHERE[side]
 
 
 def equation_of(problem: Problem) -> Equation:
@@ -200,8 +190,12 @@ def _of_model(problem: Problem) -> dict[str, Any]:
             scales.wall_rate(problem, noise), scales.resonance_rate(problem, wells[0])
         ),
         "landscape": landscape,
-        "walls": (_wall(model, landscape.lower, 0), _wall(model, landscape.upper, 1)),
+        "walls": (ends.limit(model, landscape.lower, 0), ends.limit(model, landscape.upper, 1)),
         "reflecting": model.reflecting,
+        "absorbing": (
+            ends.absorbs(problem, landscape.lower),
+            ends.absorbs(problem, landscape.upper),
+        ),
         "safe": problem.safe,
         "exits": problem.exits,
         "shielded": all(math.isfinite(way_out) for loss, way_out in sides if loss),

@@ -101,7 +101,7 @@ class History:
     def write(self, state: Sequence[sympy.Symbol]) -> list[str]:
         if not self.taps:
             return []
-        form = "walls.folded(constants, {})" if self.structure.reflecting else "{}"
+        form = "walls.folded(constants, {})" if self.structure.walled else "{}"
         rows = range(self.size)
         return [f"store(history, slot * {self.size} + {i}, {form.format(state[i])})" for i in rows]
 

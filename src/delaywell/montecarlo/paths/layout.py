@@ -28,9 +28,9 @@ INTEGER_ROWS = HANDED + MOST_HANDED
 # Real constants. The shift, then the system's and the filter's parameters, follow from SHIFT on.
 DT, ROOT_DT, SIGMA, GAIN, HOME, LOWER_EXIT, UPPER_EXIT = range(7)
 SAFE_LOWER, SAFE_UPPER, DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, WELLS = range(7, 13)
-LOWER_WALL, UPPER_WALL, LOWER_VARIANCE, UPPER_VARIANCE = range(13, 17)
-CARRY, FRESH, DECAY, LEARN, MARGIN_OF_ONE, MARGIN_OF_TWO = range(17, 23)  # see `colour`
-CONTROL_DELAY, DELAYS = 23, 24  # in steps; the formulas' delays follow from DELAYS on
+LOWER_WALL, UPPER_WALL, LOWER_VARIANCE, UPPER_VARIANCE, LOWER_TRAP, UPPER_TRAP = range(13, 19)
+CARRY, FRESH, DECAY, LEARN, MARGIN_OF_ONE, MARGIN_OF_TWO = range(19, 25)  # see `colour`
+CONTROL_DELAY, DELAYS = 25, 26  # in steps; the formulas' delays follow from DELAYS on
 SHIFT = DELAYS + MAX_DELAYS
 
 # Integer settings.

@@ -19,7 +19,7 @@ from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.montecarlo.paths import colour
 from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths.equation import Equation, in_steps
+from delaywell.montecarlo.paths.equation import EVERYWHERE, Equation, in_steps
 from delaywell.montecarlo.paths.steps import step_on_grid
 from delaywell.montecarlo.paths.tally import Schedule, Tally
 from delaywell.native.loader import Kernel, aligned, load_kernel
@@ -165,9 +165,11 @@ class Runner:
         constants[[at.DESCENT_STEP, at.CAPTURE_RADIUS]] = schedule.descent_step, radius
         constants[[at.REST_DISTANCE, at.WELLS]] = 1e-4 * radius, len(equation.wells)
 
-        constants[[at.LOWER_WALL, at.UPPER_WALL]] = -math.inf, math.inf
+        constants[[at.LOWER_WALL, at.UPPER_WALL, at.LOWER_TRAP, at.UPPER_TRAP]] = EVERYWHERE * 2
         for side, wall in enumerate(equation.support):
-            if isinstance(equation.dynamics, Model) and equation.reflecting[side]:
+            if equation.absorbing[side]:
+                constants[[at.LOWER_WALL + side, at.LOWER_TRAP + side]] = wall
+            elif isinstance(equation.dynamics, Model) and equation.reflecting[side]:
                 # Where the noise vanishes, only the drift can carry a path to the wall.
                 noisy = equation.dynamics.terms(np.array(wall))[COUPLING] != 0
                 constants[at.LOWER_WALL + side] = wall

@@ -73,7 +73,7 @@ def _looks_back(scheme: Scheme) -> bool:
 
 def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
     """As `walls` derives. A distance over the coupling half way along it is a clearance."""
-    if not scheme.terms.structure.reflecting:
+    if not scheme.terms.structure.walled:
         return step
 
     def coupling(distance: str) -> str:
@@ -90,7 +90,7 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
         "if any_lane(touched):",
         "    away = inwards * walls.pushed(before, free, reach)",
         f"    x0 = where(touched, fma(away, {coupling('away * g')}, wall), x0)",
-        "x0 = walls.inside(constants, x0)",
+        "x0 = walls.inside(constants, start, x0)",
     ]
 
 
@@ -120,7 +120,7 @@ def stepper(structure: Structure) -> Callable[..., Any]:
     draws = [
         f"for number in range(0, {2 * len(scheme.z)}, 2):",
         *indented([keep.format("number", "box_muller")]),
-        *[keep.format(2 * len(scheme.z), "squared_radii")] * structure.reflecting,
+        *[keep.format(2 * len(scheme.z), "squared_radii")] * structure.walled,
     ]
     loop = [
         *draws,

@@ -80,7 +80,7 @@ class Terms:
         """Mirrored where a step may overshoot: at a wall, and at the zero of a coupling's root."""
         overshot = {root for root in _roots(expression) if root.base in self._root_bases}
         expression = expression.xreplace({e: mirrored(e) for e in overshot})
-        if not self.structure.reflecting:
+        if not self.structure.walled:
             return expression
         return expression.xreplace({self.x[0]: folded(sympy.Symbol("constants"), self.x[0])})
 
