@@ -17,11 +17,11 @@ L1_LIMIT, RISK_LIMIT = 0.003, 0.01
 if __name__ == "__main__":
     paths = int(sys.argv[1]) if sys.argv[1:] else 10**6
     plan, _ = plan_run(validated({}))
-    points = dict.fromkeys(p for grid in plan.grids if grid.simulated for p in grid.points())
+    points = {point: grid.definition for grid in plan.simulated for point in grid.points()}
     header("Halving the step", "Point", "dt", "L1", "Sampling alone", "Risk, %", "Its error, %")
     within = True
-    for point in points:
-        posed = point.problem(plan.models[point.model])
+    for point, definition in points.items():
+        posed = point.problem(dw.Model(**definition))
         problem = posed.model, posed.noise, posed.control
         whole = dw.simulate(*problem, paths=paths, seed=1)
         same = {name: getattr(whole, name) for name in ("burn_in", "duration", "edges")}

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from cases import PANELS, linear_variance, problem
+from scipy import stats
 from scipy.integrate import quad
 from scipy.linalg import solve_discrete_lyapunov
 from scipy.special import erfcx
@@ -206,11 +207,15 @@ def test_a_root_diffusion_stays_inside_and_keeps_its_moments(coupling, sigma, va
 
 
 def test_a_root_without_drift_absorbs():
-    """The branching process dx = -x dt + √x dW has died by time 1 with chance exp(-2 / (e - 1))."""
+    """At time 1, dx = -x dt + √x dW is a Poisson number of exponential families, or none."""
     posed = dw.Model(drift="-x", coupling="sqrt(x)", target=1), ITO
-    x = runner(posed, 0.01, 1, start=[1]).record(500_000)
-    assert x.mean() == pytest.approx(1 / math.e, rel=0.007)
-    assert (x == 0).mean() == pytest.approx(math.exp(-2 / (math.e - 1)), rel=0.02)
+    x, families = runner(posed, 0.01, 1, start=[1]).record(1_000_000), np.arange(40)
+    small = stats.gamma.cdf(0.05, families[1:], scale=(1 - 1 / math.e) / 2)
+    chances = stats.poisson.pmf(families, 2 / (math.e - 1))
+    assert x.mean() == pytest.approx(1 / math.e, rel=0.005)
+    assert (x < 0.05).mean() == pytest.approx(chances @ [1, *small], rel=0.007)
+    # Paths within a step's noise of zero are not dead yet.
+    assert 0 < chances[0] - (x == 0).mean() < 0.01
 
 
 def test_time_enters_the_drift_and_the_coupling_with_order_two():

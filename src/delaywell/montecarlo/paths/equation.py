@@ -90,7 +90,7 @@ class Equation:
     def drift(self, states: Array) -> Array:
         """Without control, with the past as the present and the time at 0."""
         if isinstance(self.dynamics, Model):
-            return self.dynamics.terms(states[0])[DRIFT][None]
+            return np.asarray(self.dynamics.terms(states[0])[DRIFT][None])
         return self.dynamics.partials(states).drift
 
     def is_rough(self, dt: float) -> bool:

@@ -150,7 +150,7 @@ class Scheme:
         if not any(g.has(*(self.y[i] for i in field)) for g in field.values()):
             return [f"{self.y[i]} = {self.show(self.y[i] + increment * field[i])}" for i in field]
         lines = [f"w = {self.show(increment)}"]
-        if len(field) == 1 and (series := self._root_flow(*field, column)):
+        if len(field) == 1 and (series := self._root_flow(min(field), column)):
             return lines + series
         stage = {self.y[i]: self.predicted[i] for i in field}
         lines.append(assign(stage.values(), map(str, stage)))
