@@ -25,7 +25,7 @@ rule audit_report:
     params:
         **PAGE.params,
     shell:
-        script("report")
+        calling("report")
 
 
 rule manifest:
@@ -45,4 +45,4 @@ rule manifest:
     params:
         **RECORD.params,
     shell:
-        script("manifest")
+        calling("manifest")

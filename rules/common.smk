@@ -59,8 +59,8 @@ def shown(path, category, name):
     return report(results(path), caption=caption, category=category, labels={"name": name})
 
 
-def script(name):
-    """Through the shell, which starts far faster than `script:`, with Snakemake's own Python."""
+def calling(name):
+    """Run a script through the shell, which starts far faster than `script:`."""
     return (
         "printf %s {params.order:q} > {log.order:q}\n"
         "{params.python:q} -P {params.scripts:q}/" + name + ".py {log.order:q} 2> {log.text:q}"

@@ -21,7 +21,7 @@ rule study_figure:
     params:
         **STUDY.params,
     shell:
-        script("figure")
+        calling("figure")
 
 
 rule figure:
@@ -45,4 +45,4 @@ rule figure:
     params:
         **ENTRY.params,
     shell:
-        script("figure")
+        calling("figure")

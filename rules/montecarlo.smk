@@ -31,7 +31,7 @@ rule simulate:
     params:
         **SIMULATE.params,
     shell:
-        script("simulate")
+        calling("simulate")
 
 
 rule shard:
@@ -52,7 +52,7 @@ rule shard:
     params:
         **SHARD.params,
     shell:
-        script("simulate")
+        calling("simulate")
 
 
 rule merge:
@@ -74,7 +74,7 @@ rule merge:
     params:
         **SIMULATE.params,
     shell:
-        script("merge")
+        calling("merge")
 
 
 rule simulate_rare:
@@ -94,7 +94,7 @@ rule simulate_rare:
     params:
         **RARE.params,
     shell:
-        script("rare")
+        calling("rare")
 
 
 rule design:
@@ -114,7 +114,7 @@ rule design:
     params:
         **DESIGN.params,
     shell:
-        script("design")
+        calling("design")
 
 
 rule trajectories:
@@ -133,7 +133,7 @@ rule trajectories:
     params:
         **TRAJECTORIES.params,
     shell:
-        script("trajectories")
+        calling("trajectories")
 
 
 rule system:
@@ -153,4 +153,4 @@ rule system:
     params:
         **SYSTEM.params,
     shell:
-        script("system")
+        calling("system")

@@ -43,7 +43,7 @@ rule thresholds:
     params:
         **THRESHOLDS.params,
     shell:
-        script("thresholds")
+        calling("thresholds")
 
 
 rule threshold_table:
@@ -63,7 +63,7 @@ rule threshold_table:
     params:
         **THRESHOLD_TABLE.params,
     shell:
-        script("table")
+        calling("table")
 
 
 rule budget_table:
@@ -83,7 +83,7 @@ rule budget_table:
     params:
         **BUDGET.params,
     shell:
-        script("table")
+        calling("table")
 
 
 rule diagnose:
@@ -106,7 +106,7 @@ rule diagnose:
     params:
         **DIAGNOSTICS.params,
     shell:
-        script("table")
+        calling("table")
 
 
 for name, sources in FIGURE_INPUTS.items():
@@ -133,7 +133,7 @@ for name, sources in FIGURE_INPUTS.items():
         params:
             **FIGURE.params,
         shell:
-            script("figure")
+            calling("figure")
 
 
 rule claims:
@@ -154,4 +154,4 @@ rule claims:
     params:
         **CLAIMS.params,
     shell:
-        script("claims")
+        calling("claims")

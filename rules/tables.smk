@@ -22,7 +22,7 @@ rule regime_table:
     params:
         **REGIMES.params,
     shell:
-        script("table")
+        calling("table")
 
 
 rule accuracy_table:
@@ -42,7 +42,7 @@ rule accuracy_table:
     params:
         **ACCURACY.params,
     shell:
-        script("table")
+        calling("table")
 
 
 rule table:
@@ -64,4 +64,4 @@ rule table:
     params:
         **SUMMARY.params,
     shell:
-        script("table")
+        calling("table")

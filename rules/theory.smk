@@ -19,7 +19,7 @@ rule solve:
     params:
         **SOLVE.params,
     shell:
-        script("solve")
+        calling("solve")
 
 
 rule sweep:
@@ -38,7 +38,7 @@ rule sweep:
     params:
         **SWEEP.params,
     shell:
-        script("sweep")
+        calling("sweep")
 
 
 rule evolve:
@@ -58,4 +58,4 @@ rule evolve:
     params:
         **EVOLVE.params,
     shell:
-        script("evolve")
+        calling("evolve")

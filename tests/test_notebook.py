@@ -88,7 +88,7 @@ def test_a_sweep_has_the_numbers_of_solve_and_goes_on_past_a_failure():
     [
         ({"method": "m3"}, "Choose from m2"),
         ({"method": "mc"}, "Choose from m2"),
-        ({"gain": [1, -1]}, "negative"),
+        ({"delay": [1, -1]}, "negative"),
         ({"gain": []}, "empty"),
         ({"shift": "middle"}, "'target' or 'cancel'"),
     ],
