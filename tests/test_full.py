@@ -129,7 +129,7 @@ def test_linear_delayed_terms_can_be_written_as_feedback():
         density = full(Model(drift="0", target=0), Noise(1), Control(1, 1))
     assert density.variance == pytest.approx(1.7041, rel=1e-4)
     assert math.isnan(density.risk)
-    with pytest.raises(dw.InputError, match="Move it into a Control"):
+    with pytest.raises(dw.InputError, match="Control, or use simulate"):
         full(Model(drift="-x(t - 1)", target=0), Noise(1))
 
 

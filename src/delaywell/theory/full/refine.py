@@ -34,6 +34,7 @@ NEGLIGIBLE_DELAY = 2e-5  # of aτ
 MOST_STATES = 8
 FREEDOMS = 0.9, 0.0  # of the frame's widths, in the order in which they are tried
 FAR_OFF = 4  # times the aims: such a solution makes way for the next freedom
+RISK_PATIENCE = 12  # a rare risk starts this much further off, and then converges fast
 
 
 @dataclass(frozen=True)
@@ -134,8 +135,9 @@ def best_solution(outline: Outline, deep: bool, effort: float) -> Solution | Non
         except (StopIteration, Exhausted, *BREAKDOWNS):
             del ways[way]
             continue
-        ways[way] = excess(solution.errors, aims(solution.profile.risk), solution.risk_given_up)
-        if ways[way] <= 1:
+        allowed = aims(solution.profile.risk)
+        if excess(solution.errors, allowed, solution.risk_given_up) <= 1:
             return solution
+        ways[way] = excess(solution.errors, allowed * [1, RISK_PATIENCE], solution.risk_given_up)
         found.append(solution)
     return min(found, key=lambda solution: solution.excess, default=None)
