@@ -13,7 +13,7 @@ FIGURES = {
 TABLES = {
     "regimes": "Regime, peak and risk for each point and method.",
     "accuracy": "Each method's error against simulation.",
-    "designs": "Each designed controller, with its risk by M=2, by the method full and by simulation.",
+    "designs": "Each designed controller, with its predicted, true and simulated risk.",
     "evolutions": "Each transient's moment and mean, and its distance to simulation.",
     "systems": "Each system's risk, means and covariances.",
 }
