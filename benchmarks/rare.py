@@ -98,6 +98,7 @@ def speed() -> None:
     row("simulate, extrapolated", events.risk, extrapolated, 1)
     row("simulate_rare", events.risk, seconds, extrapolated / seconds)
 
+    afresh(REFERENCES[-1][0], rtol=0.5)  # to compile
     header("Cost and rarity", "Risk", "Path-steps for 5%", "Over ln² risk", "Seconds for 5%")
     for edge in (1.8, 2.2, 2.5, 2.9, 3.3):
         model = dw.Model(drift="-x", target=0, safe=(-edge, None))

@@ -8,9 +8,8 @@ import numpy as np
 
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.rare.kernel import layout as my
-from delaywell.montecarlo.rare.levels import trapped
 from delaywell.montecarlo.rare.plan import Plan
-from delaywell.montecarlo.rare.walkers import Outcome, Walkers
+from delaywell.montecarlo.rare.walkers import Outcome, Walkers, trapped
 from delaywell.progress import Advance
 
 GROUPS = 64  # of independent roots; their scatter gives every standard error

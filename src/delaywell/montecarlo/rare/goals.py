@@ -16,7 +16,7 @@ DEEPEST = 200
 
 
 class Goal(NamedTuple):
-    kind: str  # "risk", "escape", "passage" or "wall"
+    kind: str  # "risk", "escape" or "passage"
     position: float
     upper: bool  # it lies above the well
 

@@ -1,19 +1,23 @@
 """The risk, the escape rate and the density's tails, to a relative error that the user names."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from delaywell.errors import InputError
 from delaywell.model import checks
 from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
-from delaywell.montecarlo.paths.equation import EVERYWHERE
 from delaywell.montecarlo.paths.runner import available_cores, divergence
-from delaywell.montecarlo.rare.chain import Estimate, estimate
+from delaywell.montecarlo.rare.answers import (
+    RATE,
+    RISK,
+    density,
+    estimates_of,
+    has_two_peaks,
+    risk_and_rate,
+)
+from delaywell.montecarlo.rare.chain import Estimate
 from delaywell.montecarlo.rare.effort import Effort
-from delaywell.montecarlo.rare.goals import IMMATERIAL, PILOT_DOUBT, least_worth_measuring, spoils
+from delaywell.montecarlo.rare.goals import spoils
 from delaywell.montecarlo.rare.plan import Plan, Request, plan
 from delaywell.montecarlo.rare.tipping import tipping_path
 from delaywell.montecarlo.sampling import MAX_THREADS
@@ -22,96 +26,7 @@ from delaywell.results.rare import RareEvents
 
 MAX_STEPS = 2 * 10**10
 LEAST_PILOT_STEPS = 10**8  # that the pilots may take, however small the budget
-RISK, RATE = 0, 1
 LOOSEST = 0.15  # a larger relative error could not be estimated well, so the run goes on to this
-SIGNIFICANCE = 5.0
-
-
-class Answer(NamedTuple):
-    value: float = math.nan
-    stderr: float = math.nan
-    bound: float = math.nan
-    wanted: bool = False  # whether more roots would improve it
-    doubt: str | None = None
-    given_up: bool = False  # it is unknown, though it may be large enough to matter
-
-
-def _estimates(chosen: Plan, effort: Effort) -> list[Estimate]:
-    """First with no flow where none was seen; then with each unseen one as large as it may be."""
-    regions = chosen.terrain.regions
-    groups, none = effort.groups(len(regions)), np.zeros((len(effort.roots),) * 2)
-    variants = [none]
-    for origin, ladder in enumerate(chosen.ladders):
-        for goal, bound in ladder.bounds.items():
-            if goal.kind == "passage" and len(regions) > 1:
-                gaps = [abs(region.well - goal.position) for region in regions]
-                gaps[origin] = math.inf
-                variants.append(none.copy())
-                variants[-1][origin, np.argmin(gaps)] = bound
-    return [estimate(groups, len(regions), unseen) for unseen in variants]
-
-
-def _answer(chosen: Plan, estimates: list[Estimate], index: int) -> Answer:
-    """The risk or the rate, or else a bound on it."""
-    terrain, kind = chosen.terrain, ("risk", "escape")[index]
-    name = ("risk", "escape rate")[index]
-    unreached = np.zeros(len(estimates[0].time_shares))
-    for origin, ladder in enumerate(chosen.ladders):
-        unreached[origin] = sum(bound for goal, bound in ladder.bounds.items() if goal.kind == kind)
-    shares = [e.home_shares if index == RATE else e.time_shares for e in estimates]
-    highest = max(
-        e.values[index] + (share * unreached).sum()
-        for e, share in zip(estimates, shares, strict=True)
-    )
-    value, error = float(estimates[0].values[index]), float(estimates[0].errors[index])
-    if math.isnan(value):
-        return Answer(
-            doubt="No path came back to the target's well, so the escape rate is unknown."
-        )
-    spread = max(abs(e.values[index] - value) for e in estimates)
-    least = least_worth_measuring(kind, terrain)
-    if PILOT_DOUBT * value > least and max(highest - value, spread) <= IMMATERIAL * value:
-        return Answer(value, error, highest + 1.7 * error, True)
-    bound = float(highest * (1 + 3 * error / value if value else 1))
-    if not bound:
-        return Answer(doubt=f"No path reached an edge, so the {name} is unknown.")
-    if bound < least:
-        return Answer(bound=bound, doubt=f"The {name} is below {bound:.1e}, too rare to measure.")
-    doubt = f"The {name} rests on events too rare to measure. It is below {bound:.1e}."
-    if any(ladder.unfinished for ladder in chosen.ladders):
-        doubt = f"The {name} is below {bound:.1e}. The pilots got no further within their budget."
-        return Answer(bound=bound, doubt=doubt, given_up=True)
-    return Answer(bound=bound, doubt=doubt)
-
-
-def _answers(chosen: Plan, estimates: list[Estimate]) -> tuple[Answer, Answer]:
-    terrain = chosen.terrain
-    if terrain.loss:
-        risk = Answer(doubt=f"{terrain.loss}, so no stationary density or risk is given.")
-    elif terrain.safe == EVERYWHERE:
-        risk = Answer(0.0, 0.0, 0.0)
-    else:
-        risk = _answer(chosen, estimates, RISK)
-    if terrain.exits == EVERYWHERE and not terrain.drains:
-        doubt = "There is no neighbouring well, so there is no escape rate. Give `safe`."
-        return risk, Answer(doubt=doubt)
-    return risk, _answer(chosen, estimates, RATE)
-
-
-def _density(edges: Array, estimates: list[Estimate]) -> tuple[Array, Array]:
-    """NaN in a bin that no walker saw, or whose weight rests on an unseen flow."""
-    masses = np.array([e.values[RATE + 2 : -1] for e in estimates])
-    known = (masses[0] > 0) & (np.ptp(masses, axis=0) <= IMMATERIAL * masses[0])
-    widths = np.where(known, np.diff(edges), math.nan)
-    return masses[0] / widths, estimates[0].errors[RATE + 2 : -1] / widths
-
-
-def _has_two_peaks(pdf: Array, stderr: Array) -> bool:
-    """Whether some bin lies clearly below one on its left and one on its right."""
-    sure = stderr < 0.2 * pdf
-    least, most = (pdf[sure] + sign * SIGNIFICANCE * stderr[sure] for sign in (-0.7, 0.7))
-    left, right = np.maximum.accumulate(least), np.maximum.accumulate(least[::-1])[::-1]
-    return bool((most < np.minimum(left, right)).any())
 
 
 def _typical_path(chosen: Plan, found: Estimate, seed: int) -> tuple[Array, Array]:
@@ -151,8 +66,8 @@ def simulate_rare(
     while roots.any():
         with progress_bar(progress, cost, effort.cost_of(roots), "path-steps") as advance:
             effort.run(roots, threads, advance)
-        estimates = _estimates(chosen, effort)
-        answers = _answers(chosen, estimates)
+        estimates = estimates_of(chosen, effort)
+        answers = risk_and_rate(chosen, estimates)
         if spoils(estimates[0].divergence_rate, *(a.value for a in answers), chosen.terrain):
             raise divergence(chosen.terrain.equation, chosen.terrain.dt)
         wanted = [i for i in (RISK, RATE)[: 1 + rate_too] if answers[i].wanted]
@@ -172,7 +87,8 @@ def simulate_rare(
             f"The budget of {max_steps:.2g} path-steps ran out at a relative error of {worst:.2g}, "
             f"above rtol={rtol:g}. Give a larger rtol or max_steps."
         )
-    pdf, stderr = _density(chosen.edges, estimates)
+    pdf, stderr = density(chosen.edges, estimates)
+    stationary = chosen.terrain.loss is None
     times, x = _typical_path(chosen, estimates[0], seed)
     return RareEvents(
         problem=problem,
@@ -183,10 +99,8 @@ def simulate_rare(
         path_times=times,
         path_x=x,
         shift=problem.shift,
-        stationary=chosen.terrain.loss is None,
-        regime="bimodal"
-        if not chosen.terrain.loss and _has_two_peaks(pdf, stderr)
-        else "undecided",
+        stationary=stationary,
+        regime="bimodal" if stationary and has_two_peaks(pdf, stderr) else "undecided",
         risk=risk.value,
         risk_stderr=risk.stderr,
         risk_bound=risk.bound,

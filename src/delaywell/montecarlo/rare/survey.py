@@ -69,11 +69,8 @@ def _on_a_cycle(x: Array) -> bool:
 
 def _dwell(terrain: Terrain, well: float, basin: Interval, local_time: float) -> list[Dwelling]:
     """The regions in one basin: none if paths soon leave, and two if both labels last."""
-    equation = terrain.equation
-    horizon, shortest = (
-        8 * local_time,
-        max(8 * equation.delay, 8 * equation.s_cor, SAMPLES * terrain.dt),
-    )
+    equation, horizon = terrain.equation, 8 * local_time
+    shortest = max(8 * equation.delay, 8 * equation.s_cor, SAMPLES * terrain.dt)
     while True:
         table, spacing = _plain_paths(terrain, well, my.HOME, horizon)
         inside = _within(table[my.FEATURES], basin)
@@ -96,9 +93,11 @@ def _dwell(terrain: Terrain, well: float, basin: Interval, local_time: float) ->
         elif horizon > CYCLES * local_time and _on_a_cycle(samples[0]):
             memory = SAMPLES // 10
             break
-        elif (shortest := (horizon := 3 * horizon)) > LONGEST_PILOT * terrain.dt:
+        elif 3 * horizon <= LONGEST_PILOT * terrain.dt:
+            horizon = shortest = 3 * horizon
+        else:
             raise SolverError(
-                f"Pilot paths still remember their start after a time of {horizon / 12:.3g}, "
+                f"Pilot paths still remember their start after a time of {horizon / 4:.3g}, "
                 "and splitting needs them to forget. "
                 "Use simulate, or check that the drift confines the state.",
                 "not_stationary",

@@ -84,6 +84,7 @@ def _drain(problem: Problem, well: float, end: End, side: int) -> tuple[float, f
     else:
         left = np.append(np.linspace(1, 0.1, 2000), 0.1 * np.cumprod(np.full(5000, 0.995)))
         x = end.position + (well - end.position) * left[1:]
+        x = x[np.abs(x - end.position) > 1e-9 * abs(end.position)]  # the end itself is rounded
     with np.errstate(all="ignore"):
         force, coupling, _ = problem.controlled_terms(x)
         width, noise = np.abs(np.diff(x, prepend=well)), problem.noise.sigma * coupling

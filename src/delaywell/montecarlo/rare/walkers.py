@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from delaywell.errors import SolverError
 from delaywell.files import source_digest
 from delaywell.model.formulas import Array
 from delaywell.montecarlo.paths import layout as at
@@ -29,6 +30,14 @@ class Outcome(NamedTuple):
     @property
     def cut_short(self) -> bool:
         return bool(self.counters[my.CUT_SHORT])
+
+
+def trapped() -> SolverError:
+    return SolverError(
+        "Some paths neither come back nor settle in a well, so no stationary density was found. "
+        "Give the Model a `safe` region, whose edge ends an escape.",
+        "paths_do_not_return",
+    )
 
 
 def _driver() -> Kernel:
