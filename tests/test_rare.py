@@ -85,6 +85,12 @@ DIFFUSIONS = {
         N(0.2),
         (lambda x: -x * (x**2 - 1) * (x**2 - 3) / 3, lambda x: 0.2, (-2.5, 2.5)),
     ),
+    # Neither far well holds a path for long, but the two together do.
+    "two shallow wells in one hollow": (
+        dw.Model(drift="-x*(x+0.6)*(x+1.8)*(x+2)*(x+2.2)", target=0),
+        N(0.22),
+        (lambda x: -x * (x + 0.6) * (x + 1.8) * (x + 2) * (x + 2.2), lambda x: 0.22, (-4, 2)),
+    ),
     "Itô and a root": (
         dw.Model(drift="0.1*(0.042-x)", coupling="sqrt(x)", target=0.042, safe=(None, 0.7)),
         N(0.08, calculus="ito"),

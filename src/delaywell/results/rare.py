@@ -16,7 +16,7 @@ class RareEvents(Result):
     bound, is NaN, and `warning` says why. `rtol_met` is false if the budget ran out before every
     other estimate had the relative error `rtol`.
 
-    `stderr` is the error of `pdf`, and both are NaN where nothing was measured. Where `stationary`
+    `stderr` is the error of `pdf`, and both are NaN where too little was seen. Where `stationary`
     is false, paths are lost for good, and `pdf` is the density of those that remain.
 
     `path_x` is a typical path that tips at the last of `path_times`, which is zero. `path_steps`

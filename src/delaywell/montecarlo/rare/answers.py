@@ -13,6 +13,7 @@ from delaywell.montecarlo.rare.goals import IMMATERIAL, PILOT_DOUBT, least_worth
 from delaywell.montecarlo.rare.plan import Plan
 
 RISK, RATE = 0, 1
+ROUGHEST = 0.5  # a larger relative error rests on one or two families, and is itself unsure
 SIGNIFICANCE = 5.0
 
 
@@ -88,11 +89,12 @@ def risk_and_rate(chosen: Plan, estimates: list[Estimate]) -> tuple[Answer, Answ
 
 
 def density(edges: Array, estimates: list[Estimate]) -> tuple[Array, Array]:
-    """NaN in a bin that no walker saw, or whose weight rests on an unseen flow."""
+    """NaN in a bin that too few walkers saw, or whose weight rests on an unseen flow."""
     masses = np.array([e.values[RATE + 2 : -1] for e in estimates])
-    known = (masses[0] > 0) & (np.ptp(masses, axis=0) <= IMMATERIAL * masses[0])
+    errors = estimates[0].errors[RATE + 2 : -1]
+    known = (errors < ROUGHEST * masses[0]) & (np.ptp(masses, axis=0) <= IMMATERIAL * masses[0])
     widths = np.where(known, np.diff(edges), math.nan)
-    return masses[0] / widths, estimates[0].errors[RATE + 2 : -1] / widths
+    return masses[0] / widths, errors / widths
 
 
 def has_two_peaks(pdf: Array, stderr: Array) -> bool:

@@ -39,9 +39,9 @@ def goals_of(terrain: Terrain, region: Region) -> list[Goal]:
         goals.append(Goal("passage", sign * min(others, default=math.inf), upper))
     if region.label == my.AWAY:
         goals.append(Goal("passage", terrain.home, terrain.home > region.well))
-    lower, upper = short_of_walls(terrain)
+    least, most = short_of_walls(terrain)
     return [
-        goal._replace(position=min(max(goal.position, lower), upper))
+        goal._replace(position=min(max(goal.position, least), most))
         for goal in goals
         if math.isfinite(goal.position)
     ]

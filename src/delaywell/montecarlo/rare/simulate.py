@@ -67,8 +67,8 @@ def simulate_rare(
         with progress_bar(progress, cost, effort.cost_of(roots), "path-steps") as advance:
             effort.run(roots, threads, advance)
         estimates = estimates_of(chosen, effort)
-        answers = risk_and_rate(chosen, estimates)
-        if spoils(estimates[0].divergence_rate, *(a.value for a in answers), chosen.terrain):
+        risk, rate = answers = risk_and_rate(chosen, estimates)
+        if spoils(estimates[0].divergence_rate, risk.value, rate.value, chosen.terrain):
             raise divergence(chosen.terrain.equation, chosen.terrain.dt)
         wanted = [i for i in (RISK, RATE)[: 1 + rate_too] if answers[i].wanted]
         worst = max((answers[i].stderr / answers[i].value for i in wanted), default=0.0)
@@ -80,7 +80,6 @@ def simulate_rare(
         needed = min(effort.steps.sum() * (worst / aim) ** 2, max_steps)
         cost = f"At {worst:.1%}; about {needed:.1g} path-steps will be run in all"
 
-    risk, rate = answers
     doubts = [risk.doubt, rate.doubt if rate_too else None]
     if worst > rtol:
         doubts.append(

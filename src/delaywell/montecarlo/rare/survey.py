@@ -157,16 +157,25 @@ def local_time(problem: Problem, well: float) -> float:
 
 
 def survey(problem: Problem, terrain: Terrain) -> list[Dwelling]:
-    """The wells in which paths dwell. Failing any, the whole line, unless paths are soon lost."""
+    """The wells in which paths dwell. Failing any, the whole line, unless paths are soon lost.
+
+    Neighbouring wells that each soon lose their paths to the other may keep them together.
+    """
     wells = terrain.wells
     inner = [_barrier(problem, *pair) for pair in pairwise(wells)]
     ends = [terrain.brink[0], *inner, terrain.brink[1]]
-    found = [
-        dwelling
-        for well, basin in zip(wells, pairwise(ends), strict=True)
-        for dwelling in _dwell(terrain, well, basin, local_time(problem, well))
-    ]
+
+    def dwell(among: tuple[float, ...], basin: Interval) -> list[Dwelling]:
+        nearest = min(among, key=lambda well: abs(well - terrain.home))
+        return _dwell(terrain, nearest, basin, local_time(problem, nearest))
+
+    found: list[Dwelling] = []
+    for count in range(1, max(len(wells), 2)):
+        for first in range(len(wells) - count + 1):
+            basin = ends[first], ends[first + count]
+            taken = (dwelling.region.basin for dwelling in found)
+            if all(upper <= basin[0] or basin[1] <= lower for lower, upper in taken):
+                found += dwell(wells[first : first + count], basin)
     if found or (len(wells) == 1 and terrain.brink == terrain.lost):
-        return found
-    nearest = min(wells, key=lambda well: abs(well - terrain.home))
-    return _dwell(terrain, nearest, terrain.lost, local_time(problem, nearest))
+        return sorted(found, key=lambda dwelling: dwelling.region.well)
+    return dwell(wells, terrain.lost)

@@ -67,7 +67,9 @@ def tipping_path(terrain: Terrain, origin: int, ladder: Ladder, seed: int) -> tu
     end, depth = destination
     thresholds = ladder.score.thresholds[: max(0, depth - ladder.first_depth + 1)]
     score = replace(ladder.score, thresholds=thresholds)
-    walkers = Walkers.of_region(terrain, origin, score, ladder.stride, seed)
+    # What follows an arrival is of no interest here.
+    lost = (terrain.lost[0], end) if end > region.well else (end, terrain.lost[1])
+    walkers = Walkers.of_region(replace(terrain, lost=lost), origin, score, ladder.stride, seed)
     checks = region.settling / walkers.interval
     thinning = math.ceil(checks / POINTS)
     roots = max(8, int(RECORDS * thinning * ladder.stride / ladder.steps_per_root))

@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
 def trapped() -> SolverError:
     return SolverError(
         "Some paths neither come back nor settle in a well, so no stationary density was found. "
-        "Give the Model a `safe` region, whose edge ends an escape.",
+        "Use simulate, or give the Model a `safe` region that ends before they are caught.",
         "paths_do_not_return",
     )
 
