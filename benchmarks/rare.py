@@ -52,8 +52,8 @@ REFERENCES: list[tuple[tuple[Any, ...], float | None, float | None]] = [
     # Gaussian
     ((LINEAR, 1, 0.3, 2, 0.4), 1.397e-9, None),
 ]
-# One well, two wells, and extinction, whose rate is a quadrature.
-SITUATIONS = [REFERENCES[1], REFERENCES[15], ((ALLEE, 0.15, 0, 0, 0), None, 1.391e-5)]
+# One well, oscillating feedback, two wells, and extinction, whose rate is a quadrature.
+SITUATIONS = [*(REFERENCES[row] for row in (1, 13, 15)), ((ALLEE, 0.15, 0, 0, 0), None, 1.391e-5)]
 BILLIONTH = B, 0.337, 0.25, 2, 0.3  # its risk is 1e-9
 
 
