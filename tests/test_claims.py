@@ -7,18 +7,21 @@ from cases import PANELS
 from running import REFERENCE, ROOT
 
 from delaywell.paper.audit import reading
-from delaywell.paper.audit.claims import COLUMNS, judge, read_tables
+from delaywell.paper.audit.claims import COLUMNS, judge
 from delaywell.paper.audit.evidence import FAILS, HOLDS, OPEN, UNDECIDED, instances, share
-from delaywell.results.storage import table_of_rows
+from delaywell.results.storage import read, table_of_rows
 
 FIGURES = [f"fig{number}" for number in range(1, 10)]
 SIMULATED_PEAK = "fig4b_cancelled_peak_in_simulation"
 
 
 def reference():
-    return read_tables(
-        [*REFERENCE.glob("tables/*.parquet"), *REFERENCE.glob("figures/fig?.parquet")]
-    )
+    tables = {}
+    for path in [*REFERENCE.glob("tables/*.parquet"), *REFERENCE.glob("figures/fig?.parquet")]:
+        stored = read(path)
+        tables[path.stem] = stored.frame()
+        tables[path.stem].attrs = stored.results
+    return tables
 
 
 def judged(tables, built=FIGURES):

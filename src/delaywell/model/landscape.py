@@ -13,7 +13,7 @@ from delaywell.model.forcing import feedback
 from delaywell.model.formulas import Array
 
 # Rows of a model's terms: the drift f and the coupling g, each followed by three derivatives.
-DRIFT, COUPLING, TERMS = 0, 4, 8
+DRIFT, COUPLING = 0, 4
 # A drift such as sin(x) has no last well. Only those nearest to the target are kept.
 MAX_EQUILIBRIA = 100
 # A formula that fails just after such a value has overflowed, which is no end of the support.

@@ -9,7 +9,6 @@ import yaml
 
 from delaywell.paper.audit import measures, shapes, trends
 from delaywell.paper.audit.evidence import MOSTLY, STANDARD_ERRORS, Measured, NoEvidence, Tables
-from delaywell.results import storage
 
 LEDGER = Path(__file__).with_name("ledger.yaml")
 COLUMNS = (
@@ -68,12 +67,3 @@ def _judge(claim: dict[str, Any], tables: Tables, built: Collection[str]) -> dic
 
 def judge(tables: Tables, built: Collection[str]) -> list[dict[str, Any]]:
     return [_judge(claim, tables, built) for claim in yaml.safe_load(LEDGER.read_bytes())]
-
-
-def read_tables(paths: Collection[Path]) -> Tables:
-    tables = {}
-    for path in paths:
-        stored = storage.read(path)
-        tables[path.stem] = stored.frame()
-        tables[path.stem].attrs = stored.results
-    return tables
