@@ -47,7 +47,7 @@ def simulate(
         paths: The number of independent paths.
         seed: The seed of the noise.
         threads: All cores by default. The counts do not depend on it.
-        dt: The step. One that does not divide the delay is shortened until it does.
+        dt: The step. It is shortened to divide the delay, unless that takes over 30% off it.
         burn_in: The time before the first sample.
         duration: The time over which each path is then sampled.
         edges: The edges of the bins. Pilot runs choose these four unless they are given.
@@ -142,7 +142,7 @@ def simulate_system(
         paths: The number of independent paths.
         seed: The seed of the noise.
         threads: All cores by default. The counts do not depend on it.
-        dt: The step. One that does not divide the delay is shortened until it does.
+        dt: The step. It is shortened to divide the delay, unless that takes over 30% off it.
         burn_in: The time before the first sample.
         duration: The time over which each path is then sampled. Pilot runs choose these three
             unless they are given.
