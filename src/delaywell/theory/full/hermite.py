@@ -16,7 +16,7 @@ from scipy import sparse
 from delaywell.model.formulas import Array
 
 Indices = NDArray[np.intp]
-DAMPING_POWER = 5
+DAMPING_POWER = 10  # a gentler rise damps the middle degrees too, and holds a rare risk down
 
 
 class Operators(NamedTuple):

@@ -7,7 +7,7 @@ state makes at a lower degree.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,10 +82,17 @@ def _solutions(outline: Outline, freedom: float, deep: bool, budget: Budget) -> 
     # The highest stage, and the stage and the profiles of the trial.
     top, trial, pair = -1, 1, None
     wanted = 3  # stages
+    trial_decides = False  # whether the trial's error is all that keeps a solution from its limits
     while stages.states <= MOST_STATES:
         while len(solved) < wanted:
             top += 1
-            solved += filter(None, [stages.solve(top)])
+            try:
+                solved += filter(None, [stages.solve(top)])
+            except Exhausted:
+                if not trial_decides:
+                    raise
+                # What is too little for another degree may still pay for a better trial.
+                wanted, trial, pair = len(solved), trial + 1, None
         *_, first, second, last = solved
         while pair is None:
             try:
@@ -108,7 +115,9 @@ def _solutions(outline: Outline, freedom: float, deep: bool, budget: Budget) -> 
         as_low = solved[min(trial, len(solved) - 1)] if stages.states else last
         of_trial = as_low.profile.distances(last.profile) / 3
         of_trial[0] = min(of_trial[0], moved[0])  # but in the bulk it sees most of it
-        yield Solution(profile, before, of_degree + of_filter + of_trial, last.risk_given_up)
+        solution = Solution(profile, before, of_degree + of_filter + of_trial, last.risk_given_up)
+        yield solution
+        trial_decides = replace(solution, errors=of_degree + of_filter).excess < 1 < solution.excess
 
         degree, history, doubt = (
             excess(errors, aims(profile.risk), last.risk_given_up)
@@ -120,7 +129,7 @@ def _solutions(outline: Outline, freedom: float, deep: bool, budget: Budget) -> 
             trial, pair = trial + 1, None
         else:
             stages.lengthen()
-            solved, top, trial, pair, wanted = [], -1, 1, None, 3
+            solved, top, trial, pair, wanted, trial_decides = [], -1, 1, None, 3, False
 
 
 def best_solution(outline: Outline, deep: bool, effort: float) -> Solution | None:
@@ -128,11 +137,13 @@ def best_solution(outline: Outline, deep: bool, effort: float) -> Solution | Non
     budget, found = Budget(effort * MOST_WORK), []
     # Each way of solving, with how far its latest solution is from the aims. The nearest goes on.
     ways = {_solutions(outline, freedom, deep, budget): float(FAR_OFF) for freedom in FREEDOMS}
-    while ways and budget.work > 0:
+    while ways:
         way = min(ways, key=ways.__getitem__)
         try:
             solution = next(way)
         except (StopIteration, Exhausted, *BREAKDOWNS):
+            if budget.ran_short:
+                break
             del ways[way]
             continue
         allowed = aims(solution.profile.risk)

@@ -58,6 +58,13 @@ def excess(errors: Array, allowed: Array, risk_given_up: bool) -> float:
 @dataclass
 class Budget:
     work: float
+    ran_short: bool = False
+
+    def spend(self, work: float) -> None:
+        if work > self.work:
+            self.ran_short = True
+            raise Exhausted
+        self.work -= work
 
 
 class Stages:
@@ -113,8 +120,8 @@ class Stages:
             raise Exhausted
         limits = self._limits(states, index)
         unknowns = len(degrees_within(limits)) * (1 if self.equation.s_cor else 2)
-        self.budget.work -= grids * cells * unknowns**3
-        if self.budget.work < 0 or cells > MOST_CELLS or cells * unknowns**2 > MOST_STORED:
+        self.budget.spend(grids * cells * unknowns**3)
+        if cells > MOST_CELLS or cells * unknowns**2 > MOST_STORED:
             raise Exhausted
         return basis_within(limits)
 
