@@ -34,7 +34,7 @@ def test_it_replaces_the_basin_and_the_neighbouring_well():
         ((None, None), "Give it an edge"),
         ((-1, 0.5, 1), "two ends"),
         ((math.nan, 1), "finite"),
-        (0.5, "Give a list"),
+        (0.5, "Give its two ends"),
     ],
 )
 def test_a_bad_one_gets_its_cause(safe, words):

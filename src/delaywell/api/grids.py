@@ -1,5 +1,6 @@
 """Many problems at once."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,14 +11,24 @@ from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.points import Grid, check_swept
 from delaywell.model.problem import Problem
+from delaywell.model.ranges import MAX_AXIS, MAX_GRID, SCALES, spaced
 from delaywell.model.scalar import Model
 
-Numbers = float | Iterable[float]
+Numbers = float | Iterable[float] | Mapping[str, Any]
+
+
+def _range(name: str, given: Mapping[str, Any]) -> list[float]:
+    if given.keys() - {"scale"} != {"from", "to", "count"}:
+        raise InputError(f"{name} is {given!r}. A range has from, to, count and perhaps scale.")
+    start, stop = (checks.finite(f"an end of {name}", given[end]) for end in ("from", "to"))
+    count = checks.whole(f"the count of {name}", given["count"], 1, MAX_AXIS)
+    return spaced(start, stop, count, checks.choice("scale", given.get("scale", "linear"), SCALES))
 
 
 def _axis(name: str, given: Any) -> list[Any]:
-    one = isinstance(given, str) or not isinstance(given, Iterable)
-    if not (values := [given] if one else list(given)):
+    if isinstance(given, Mapping):
+        return _range(name, given)
+    if not (values := list(given) if checks.is_many(given) else [given]):
         raise InputError(f"{name} is empty. Give at least one value.")
     return values
 
@@ -43,14 +54,14 @@ def sweep(
 
     Args:
         model: The drift f, the coupling g and the target.
-        sigma: The noise intensity σ. This and each later axis is one value or several.
+        sigma: The noise intensity σ. This and each later axis is one value, several, or a range
+            such as `{"from": 0.1, "to": 10, "count": 5, "scale": "log"}`.
         s_cor: The correlation time of ξ.
         gain: The gain a.
         delay: The delay τ.
         shift: x̂, as a number, "target" or "cancel".
         method: Any method of `solve`.
-        parameters: Values for any of the model's parameters, by name. For a logarithmic axis,
-            give `numpy.geomspace(start, stop, count)`. The target follows its well.
+        parameters: Values for any of the model's parameters, by name. The target follows its well.
         calculus: How to read white noise that multiplies the state, as in `Noise`.
         progress: Whether to show a bar. By default, on a terminal or in a notebook.
 
@@ -67,10 +78,14 @@ def sweep(
     """
     checks.arguments(model=(model, Model))
     shifts = (Control(shift=value).shift for value in _axis("shift", shift))
-    if not isinstance(parameters := parameters or {}, Mapping):
+    if not isinstance(parameters := {} if parameters is None else parameters, Mapping):
         raise InputError(f"parameters is {parameters!r}. Give a mapping of names to values.")
     check_swept(parameters, model)
     noises = [Noise(1, value, calculus) for value in _axis("s_cor", s_cor)]
+    swept = {
+        name: tuple(checks.finite(name, value) for value in _axis(name, values))
+        for name, values in parameters.items()
+    }
     grid = Grid(
         study="sweep",
         model="model",
@@ -83,11 +98,13 @@ def sweep(
         methods=tuple(dict.fromkeys(solver_named(name).name for name in _axis("method", method))),
         simulated=False,
         calculus=noises[0].calculus,
-        parameters={
-            name: tuple(checks.finite(name, value) for value in _axis(name, values))
-            for name, values in parameters.items()
-        },
+        parameters=swept,
     )
+    if (size := math.prod([grid.points_per_model, *map(len, swept.values())])) > MAX_GRID:
+        raise InputError(
+            f"The sweep has {size:,} points, and the limit is {MAX_GRID:,}. "
+            "Use fewer values, or split it."
+        )
     plainest = Problem(model, min(noises, key=lambda noise: noise.s_cor))
     for name in grid.methods:  # a method that can take no point at all is a mistake
         solver_named(name).check(plainest)

@@ -164,7 +164,7 @@ def simulate_system(
 
 
 def _system_problem(system: System, noise: Noise | Filter, control: Control | None) -> Problem:
-    control = control or Control()
+    control = Control() if control is None else control
     kind = Filter if isinstance(noise, Filter) else Noise
     checks.arguments(system=(system, System), noise=(noise, kind), control=(control, Control))
     return Problem(system, noise, control)

@@ -102,7 +102,11 @@ def simulate(
 @app.command()
 @o.also(o.equation, o.feedback, o.sampling, o.output)
 def simulate_rare(
-    context: typer.Context, rtol: o.Rtol = "0.05", dt: o.Time = None, **shared: Any
+    context: typer.Context,
+    rtol: o.Rtol = "0.05",
+    dt: o.Time = None,
+    max_steps: o.MaxSteps = None,
+    **shared: Any,
 ) -> None:
     """Simulate risks and escape rates down to 1e-15. Exits with 1 if it did not reach --rtol.
 
@@ -169,7 +173,7 @@ def snapshots(
 ) -> None:
     """Simulate how the density changes in time.
 
-    Example: delaywell snapshots --drift "t - x" --target 0 --sigma 1 --mean 0 --std 0 --times 1
+    Example: delaywell snapshots --drift "t - x" --target 0 --sigma 1 --mean 0 --times 1
     """
     _run(context)
 

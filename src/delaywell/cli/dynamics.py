@@ -21,7 +21,10 @@ def dynamics(given: Given, parameters: Mapping[str, float]) -> Model | System:
             raise InputError("A --drift or a --potential needs a --target, and no --model.")
         is_system = len(names) > 1 or len(_each(given["drift"])) > 1
         if is_system and not names:
-            raise InputError("Several drifts make a system. Name its --variables, such as x,v.")
+            raise InputError(
+                "Several drifts make a system. Name its --variables, such as x,v. "
+                "If a comma stands for a decimal point, write a point."
+            )
         stated: dict[str, Any] = {}
     else:
         stated = _named(given["model"], given["config"])
@@ -30,7 +33,7 @@ def dynamics(given: Given, parameters: Mapping[str, float]) -> Model | System:
             listed = ", ".join(known) or "none"
             raise InputError(f"The model has no parameter {min(unknown)!r}. It has {listed}.")
     changes = _of_system(given, names) if is_system else _of_model(given, names)
-    stated |= {key: value for key, value in changes.items() if value not in (None, [])}
+    stated |= {key: value for key, value in changes.items() if value not in (None, "", [])}
     stated["parameters"] = {**(stated.get("parameters") or {}), **parameters}
     return System(**stated) if is_system else Model(**stated)
 

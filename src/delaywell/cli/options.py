@@ -81,13 +81,16 @@ MaxRisk = Annotated[str | None, _option(PROBLEM, "P", "The risk to stay under; e
 MaxGain = Annotated[str | None, _option(PROBLEM, "NUMBER", "The highest gain to consider.")]
 Times = Annotated[str, _option(PROBLEM, "TIMES", "When to take the density, such as '0.5, 1, 2'.")]
 Mean = Annotated[str, _option(PROBLEM, "X", "Mean of the Gaussian start.")]
-Std = Annotated[str, _option(PROBLEM, "NUMBER", "Its standard deviation.")]
+Std = Annotated[str, _option(PROBLEM, "NUMBER", "Its standard deviation; 0 starts from a point.")]
 Start = Annotated[str | None, _option(PROBLEM, "X", "Where the paths start; else on the target.")]
 Paths = Annotated[str, _option(SAMPLING, "COUNT", "Independent paths.")]
 SomePaths = Annotated[
     str | None, _option(SAMPLING, "COUNT", "Independent paths: 1e6, or 1e5 for a system.")
 ]
 Rtol = Annotated[str, _option(SAMPLING, "SHARE", "The relative standard error to reach.")]
+MaxSteps = Annotated[
+    str | None, _option(SAMPLING, "COUNT", "The budget, in steps of all paths together.")
+]
 Seed = Annotated[int, _option(SAMPLING, "INTEGER", "Seed of the noise.")]
 Threads = Annotated[int | None, _option(SAMPLING, "COUNT", "All cores by default.")]
 Time = Annotated[str | None, _option(SAMPLING, "TIME", "Chosen for you if left out.")]
@@ -118,7 +121,7 @@ def feedback(gain: Gain = "0", delay: Delay = "0", shift: Shift = "target") -> N
     """The control."""
 
 
-def transient(times: Times, mean: Mean, std: Std) -> None:
+def transient(times: Times, mean: Mean, std: Std = "0") -> None:
     """Where a transient starts, and when it is looked at."""
 
 

@@ -63,7 +63,7 @@ def simulate(given: Given) -> bool:
 
 
 def simulate_rare(given: Given) -> bool:
-    events = dw.simulate_rare(*_problem(given), **_sampling(given, "rtol", "dt"))
+    events = dw.simulate_rare(*_problem(given), **_sampling(given, "rtol", "dt", "max_steps"))
     show(given, events)
     return events.rtol_met
 

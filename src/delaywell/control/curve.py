@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delaywell.control.gains import Gains
-from delaywell.control.shift import with_cancelling_shift
 from delaywell.control.theory import short_delay_regime
 from delaywell.control.trials import Trials
 from delaywell.errors import DelaywellError, SolverError
 from delaywell.results.density import Density
 from delaywell.results.design import Simulated, risk_bound, risk_was_measured
+from delaywell.theory.closure.stationary import with_cancelling_shift
 from delaywell.theory.full.density import full_density
 from delaywell.theory.full.stages import NEGLIGIBLE_RISK
 

@@ -10,8 +10,17 @@ from delaywell.errors import InputError
 MAX_TIMES = 1000
 
 
+def is_many(value: Any) -> bool:
+    """Whether it holds several values. Text and an array of no dimensions are one each."""
+    if isinstance(value, str | bytes) or getattr(value, "shape", None) == ():
+        return False
+    return isinstance(value, Iterable)
+
+
 def finite(name: str, value: Any) -> float:
     """`value` as a float, with -0.0 made 0.0 so that equal values print alike."""
+    if getattr(value, "shape", None) == ():  # NumPy's scalars, of any precision
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} is {value!r}. Give a number.")
     number: Any = value
@@ -49,7 +58,7 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def sequence(name: str, values: Any) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
+    if not is_many(values):
         raise InputError(f"{name} is {values!r}. Give a list.")
     return list(values)
 

@@ -1,7 +1,7 @@
 """What acts on a system: the noise that tips it and the feedback that holds it."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -53,8 +53,9 @@ class Control:
     def __post_init__(self) -> None:
         object.__setattr__(self, "gain", checks.finite("gain", self.gain))
         object.__setattr__(self, "delay", checks.non_negative("delay", self.delay))
-        if not isinstance(self.shift, str) and isinstance(self.shift, Iterable):
-            object.__setattr__(self, "shift", tuple(checks.finite("shift", x) for x in self.shift))
+        if checks.is_many(self.shift):
+            point = checks.sequence("shift", self.shift)
+            object.__setattr__(self, "shift", tuple(checks.finite("shift", x) for x in point))
         elif not isinstance(self.shift, str):
             object.__setattr__(self, "shift", checks.finite("shift", self.shift))
         elif (word := self.shift.strip().lower()) in ("target", "cancel"):

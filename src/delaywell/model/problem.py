@@ -31,8 +31,9 @@ class Problem:
     @classmethod
     def of(cls, model: Model, noise: Noise, control: Control | None = None) -> "Problem":
         """From the arguments of a public verb, which may be missing or out of order."""
-        control = control or Control()
+        control = Control() if control is None else control
         checks.arguments(model=(model, Model), noise=(noise, Noise), control=(control, Control))
+        control.position(model.target)  # refuses a shift of several numbers
         return cls(model, noise, control)
 
     @property

@@ -224,9 +224,11 @@ def _evaluator(model: Model, formulas: tuple[Formula, ...], time: float) -> Eval
 
 def _interval(name: str, given: Any, target: float, closed: bool = False) -> tuple[float, float]:
     """A checked (lo, hi) around the target, with infinity for None."""
-    ends = checks.sequence(name, given)
-    if len(ends) != 2:
-        raise InputError(f"{name} is {given!r}. Give its two ends, (lo, hi).")
+    ends = list(given) if checks.is_many(given) else []
+    if len(ends) != 2 or any(map(checks.is_many, ends)):
+        raise InputError(
+            f"{name} is {given!r}. Give its two ends, (lo, hi), with None for an open side."
+        )
     lower, upper = (
         far if end is None or end == far else checks.finite(f"an end of {name}", end)
         for end, far in zip(ends, (-math.inf, math.inf), strict=True)

@@ -49,10 +49,10 @@ class Overrides:
 
     def __post_init__(self) -> None:
         if self.dt is not None:
-            checks.positive("dt", self.dt)
+            object.__setattr__(self, "dt", checks.positive("dt", self.dt))
         for name in ("burn_in", "duration"):
             if (value := getattr(self, name)) is not None:
-                checks.non_negative(name, value)
+                object.__setattr__(self, name, checks.non_negative(name, value))
         if self.edges is not None:
             edges = [checks.finite("an edge", x) for x in checks.sequence("edges", self.edges)]
             if not 2 <= len(edges) <= MAX_BINS + 1 or min(np.diff(edges)) <= 0:

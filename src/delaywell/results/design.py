@@ -132,13 +132,9 @@ class Design(Result):
             self.curve | {"shift_mode": self.control.shift_mode},
             point | {"method": point["simulation"]},
         ]
-        return {
-            name: [
-                value
-                for part in parts
-                for value in np.broadcast_to(
-                    part.get(name, None if kind == "string" else math.nan), np.size(part["gain"])
-                ).tolist()
-            ]
-            for name, kind in TRADEOFF_COLUMNS.items()
-        }
+        columns: dict[str, list[Any]] = {name: [] for name in TRADEOFF_COLUMNS}
+        for part in parts:
+            for name, kind in TRADEOFF_COLUMNS.items():
+                values = np.asarray(part.get(name, None if kind == "string" else math.nan))
+                columns[name] += np.broadcast_to(values, np.size(part["gain"])).tolist()
+        return columns

@@ -5,7 +5,7 @@ import warnings
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
-from delaywell.errors import ValidityWarning
+from delaywell.errors import InputError, ValidityWarning
 from delaywell.lazy import resolve
 from delaywell.model.problem import Problem
 
@@ -67,6 +67,8 @@ class Result:
             import matplotlib.pyplot as plt
 
             _, ax = plt.subplots(layout="constrained")
+        elif not hasattr(ax, "errorbar"):
+            raise InputError(f"ax is {ax!r}. Give one Matplotlib Axes, or leave it out.")
         resolve(function)(self, ax, *arguments)
         resolve("delaywell.plots.single:name_calculus")(ax, self.calculus)
         return ax

@@ -104,7 +104,8 @@ class Run:
         if not isinstance(point, str) or point not in names:
             raise InputError(
                 f"{self.folder / kind} has no point {point!r}. Give a value of the regime table's "
-                "column `point`. Large studies keep their densities only if they are simulated."
+                "column `point`. Large studies keep their densities only if they are simulated: "
+                "for their other points, call solve with the settings in the row."
             )
         stored = storage.read(self.folder / kind / f"{point}.parquet", kind)
         rows = {row["method"]: row for row in stored.results["rows"]}

@@ -67,9 +67,12 @@ def _answer(chosen: Plan, estimates: list[Estimate], index: int) -> Answer:
         return Answer(doubt=f"No path reached an edge, so the {name} is unknown.")
     if bound < least:
         return Answer(bound=bound, doubt=f"The {name} is below {bound:.1e}, too rare to measure.")
-    doubt = f"The {name} rests on events too rare to measure. It is below {bound:.1e}."
+    known = f"below {bound:.1e}"
+    if index == RISK and bound >= 0.995:
+        bound, known = min(bound, 1.0), "unknown, since no path showed how the wells share the time"
+    doubt = f"The {name} rests on events too rare to measure. It is {known}."
     if any(ladder.unfinished for ladder in chosen.ladders):
-        doubt = f"The {name} is below {bound:.1e}. The pilots got no further within their budget."
+        doubt = f"The {name} is {known}. The pilots got no further within their budget."
         return Answer(bound=bound, doubt=doubt, given_up=True)
     return Answer(bound=bound, doubt=doubt)
 

@@ -11,12 +11,12 @@ from delaywell.methods import METHODS
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.formulas import Parameters
+from delaywell.model.ranges import MAX_GRID
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.workflow.config import fields as f
 from delaywell.workflow.config.fields import Section, about
 
-MAX_GRID = 1_000_000
 MAX_SIMULATED = 20_000
 
 _model = lru_cache(maxsize=256)(Model)  # a model is surveyed when it is built

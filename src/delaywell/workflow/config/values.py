@@ -7,11 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from delaywell.model.checks import rounded
 from delaywell.model.expression import suggest
+from delaywell.model.ranges import MAX_AXIS, SCALES, spaced
 from delaywell.montecarlo.paths.layout import LANES
 
-MAX_AXIS = 100_000
 MAX_NAME = 80
 MAX_PATHS = 10**11
 
@@ -157,18 +156,4 @@ def _range(given: Mapping[str, Any], parse: Callable[[Any], Any]) -> list[float]
     if number(given["count"]) == 0:
         raise ValueError("count: 0 makes an empty axis. Give at least 1.")
     count = whole(1, MAX_AXIS)(given["count"])
-    if count == 1 and start != stop:
-        raise ValueError(f"count: 1 cannot reach from {start:g} to {stop:g}. Give at least 2.")
-    # Rounded, so that the third of five values from 0.1 to 0.5 is the same point as 0.3.
-    steps = max(count - 1, 1)
-    if keyword("linear", "log")(given.get("scale") or "linear") == "log":
-        if min(start, stop) <= 0 <= max(start, stop):
-            raise ValueError(
-                f"scale: log cannot reach from {start:g} to {stop:g}. "
-                "Give ends of one sign, neither of them zero."
-            )
-        first, last = (math.log10(abs(end)) for end in (start, stop))
-        powers = (first + (last - first) * k / steps for k in range(count))
-        return [rounded(math.copysign(10**power, start), 12) for power in powers]
-    values = (start + (stop - start) * k / steps for k in range(count))
-    return [rounded(v, 12) if abs(v) > 1e-14 * abs(stop - start) else 0.0 for v in values]
+    return spaced(start, stop, count, keyword(*SCALES)(given.get("scale") or "linear"))

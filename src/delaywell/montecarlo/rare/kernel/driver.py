@@ -143,14 +143,12 @@ def _mark_due(stack: Stack, coefficients: Pointer, scratch: Pointer) -> None:
         holds = maximum(holds, load(rows, my.HOLD_LOWER) - value)
         holds = maximum(holds, value - load(rows, my.HOLD_UPPER))
 
-    # The least of all margins. x comes last, so that NaN wins.
+    # The least of all margins. x is compared by itself, since it may be infinite or NaN.
     x, relabelled = load(reals, at.STATE), load(scratch, my.IS_HOME) - load(marks, my.LAST_LABEL)
     margin = minimum(minimum(-rises, holds), 0.5 - abs(relabelled))
     margin = minimum(margin, load(marks, my.ALARM) - load(marks, my.AGE))
-    margin = minimum(
-        minimum(margin, x - load(marks, my.CALM_LOWER)), load(marks, my.CALM_UPPER) - x
-    )
-    store(scratch, my.DUE, where(margin > 0.0, 0.0, 1.0))
+    calm = (x > load(marks, my.CALM_LOWER)) & (x < load(marks, my.CALM_UPPER))
+    store(scratch, my.DUE, where(calm & (margin > 0.0), 0.0, 1.0))
 
 
 @inlined
