@@ -35,6 +35,20 @@ def test_a_state_that_is_lost_has_no_density(model, sigma, words, method):
     assert caught.value.cause == "not_normalisable"
 
 
+def test_a_leak_behind_another_well_counts_only_if_paths_can_reach_it():
+    model = dw.Model(drift="(x - x^3)*(1 + x/4)", target=1)  # it runs away below -4
+    weak, strong = dw.Noise(0.7), dw.Noise(3)
+    found = dw.simulate(model, weak, paths=20_000, seed=1)
+    assert found.warning is None
+    with pytest.warns(dw.ValidityWarning, match="long-lived"):
+        exact = dw.solve(model, weak, method="white").risk
+    assert found.risk == pytest.approx(exact, abs=4 * found.risk_stderr)
+    with pytest.warns(dw.ValidityWarning, match="barrier at x = -4"):
+        assert not dw.simulate(model, strong, paths=2000, seed=1).stationary
+    with pytest.raises(dw.SolverError, match="barrier at x = -4"):
+        dw.solve(model, strong, method="white")
+
+
 @pytest.mark.parametrize("sigma", [0.02, 0.3])
 def test_behind_a_runaway_barrier_the_risk_is_undefined(sigma):
     with pytest.warns(dw.ValidityWarning, match="long-lived.*`safe`"):

@@ -47,6 +47,12 @@ class Landscape:
     length: float  # from the target's well to the nearest other landmark, or else to a bend
     no_well: str | None = None  # why the target has none
 
+    @property
+    def last_barriers(self) -> tuple[float, float]:
+        """The outermost barrier on each side of the target, or the basin's end if it has none."""
+        edges = (*self.basin, *self.barriers)
+        return min(edges), max(edges)
+
 
 def survey(
     terms: Terms, target: float, ends: tuple[End, End], reflecting: tuple[bool, bool]

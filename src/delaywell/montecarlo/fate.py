@@ -25,6 +25,7 @@ ROUNDING = 1e-6  # in a power, so that a marginal case counts as infinite
 LAST_PROBES = 8  # which must agree, since a drift can oscillate
 RAYS = 256
 EMPTY = -20  # the log of a well's density over that in the target's
+OUT_OF_REACH = -35  # the log of the density on a brink over the highest before it
 
 
 def _powers(problem: Problem, end: End) -> Array:
@@ -62,19 +63,44 @@ def _is_trap(problem: Problem, end: End) -> bool:
     return bool(step and not model.lags and step * terms[COUPLING + 1] / terms[COUPLING] < 0.51)
 
 
+def _log_density(problem: Problem, x: Array) -> Array:
+    """The log of p along the first axis of `x`, less its value at the start."""
+    with np.errstate(all="ignore"):
+        drift, g, _ = problem.controlled_terms(x)
+        slope = 2 * drift / (problem.noise.sigma * g) ** 2
+        rise = np.cumsum((slope[1:] + slope[:-1]) / 2 * np.diff(x, axis=0), axis=0)
+        return np.asarray(rise + np.log(g[0] / g[1:]))
+
+
+def _out_of_reach(problem: Problem, brink: float) -> bool:
+    """Whether the brink lies behind another well, and so high that no path will ever get there.
+
+    An energy balance that radiates x^4 has such a brink, at a temperature below zero.
+    """
+    landscape = problem.model.landscape
+    if brink in landscape.basin or problem.model.lags:
+        return False
+    level = _log_density(problem, np.linspace(landscape.well, brink, 2001))
+    return bool(level[-1] - level.max() < OUT_OF_REACH)
+
+
 def losses(problem: Problem) -> list[str | None]:
     """How the state of a `Model` is lost below, and above, if it is."""
     landscape, name, found = problem.model.landscape, problem.model.variable, []
-    for end, barrier in zip((landscape.lower, landscape.upper), landscape.basin, strict=True):
+    for end, barrier in zip(
+        (landscape.lower, landscape.upper), landscape.last_barriers, strict=True
+    ):
         powers = _powers(problem, end)
         if (not len(powers) or powers.min() < -ROUNDING) and not _is_trap(problem, end):
             how = None
         elif end.kind == "zero":
             how = f"is absorbed at {name} = {end.position:g}, where the noise vanishes"
-        elif math.isfinite(barrier):
-            how = f"leaks over the barrier at {name} = {barrier:g}, and drains away"
-        else:
+        elif math.isinf(barrier):
             how = f"spreads without end towards {end.position:+}"
+        elif _out_of_reach(problem, barrier):
+            how = None
+        else:
+            how = f"leaks over the barrier at {name} = {barrier:g}, and drains away"
         found.append(how)
     return found
 
@@ -87,10 +113,7 @@ def all_but_empty(problem: Problem, wells: Array) -> NDArray[np.bool_]:
     if control.gain and control.delay:
         return empty
     x = np.linspace(model.landscape.well, wells[:, 0], 2001)
-    with np.errstate(all="ignore"):
-        drift, g, _ = problem.controlled_terms(x)
-        rise = np.trapezoid(2 * drift / (problem.noise.sigma * g) ** 2, x, axis=0)
-        return np.asarray(rise + np.log(g[0] / g[-1]) < EMPTY)
+    return np.asarray(_log_density(problem, x)[-1] < EMPTY)
 
 
 def _outward_rates(dynamics: Model | System, gain: float, time: float) -> list[Array]:
@@ -151,8 +174,10 @@ def finite_moments(problem: Problem) -> float:
     model, order = problem.model, math.inf
     if model.lags or (problem.control.gain and problem.control.delay):
         return order
-    for end in (model.landscape.lower, model.landscape.upper):
-        if end.kind == "open" and len(powers := _powers(problem, end)):
+    ends = model.landscape.lower, model.landscape.upper
+    for end, barrier in zip(ends, model.landscape.last_barriers, strict=True):
+        powers = _powers(problem, end) if end.kind == "open" else np.empty(0)
+        if len(powers) and not (powers.min() >= -ROUNDING and _out_of_reach(problem, barrier)):
             far = model.landscape.well + math.copysign(2.0**100, end.position)
             drift, slope = model.terms(np.array(far))[DRIFT : DRIFT + 2].tolist()
             if not problem.noise.s_cor or abs(far * slope) < 1.01 * abs(drift):

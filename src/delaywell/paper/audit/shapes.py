@@ -139,7 +139,7 @@ def taller_peak_outside_basin(tables: Tables, figure: str) -> Measured:
     outcomes = []
     for method in ("m2", "mc"):
         curve = select(_drawn(tables, figure), gain=0, method=method)
-        outside = curve.x < tables[figure].attrs["basin"][0]
+        outside = curve.x < tables[figure].attrs["places"][0]["safe"][0]
         lead = curve.pdf[outside].max() - curve.pdf[~outside].max()
         least = reading.resolution(curve.height, from_zero=True)
         outcomes.append(exceeds(lead, least, np.sqrt(2) * curve.pdf_stderr.max()))
@@ -148,7 +148,7 @@ def taller_peak_outside_basin(tables: Tables, figure: str) -> Measured:
 
 def simulated_peak_drifts(tables: Tables, figure: str) -> Measured:
     rows = select(tables["regimes"], study=figure, method="mc")
-    drift = (rows.peak - tables[figure].attrs["target"]).abs()
+    drift = (rows.peak - tables[figure].attrs["places"][0]["target"]).abs()
     least = reading.resolution(tables[figure].x)
     return share(exceeds(drift, least, rows.peak_stderr), "panels").noting(
         f"The drift is {drift.min():.3f} to {drift.max():.3f}; the plot resolves {least:.3f}."

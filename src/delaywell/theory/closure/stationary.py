@@ -65,7 +65,7 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
 def _loss(model: Model, upper: bool) -> str:
     """Why there is no stationary density, when the state is lost at this end of the support."""
     landscape = model.landscape
-    end, barrier = landscape.upper if upper else landscape.lower, landscape.basin[upper]
+    end, barrier = landscape.upper if upper else landscape.lower, landscape.last_barriers[upper]
     if end.kind == "zero":
         fate = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
     elif math.isfinite(barrier):
