@@ -92,7 +92,7 @@ def test_a_changed_axis_keeps_finished_points_and_leaks_no_old_ones(workflow):
         ("theory/closure/kernel/closure.py", {"solve", "regime_table", "study_figure"}),
         ("plots/densities.py", {"study_figure"}),
         ("paper/figures/potential.py", set()),
-        ("theory/joint.py", set()),
+        ("montecarlo/rare/simulate.py", set()),
         ("cli/app.py", set()),
     ],
 )

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from delaywell.results.run import Run
     from delaywell.results.transient import Evolution, Snapshots, Trajectories
 
-__version__ = "1.1.0.dev0"
+__version__ = "1.1.0"
 __all__ = [
     "BISTABLE",
     "LASER",
