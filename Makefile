@@ -5,7 +5,7 @@ BIN := .venv/bin
 READY := .venv/ready
 LOWEST := .venv/lowest
 
-.PHONY: paper test lint test-slurm test-lowest reference schema benchmarks lock has-which
+.PHONY: paper test lint test-examples test-slurm test-lowest reference schema benchmarks lock has-which
 
 paper: has-which $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -32,6 +32,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile rules
+
+test-examples: has-which $(READY)
+	$(BIN)/python -m pytest -m example tests/test_examples.py
 
 # Needs root and SLURM's packages: see docs/cluster.md.
 test-slurm: has-which $(READY)

@@ -8,6 +8,8 @@ from running import BIN, ROOT, Workflow, command
 
 import delaywell as dw
 
+pytestmark = pytest.mark.example
+
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
