@@ -19,10 +19,11 @@ STATE = EARLIER + 2
 # steps taken. From BIN on there is a row for each variable.
 RANDOM_A, RANDOM_B, RANDOM_C, CLOCK, BIN = range(5)
 COUNTER, SLOT, STEP = range(CLOCK * LANES, CLOCK * LANES + 3)
-# Then the bits of the deviates for two steps: two for a wall, and four for each column of noise.
-DEVIATES = BIN + MAX_DIMENSION
+# Then the bits of the deviates for two passes of the stepper's loop, the present and the next.
+# A pass has two for a wall, and four for each column of noise.
+DEVIATES, PASS_ROWS = BIN + MAX_DIMENSION, 2 + 4 * MAX_DIMENSION
 # Then those of the terms that one step hands on to the next. None of these outlasts a call.
-HANDED, MOST_HANDED = DEVIATES + 2 + 4 * MAX_DIMENSION, 8
+HANDED, MOST_HANDED = DEVIATES + 2 * PASS_ROWS, 8
 INTEGER_ROWS = HANDED + MOST_HANDED
 
 # Real constants. The shift, then the system's and the filter's parameters, follow from SHIFT on.

@@ -1,7 +1,9 @@
 """Generate an equation's time loop.
 
-Box-Muller gives normals in pairs, so a pass of the loop takes two steps. It draws the deviates of
-the whole block, takes each step a part of the block at a time, and then looks for arrivals.
+Box-Muller gives normals in pairs, so a pass of the loop takes two steps. It draws the next pass's
+deviates for the whole block, takes each step a part of the block at a time, and then looks for
+arrivals. Drawing ahead lets the CPU overlap the draws with steps that need not wait for them.
+So the first pass only draws, and the last only steps.
 """
 
 from collections.abc import Callable, Sequence
@@ -58,7 +60,7 @@ def _watch(scheme: Scheme) -> list[str]:
         f"g = splat({_coupling_at(scheme, 'halfway')})",
         # The coupling is NaN beyond the range of its formula.
         "variance = maximum(taken * dt * sigma * sigma * 0.25 * (g * g), 0.0)",
-        "reach = variance * watch.borrowed(block_integers, part)",
+        "reach = variance * watch.borrowed(block_integers, part, now)",
         f"watch.watch_averaged({bridge}, {margin})"
         if structure.averaged
         else f"watch.watch_rough({bridge})",
@@ -83,7 +85,7 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
         "start = x0",
         *step,
         "wall, inwards, variance = walls.nearer(constants, start)",
-        f"reach, g = variance * parts.deviate(integers, {square}), {coupling('start - wall')}",
+        f"reach, g = variance * parts.deviate(integers, now + {square}), {coupling('start - wall')}",
         "before = maximum((start - wall) * inwards * (1.0 / g), 0.0)",
         f"free = (x0 - wall) * inwards * (1.0 / {coupling('x0 - wall')})",
         "touched = (4.0 * before * free < reach) | (free < 0.0)",
@@ -104,7 +106,9 @@ def _step(scheme: Scheme) -> list[str]:
     structure = scheme.terms.structure
     averages = symbols("xi", scheme.columns * structure.averaged)
     state = [*scheme.y, *averages]
-    fresh = [f"{z} = parts.deviate(integers, {2 * k} + second)" for k, z in enumerate(scheme.z)]
+    fresh = [
+        f"{z} = parts.deviate(integers, now + {2 * k} + second)" for k, z in enumerate(scheme.z)
+    ]
     return [
         "slot, step = first_slot, first_step",
         *loading(state),
@@ -116,14 +120,18 @@ def _step(scheme: Scheme) -> list[str]:
 
 def stepper(structure: Structure) -> Callable[..., Any]:
     scheme = Scheme(Terms(structure))
-    keep = "random.keep(block_integers, {}, random.{}(random.next_bits(block_integers)))"
+    keep = "random.keep(block_integers, ahead + {}, random.{}(random.next_bits(block_integers)))"
     draws = [
         f"for number in range(0, {2 * len(scheme.z)}, 2):",
         *indented([keep.format("number", "box_muller")]),
         *[keep.format(2 * len(scheme.z), "squared_radii")] * structure.walled,
     ]
     loop = [
-        *draws,
+        "now, ahead = ahead, at.PASS_ROWS - ahead",
+        "if done + 2 < steps:",
+        *indented(draws),
+        "if done < 0:",
+        "    continue",
         "taken = min(steps - done, 2)",
         "for second in range(taken):",
         *indented(["first_slot, first_step = slot, step", *_in_parts(_step(scheme))]),
@@ -141,7 +149,8 @@ def stepper(structure: Structure) -> Callable[..., Any]:
         *scheme.history.preamble(),
         "slot, step = block_integers[at.SLOT], block_integers[at.STEP]",
         *entry,
-        "for done in range(0, steps, 2):",
+        "ahead = 0",
+        "for done in range(-2, steps, 2):",
         *indented(loop),
         "block_integers[at.SLOT], block_integers[at.STEP] = slot, step",
     ]

@@ -106,10 +106,10 @@ def halfway_to_watch(reals: Pointer, origin: Lanes, x: Lanes) -> Lanes:
 
 
 @inlined
-def borrowed(block_integers: Pointer, part: int) -> Lanes:
-    """r², from the first two normals of the lanes that are half a block away."""
+def borrowed(block_integers: Pointer, part: int, now: int) -> Lanes:
+    """r², from this pass's first two normals of the lanes that are half a block away."""
     theirs = offset(block_integers, part ^ (at.LANES // 2))
-    first, second = parts.deviate(theirs, 0), parts.deviate(theirs, 1)
+    first, second = parts.deviate(theirs, now), parts.deviate(theirs, now + 1)
     return fma(first, first, second * second)
 
 
