@@ -85,7 +85,7 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
         "start = x0",
         *step,
         "wall, inwards, variance = walls.nearer(constants, start)",
-        f"reach, g = variance * parts.deviate(integers, now + {square}), {coupling('start - wall')}",
+        f"reach, g = variance * parts.deviate(integers, {square}), {coupling('start - wall')}",
         "before = maximum((start - wall) * inwards * (1.0 / g), 0.0)",
         f"free = (x0 - wall) * inwards * (1.0 / {coupling('x0 - wall')})",
         "touched = (4.0 * before * free < reach) | (free < 0.0)",
@@ -113,7 +113,7 @@ def _step(scheme: Scheme) -> list[str]:
         "slot, step = first_slot, first_step",
         *loading(state),
         *["store(reals, at.EARLIER + second, x0)"] * _looks_back(scheme),
-        *_reflected(scheme, [*fresh, *scheme.step()], f"{2 * len(scheme.z)} + second"),
+        *_reflected(scheme, [*fresh, *scheme.step()], f"now + {2 * len(scheme.z)} + second"),
         *(f"store(reals, at.STATE + {i}, {y})" for i, y in enumerate(state)),
     ]
 
