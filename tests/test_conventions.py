@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import tarfile
 
 import pytest
 from running import BIN, SMALL, Workflow, command, contents, small
@@ -33,8 +32,8 @@ def test_it_runs_with_the_fs_storage_plugin(finished, tmp_path):
 
 def test_an_archive_made_outside_git_can_be_run(tmp_path):
     Workflow(tmp_path / "work").run("--archive", tmp_path / "all.tar")
-    with tarfile.open(tmp_path / "all.tar") as archive:
-        archive.extractall(tmp_path / "again", filter="data")
+    (tmp_path / "again").mkdir()
+    command("tar", "-xf", tmp_path / "all.tar", cwd=tmp_path / "again")
     words = BIN / "snakemake", "--configfile", "mine.yaml", "--cores", "2", "tables"
     command(*words, cwd=tmp_path / "again")
     assert (tmp_path / "again/results/tables/regimes.csv").exists()
