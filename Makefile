@@ -5,7 +5,7 @@ BIN := .venv/bin
 READY := .venv/ready
 LOWEST := .venv/lowest
 
-.PHONY: paper test lint test-examples test-slurm test-lowest reference schema benchmarks lock has-which
+.PHONY: paper test lint test-long test-slurm test-lowest reference schema benchmarks lock has-which
 
 paper: has-which $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -33,8 +33,8 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile rules
 
-test-examples: has-which $(READY)
-	$(BIN)/python -m pytest -m example tests/test_examples.py
+test-long: has-which $(READY)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m long
 
 # Needs root and SLURM's packages: see docs/cluster.md.
 test-slurm: has-which $(READY)

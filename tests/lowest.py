@@ -54,7 +54,13 @@ def run():
         for verb in ("", "init", "solve", "simulate", "design", "verify"):
             assert "Usage" in call(f"delaywell {verb} --help")
         point = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in POINT.items())
-        for verb in ("solve", "solve --method joint", "simulate --paths 3000 --plot point.png"):
+        for verb in (
+            "solve",
+            "solve --method joint",
+            "solve --method full",
+            "simulate-rare --rtol 0.02",
+            "simulate --paths 3000 --plot point.png",
+        ):
             risk = json.loads(call(f"delaywell {verb} {point} --gain 1 --json"))["risk"]
             assert 0.1 < risk < 0.12, risk  # figure 2(b), which has 0.11 in tests/data
         call(f"delaywell design {point} --max-risk 0.05")

@@ -9,6 +9,7 @@ from running import BIN, SMALL, Workflow, command, contents, small
 NOTHING = "Nothing to be done"
 
 
+@pytest.mark.long
 def test_it_runs_as_a_module(finished, tmp_path):
     (tmp_path / "Snakefile").write_text(
         f"module paper:\n    snakefile: {str(finished.folder / 'Snakefile')!r}\n"
@@ -21,6 +22,7 @@ def test_it_runs_as_a_module(finished, tmp_path):
     assert NOTHING in command(*words, cwd=tmp_path).output
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not shutil.which("rsync"), reason="the storage plugin needs rsync")
 def test_it_runs_with_the_fs_storage_plugin(finished, tmp_path):
     workflow = Workflow(tmp_path / "work")

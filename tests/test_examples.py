@@ -8,7 +8,7 @@ from running import BIN, ROOT, Workflow, command
 
 import delaywell as dw
 
-pytestmark = pytest.mark.example
+pytestmark = pytest.mark.long
 
 
 @pytest.fixture(scope="module")

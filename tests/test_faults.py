@@ -35,6 +35,7 @@ def kill_when(workflow, pattern):
     assert process.wait() == -signal.SIGKILL
 
 
+@pytest.mark.long
 def test_a_run_killed_again_and_again_ends_as_an_undisturbed_one(tmp_path, undisturbed):
     workflow = Workflow(tmp_path)
     for moment in ("logs/mc/*.log", "fpe/*.parquet", "figures/.*.png.*", "audit/claims.parquet"):

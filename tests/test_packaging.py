@@ -10,6 +10,7 @@ from running import ROOT, command
 
 from delaywell.workflow.template import PARTS
 
+pytestmark = pytest.mark.long
 PIP = sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"
 OFFLINE = "--no-deps", "--no-build-isolation", "--no-index"
 

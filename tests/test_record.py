@@ -79,9 +79,9 @@ def test_a_new_seed_or_more_paths_solve_nothing_again(workflow):
 def test_a_changed_axis_keeps_finished_points_and_leaks_no_old_ones(workflow):
     pending = workflow.configure(small(gain=["2e0", 3])).pending()
     assert (pending["simulate"], pending["solve"]) == (1, 1)
-    workflow.run()
+    workflow.run("tables")
     assert set(workflow.table("tables/regimes").gain) == {2, 3}
-    workflow.configure(SMALL).run()
+    workflow.configure(SMALL).run("tables")
     assert set(workflow.table("tables/regimes").gain) == {1, 2}
 
 

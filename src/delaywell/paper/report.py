@@ -1,24 +1,13 @@
-"""The audit's jobs: judge the claims, and put the verdicts on top of the report."""
+"""The job that writes the report, with the paper's verdicts on top."""
 
 from pathlib import Path
 
-from delaywell.paper.audit.claims import COLUMNS, judge
-from delaywell.paper.specs import CLAIMS, ClaimsSpec
-from delaywell.results.storage import table_of_rows
+from delaywell.paper.specs import CLAIMS
 from delaywell.workflow.audit.report import write_report
 from delaywell.workflow.job import Job
 from delaywell.workflow.specs import RunSpec
 
 TEMPLATE = Path(__file__).with_name("verdicts.html")
-
-
-def write_claims(job: Job[ClaimsSpec]) -> None:
-    tables = {}
-    for name in job.inputs:
-        stored = job.read(name)
-        tables[Path(name).stem] = frame = stored.frame()
-        frame.attrs = stored.results
-    job.write("claims", table_of_rows(judge(tables, job.spec.built), COLUMNS))
 
 
 def write_audit(job: Job[RunSpec]) -> None:

@@ -66,6 +66,7 @@ def perform(work: Callable[[Job[Spec]], None], kind: type[Spec], order: Mapping[
 
 def run(work: Callable[[Job[Spec]], None], kind: type[Spec]) -> None:
     """A script's entry point."""
+    gc.set_threshold(100_000)  # or it scans the objects of SciPy and pandas while they are imported
     warnings.showwarning = lambda message, *_: log(f"Warning: {message}")
     order = json.loads(Path(sys.argv[1]).read_bytes())
     first = next(iter(order["outputs"].values()))

@@ -6,8 +6,6 @@ On a panel 6 cm high that is 0.6 mm, between the width of a line and the size of
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
-from scipy.signal import find_peaks
 
 from delaywell.model.formulas import Array
 from delaywell.paper.audit.evidence import FAILS, HOLDS, OPEN
@@ -53,6 +51,8 @@ def _above_thread(x: Array, y: Array) -> Array:
 
     The thread's slopes are the curve's, with each run that falls replaced by its mean.
     """
+    from scipy.optimize import isotonic_regression  # slow to import, and a study has no claims
+
     if len(x) < 3:
         return np.zeros(len(x))
     widths = np.diff(x)
@@ -97,6 +97,8 @@ def shoulder(x: Array, pdf: Array, stderr: Array) -> Feature:
 
 def second_peak(x: Array, pdf: Array, stderr: Array) -> Feature:
     """How far the second peak stands above the dip that parts it from the first, and where."""
+    from scipy.signal import find_peaks
+
     peaks, found = find_peaks(pdf, prominence=0)
     others = np.flatnonzero(peaks != pdf.argmax())
     if not len(others):
