@@ -1,6 +1,7 @@
-"""The shipped configs, and the tutorial."""
+"""The shipped configs, the tutorial, and the examples in the docs."""
 
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from running import BIN, ROOT, Workflow, command
 import delaywell as dw
 
 pytestmark = pytest.mark.long
+PAGES = "api", "design", "full", "rare", "results", "simulation", "validity"
 
 
 @pytest.fixture(scope="module")
@@ -64,11 +66,13 @@ def test_splitting_and_the_full_solver_agree_where_the_closure_is_too_low(exampl
 
 
 def test_a_longer_delay_makes_the_population_crash_more(example):
-    rows = example("population").table("tables/regimes")
+    workflow = example("population")
+    rows = workflow.table("tables/regimes")
     assert set(zip(rows.status, rows.calculus, strict=True)) == {("ok", "ito")}
     assert list(rows.tau) == pytest.approx(np.linspace(1.1, 1.9, 9))
     assert rows.risk.is_monotonic_increasing
     assert rows.risk.iloc[-1] > 100 * rows.risk.iloc[0]
+    assert "safe = (0.33, ∞)" in (workflow.results / "audit/report.html").read_text()
 
 
 def test_the_oscillator_has_its_exact_density(example):
@@ -90,3 +94,14 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
     shown = [line for kind, text in blocks if kind == "text" for line in text.splitlines()]
     assert shown
     assert not set(shown) - set(printed.splitlines())
+
+
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
+def test_a_pages_python_runs_and_prints_what_it_shows(page, finished, tmp_path):
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.S)
+    script = "".join(text for kind, text in blocks if kind == "python")
+    assert "import delaywell" in script
+    (tmp_path / "results").symlink_to(finished.results)
+    script = script.replace("fig2", "study-small")  # the one figure of that small run
+    printed = command(sys.executable, "-c", script, cwd=tmp_path).stdout
+    assert all(text in printed for kind, text in blocks if kind == "text")

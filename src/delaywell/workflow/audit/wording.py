@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 SYMBOLS = {"sigma": "σ", "s_cor": "s", "gain": "a", "delay": "τ"}
+INTERVALS = ("safe", "domain")
 
 
 def number_text(value: Any, digits: int = 4) -> str:
@@ -23,9 +24,16 @@ def _values(values: Any) -> str:
     )
 
 
+def _interval(lower: float | None, upper: float | None) -> str:
+    first = "−∞" if lower is None else number_text(lower)
+    return f"({first}, {'∞' if upper is None else number_text(upper)})"
+
+
 def settings_text(settings: Mapping[str, Any]) -> str:
-    def text(value: Any) -> str:
+    def text(key: str, value: Any) -> str:
+        if key in INTERVALS and not isinstance(value, str):
+            return _interval(*value)
         return f"({settings_text(value)})" if isinstance(value, dict) else _values(value)
 
     given = {key: value for key, value in settings.items() if value not in (None, {})}
-    return "; ".join(f"{SYMBOLS.get(key, key)} = {text(v)}" for key, v in given.items())
+    return "; ".join(f"{SYMBOLS.get(key, key)} = {text(key, v)}" for key, v in given.items())
