@@ -88,6 +88,11 @@ def test_a_system_is_simulated_and_a_ramp_is_followed(said):
     assert row["mean"] == pytest.approx([np.exp(-1), 1 + np.exp(-2)], abs=0.02)
 
 
+def test_a_models_safe_region_may_be_a_condition(said):
+    row = said("solve --drift -x --target 0 --sigma 1 --safe 'abs(x) < 1' --json")
+    assert row["risk"] == pytest.approx(erfc(1))
+
+
 def test_a_sweep_prints_its_table(said):
     table = said("sweep --drift -k*x --target 0 --safe :1 --sigma '1, 2' --parameter k=1:4:3:log")
     assert list(zip(table.k, table.sigma, strict=True)) == [

@@ -153,3 +153,9 @@ def test_a_shared_point_is_simulated_once_and_seeds_follow_the_point(load):
     )
     assert alone == shared
     assert len({*alone.values(), *reseeded.values()}) == 2 * len(alone) == 34
+
+
+@pytest.mark.parametrize("safe", ["x < 0.5", "[null, 0.5]", "[-.inf, '0.5']"])
+def test_a_models_safe_region_is_an_interval_or_a_condition(load, safe):
+    config = load(PLAIN.replace("target: -1", f"target: -1, safe: {safe}"))
+    assert config.models["well"].build().safe == (None, 0.5)

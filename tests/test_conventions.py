@@ -32,6 +32,7 @@ def test_it_runs_with_the_fs_storage_plugin(finished, tmp_path):
     assert NOTHING in workflow.run(*storage).output
 
 
+@pytest.mark.long
 def test_an_archive_made_outside_git_can_be_run(tmp_path):
     Workflow(tmp_path / "work").run("--archive", tmp_path / "all.tar")
     (tmp_path / "again").mkdir()

@@ -27,6 +27,7 @@ def insert(path, before, text):
     path.write_text(path.read_text().replace(before, text + before, 1))
 
 
+@pytest.mark.long
 def test_a_rule_and_a_figure_of_your_own_are_built_and_listed(workflow):
     (rule, _), (script, figure) = blocks("Add a rule"), blocks("Add a figure")
     append(workflow.folder / "rules/custom.smk", f"{rule}\n\n{figure}")
@@ -41,6 +42,7 @@ def test_a_rule_and_a_figure_of_your_own_are_built_and_listed(workflow):
     assert "Did you mean 'risk_limit'" in done.output
 
 
+@pytest.mark.long
 def test_a_method_and_a_column_reach_the_table(workflow, tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "site" / "delaywell")
     (module, line), (field, argument) = blocks("Add a method"), blocks("Add a column")

@@ -45,6 +45,7 @@ def test_a_run_killed_again_and_again_ends_as_an_undisturbed_one(tmp_path, undis
     assert contents(workflow.results) == undisturbed
 
 
+@pytest.mark.long
 def test_one_failing_point_costs_no_other_points_work(tmp_path):
     workflow = Workflow(tmp_path)
     script = tmp_path / "scripts/simulate.py"

@@ -158,6 +158,14 @@ def test_a_target_without_a_well_is_taken_with_its_reason(drift, target, words):
     assert re.search(words, dw.Model(drift=drift, target=target).no_well)
 
 
+def test_a_target_nearer_to_the_barrier_than_to_the_bottom_is_still_in_its_well():
+    model = dw.Model(drift="r*x - x^3", parameters={"r": 3.99}, target=1)
+    assert model.with_parameters({"r": 9}).target == 1
+    assert dw.Model(drift="x - x^3", target=-0.3).landscape.basin == (-math.inf, 0)
+    assert dw.Model(drift="x - x^3", target=0.001).no_well
+    assert dw.Model(drift="1 - x^2", target=-1.5).no_well
+
+
 @pytest.mark.parametrize(
     ("arguments", "kinks", "jumps"),
     [

@@ -58,6 +58,7 @@ def test_a_bad_axis_gets_its_cause(parameters, words):
         dw.sweep(dw.Model(**TILTED), sigma=1, parameters=parameters)
 
 
+@pytest.mark.long
 def test_a_study_has_the_axis_in_its_tables_plots_and_record(tmp_path):
     study = {"model": "tilted", "sigma": 0.8, "methods": "m2"}
     line = {"from": -0.01, "to": -1, "count": 9, "scale": "log"}

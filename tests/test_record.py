@@ -76,6 +76,7 @@ def test_a_new_seed_or_more_paths_solve_nothing_again(workflow):
         assert (pending["simulate"], pending.get("solve")) == (2, None)
 
 
+@pytest.mark.long
 def test_a_changed_axis_keeps_finished_points_and_leaks_no_old_ones(workflow):
     pending = workflow.configure(small(gain=["2e0", 3])).pending()
     assert (pending["simulate"], pending["solve"]) == (1, 1)

@@ -15,8 +15,9 @@ from delaywell.model.problem import Problem
 from delaywell.montecarlo import estimates
 from delaywell.montecarlo.paths import colour
 from delaywell.montecarlo.paths.equation import equation_of
+from delaywell.montecarlo.paths.forcing import forcing_step
 from delaywell.montecarlo.paths.runner import Runner
-from delaywell.montecarlo.paths.steps import Rates, forcing_step, step_for
+from delaywell.montecarlo.paths.steps import Rates, step_for
 from delaywell.montecarlo.paths.tally import Schedule
 
 LINEAR = dw.Model(drift="-x", target=0)
@@ -231,7 +232,7 @@ def test_time_enters_the_drift_and_the_coupling_with_order_two():
 
 def test_the_step_follows_a_fast_forcing():
     equation = equation_of(Problem(dw.Model(drift="sin(50*t) - x", target=0), dw.Noise(1)))
-    assert 0.02 < 50 * forcing_step(equation, 100) <= 0.04
+    assert 0.02 < 50 * forcing_step(equation, 100, np.zeros((1, 1))) <= 0.04
 
 
 def test_the_past_is_the_start_held_constant():

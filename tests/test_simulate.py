@@ -92,6 +92,7 @@ def test_counts_depend_on_the_seed():
     assert (first.counts != second.counts).any()
 
 
+@pytest.mark.long
 def test_counts_do_not_depend_on_the_instruction_set():
     script = """
 import delaywell as dw

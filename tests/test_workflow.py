@@ -44,6 +44,7 @@ def test_bytes_do_not_depend_on_cores_order_or_folder(workflow):
     assert contents(workflow.folder / "else where") == contents(workflow.results)
 
 
+@pytest.mark.long
 def test_a_run_with_another_seed_verifies_as_equal_within_sampling_error(workflow):
     workflow.run("--config", "seed=1", "results=other")
     folders = workflow.results, workflow.folder / "other"
@@ -61,6 +62,7 @@ def test_the_manifest_says_where_each_output_came_from(workflow):
     assert manifest["config"]["studies"][0]["paths"] == 3000
 
 
+@pytest.mark.long
 def test_shards_merge_to_the_unsplit_bytes_and_are_reused(workflow):
     whole = {path.name: path.read_bytes() for path in (workflow.results / "mc").iterdir()}
     sharded = {"monte_carlo": {"paths_per_job": 1000}, "results": "split"}
@@ -71,6 +73,7 @@ def test_shards_merge_to_the_unsplit_bytes_and_are_reused(workflow):
     assert {p.name: p.read_bytes() for p in (workflow.folder / "split/mc").iterdir()} == whole
 
 
+@pytest.mark.long
 def test_a_point_outside_the_theory_says_why_and_the_rest_go_on(tmp_path):
     axes = {"gain": [0, 2], "delay": 0.6, "shift": ["target", "cancel"], "methods": "m2"}
     swept = STUDY | axes | {"name": "swept", "sigma": [1, 1.1, 1.2]}
@@ -90,6 +93,7 @@ def test_a_point_outside_the_theory_says_why_and_the_rest_go_on(tmp_path):
     assert rows.risk.isna().equals(rows.status != "ok")
 
 
+@pytest.mark.long
 def test_a_study_may_give_its_step_and_burn_in(workflow):
     workflow.configure(small(dt=0.05, burn_in=0)).run("tables")
     assert set(workflow.table("tables/regimes").query("method == 'mc'").status) == {
@@ -98,6 +102,7 @@ def test_a_study_may_give_its_step_and_burn_in(workflow):
     assert all("steps of 0.05" in log.read_text() for log in workflow.results.glob("logs/mc/*.log"))
 
 
+@pytest.mark.long
 def test_a_design_that_cannot_be_simulated_says_why(tmp_path):
     model = {"drift": "x*(1 - x/10)/2 - x^2/(1 + x^2)", "coupling": "x", "target": 0.68}
     design = {"name": "d", "model": "m", "sigma": 0.3, "s_cor": 0.5, "delay": 1, "max_risk": 0.005}
@@ -110,6 +115,7 @@ def test_a_design_that_cannot_be_simulated_says_why(tmp_path):
     assert "push paths past x = 0" in row.message
 
 
+@pytest.mark.long
 def test_a_users_name_stays_text(tmp_path):
     name = "=1 <b>$x^$ {a} `touch ran` $(touch ran) 'q\""
     models = {name: {"drift": "-x", "target": 0}}

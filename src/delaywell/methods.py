@@ -102,7 +102,7 @@ class Method(Offer):
 
 _FOKKER_PLANCK = (
     *(limits.ITO, limits.NEGATIVE_GAIN, limits.WALLS, limits.KINKS, limits.JUMPS),
-    *(limits.NO_WELL, limits.NO_RISK),
+    *(limits.WHITE_JUMPS, limits.NO_WELL, limits.NO_RISK),
 )
 _SIMULATED = (
     *(limits.DELAYED_TERMS, limits.WALLS, limits.NO_WELL, limits.NO_RISK, limits.KINKS),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from delaywell.cli.given import Given, interval, pieces, vector
+from delaywell.cli.given import Given, interval, pieces, region, vector
 from delaywell.errors import InputError
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
@@ -51,7 +51,7 @@ def _of_model(given: Given, names: list[str]) -> dict[str, Any]:
         "coupling": next(iter(given["coupling"] or ()), None),
         "variable": next(iter(names), None),
         "target": given.read("target"),
-        "safe": given.read("safe", interval),
+        "safe": given.read("safe", region),
         "domain": given.read("domain", interval),
         "boundary": given.read("boundary", values.keyword("reflect")),
     }

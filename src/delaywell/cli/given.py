@@ -69,6 +69,11 @@ def interval(text: str) -> tuple[float | None, ...]:
     return tuple(values.domain_end(end.strip()) for end in ends)
 
 
+def region(text: str) -> tuple[float | None, ...] | str:
+    """An interval, or a condition for the model to read."""
+    return text if values.is_condition(text) else interval(text)
+
+
 def axis(parse: Parse = values.number) -> Parse:
     """Reads one value, a list, or a range FROM:TO:COUNT with an optional :log."""
 

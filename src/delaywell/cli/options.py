@@ -56,7 +56,7 @@ Variable = Annotated[
 Target = Annotated[str | None, _option(MODEL, "X", "The state to hold. For a system: 1,0.")]
 Safe = Annotated[
     str | None,
-    _option(MODEL, "LO:HI", "Where to stay, as :0.5 or a system's 'x > 0'. Else the basin."),
+    _option(MODEL, "LO:HI", "Where to stay, as :0.5 or as 'x < 0.5'. Else the basin."),
 ]
 Domain = Annotated[str | None, _option(MODEL, "LO:HI", "Narrows the state's range, such as 0:.")]
 Boundary = Annotated[str | None, _option(MODEL, "WORD", "reflect puts walls at --domain's ends.")]

@@ -110,21 +110,18 @@ class Dynamics:
         """Whether the noise multiplies the state, present or past."""
         return _uses(self._couplings, self._states)
 
-    def _switching(self, formulas: Sequence[Formula], functions: Sequence[str]) -> list[ast.Call]:
-        calls = _calls(formulas, functions)
-        return [call for call in calls if not names_in(call).isdisjoint(self._states)]
-
     @cached_property
     def switches(self) -> tuple[Formula, ...]:
         """Formulas that change sign where an abs, min, max or sign of the state changes branch."""
-        texts = []
-        for call in self._switching(self._entries, KINKED):
-            first, *rest = (f"({ast.unparse(argument)})" for argument in call.args)
-            texts += [] if rest else [first]
-            for argument in rest:
-                texts.append(f"{first} - {argument}")
-                first = f"{ast.unparse(call.func)}({first}, {argument})"
-        return tuple(map(Formula, dict.fromkeys(texts)))
+        return _switches(_calls_of(self._entries, KINKED, self._states))
+
+    @cached_property
+    def switches_in_time(self) -> tuple[Formula, ...]:
+        return _switches(_calls_of(self._entries, KINKED, [TIME] * self.timed))
+
+    @property
+    def jumps_in_time(self) -> bool:
+        return bool(_calls_of(self._entries, ["sign"], [TIME] * self.timed))
 
     @property
     def kinked(self) -> bool:
@@ -137,8 +134,22 @@ class Dynamics:
 
     @property
     def _may_jump(self) -> bool:
-        steps = self._switching(self._entries, ["sign"])
-        return bool(steps or (self.potential and self._switching(self.drift_formulas, KINKED)))
+        kinked_potential = self.potential and _calls_of(self.drift_formulas, KINKED, self._states)
+        return bool(kinked_potential or _calls_of(self._entries, ["sign"], self._states))
+
+    @cached_property
+    def coupling_jumps(self) -> bool:
+        """Whether a source of noise can carry the state across a jump in its own coupling."""
+        return self._coupling_may_jump
+
+    @property
+    def _coupling_may_jump(self) -> bool:
+        for column in zip(*self.coupling_formulas, strict=True):
+            rows = zip(self.variables, column, strict=True)
+            driven = [variable for variable, entry in rows if entry.text not in ("0", "0.0")]
+            if _calls_of(column, ["sign"], driven):
+                return True
+        return False
 
     def frozen(self, formula: Formula) -> Formula:
         """With the past equal to the present."""
@@ -193,3 +204,20 @@ def _uses(formulas: Sequence[Formula], names: Sequence[str]) -> bool:
 def _calls(formulas: Sequence[Formula], functions: Sequence[str]) -> list[ast.Call]:
     nodes = (node for formula in formulas for node in ast.walk(python_tree(formula.text)))
     return [n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) in functions]
+
+
+def _calls_of(
+    formulas: Sequence[Formula], functions: Sequence[str], names: Sequence[str]
+) -> list[ast.Call]:
+    return [call for call in _calls(formulas, functions) if not names_in(call).isdisjoint(names)]
+
+
+def _switches(calls: Sequence[ast.Call]) -> tuple[Formula, ...]:
+    texts = []
+    for call in calls:
+        first, *rest = (f"({ast.unparse(argument)})" for argument in call.args)
+        texts += [] if rest else [first]
+        for argument in rest:
+            texts.append(f"{first} - {argument}")
+            first = f"{ast.unparse(call.func)}({first}, {argument})"
+    return tuple(map(Formula, dict.fromkeys(texts)))

@@ -18,6 +18,8 @@ DRIFT, COUPLING = 0, 4
 MAX_EQUILIBRIA = 100
 # A formula that fails just after such a value has overflowed, which is no end of the support.
 OVERFLOWING = 1e200
+# Of the way from a barrier to its well. A target so near the barrier is meant to be on it.
+BESIDE_BARRIER = 0.01
 Terms = Callable[[Array], Array]
 
 
@@ -79,8 +81,8 @@ def survey(
     if reflecting[1] and upper.kind != "horizon" and (drift[-1:] > 0).any():
         roots, stable = np.append(roots, upper.position), np.append(stable, True)
     wells, barriers = roots[stable], roots[~stable]
-    no_well = _no_well(roots, stable, target)
-    well = target if no_well else float(roots[np.abs(roots - target).argmin()])
+    own = _own_well(roots, stable, target)
+    well, no_well = (target, _no_well(roots, stable, target)) if own is None else (own, None)
     distances = np.abs(np.append(roots, [lower.position, upper.position]) - well)
     length = float(distances[distances > 0].min())
     if math.isinf(length):
@@ -104,16 +106,28 @@ def survey(
     )
 
 
-def _no_well(roots: Array, stable: NDArray[np.bool_], target: float) -> str | None:
+def _own_well(roots: Array, stable: NDArray[np.bool_], target: float) -> float | None:
+    """The well to which the drift leads from the target, unless that is all but on a barrier."""
+    if not stable.any():
+        return None
+    if stable[nearest := int(np.abs(roots - target).argmin())]:
+        return float(roots[nearest])
+    across = nearest + int(np.sign(target - roots[nearest]))
+    if across == nearest or not 0 <= across < len(roots):
+        return None
+    share = (target - roots[nearest]) / (roots[across] - roots[nearest])
+    return float(roots[across]) if share > BESIDE_BARRIER else None
+
+
+def _no_well(roots: Array, stable: NDArray[np.bool_], target: float) -> str:
     if not len(wells := roots[stable]):
         return f"The target {target:g} is on a barrier or a slope: the drift has no well"
-    if not stable[nearest := np.abs(roots - target).argmin()]:
-        closest = sorted(wells[np.argsort(np.abs(wells - target))[:5]])
-        return (
-            f"The target {target:g} is on or next to the barrier at {roots[nearest]:.6g}, and not "
-            f"in a well ({', '.join(f'{well:.6g}' for well in closest)})"
-        )
-    return None
+    barrier = roots[np.abs(roots - target).argmin()]
+    closest = sorted(wells[np.argsort(np.abs(wells - target))[:5]])
+    return (
+        f"The target {target:g} is on, next to or beyond the barrier at {barrier:.6g}, and not "
+        f"in a well ({', '.join(f'{well:.6g}' for well in closest)})"
+    )
 
 
 def ends_of(terms: Terms, target: float, domain: tuple[float, float]) -> tuple[End, End]:
@@ -153,15 +167,17 @@ def _bends(terms: Terms, centre: float) -> list[float]:
     """The model's own lengths: how far from `centre` the drift and the coupling change their form.
 
     That is where the drift's slope, or the coupling, has changed by half. A flat well has no slope,
-    so there it is where the drift stops being a power of the distance.
+    so there it is where the drift stops being a power of the distance. Each side is compared with
+    its own start, since a kink or a jump may lie on the centre.
     """
     distances = 2.0 ** np.arange(-200, 201)
     distances = distances[distances > 1e-12 * abs(centre)]
     with np.errstate(all="ignore"):
         here, there = terms(np.array(centre)), terms(centre + np.outer([-1, 1], distances))
-        changes = [there[COUPLING] / here[COUPLING] - 1] if here[COUPLING] else []
+        since = there - there[:, :, :1]
+        changes = [since[COUPLING] / here[COUPLING]] if here[COUPLING] else []
         if 0 < abs(here[DRIFT + 1]) < math.inf:
-            changes.append(there[DRIFT + 1] / here[DRIFT + 1] - 1)
+            changes.append(since[DRIFT + 1] / here[DRIFT + 1])
         else:
             power = np.abs(distances * there[DRIFT + 1] / there[DRIFT])
             known = np.isfinite(power) & (np.abs(there[DRIFT]) > 1e-250)

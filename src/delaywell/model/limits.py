@@ -91,6 +91,13 @@ JUMPS = Limit(
     lambda problem: problem.dynamics.jumps,
     "The drift or the coupling jumps, which this method cannot take. Smooth the jump with tanh",
 )
+WHITE_JUMPS = Limit(
+    "jump_in_coupling",
+    "Jumps in the coupling of white noise",
+    lambda problem: problem.dynamics.coupling_jumps and not _coloured(problem),
+    "The coupling jumps, and no time step resolves how white noise crosses there. "
+    "Smooth the jump with tanh",
+)
 KINKS = Limit(
     "kink",
     "Kinks: `abs`, `min`, `max`",
@@ -121,6 +128,6 @@ STRONG_DELAY = Limit(
 
 # A refusal gives the first that applies, so what causes another comes before it.
 LIMITS = (
-    *(SEVERAL_VARIABLES, TIME, DELAYED_TERMS, WALLS, COLOURED_WALLS),
-    *(NO_WELL, NO_RISK, KINKS, JUMPS, COLOURED_JUMPS, ITO, NEGATIVE_GAIN, STRONG_DELAY),
+    *(SEVERAL_VARIABLES, TIME, DELAYED_TERMS, WALLS, COLOURED_WALLS, NO_WELL, NO_RISK),
+    *(KINKS, JUMPS, COLOURED_JUMPS, WHITE_JUMPS, ITO, NEGATIVE_GAIN, STRONG_DELAY),
 )

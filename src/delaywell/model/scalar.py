@@ -161,7 +161,13 @@ class Model(Dynamics):
         """Measured at the kinks, since max(x, 0)² as a potential makes no jump and x/|x| does."""
         if self.lags or self.timed:
             return self._may_jump
-        return any(steps_at(self.terms, kink, self.landscape.length) for kink in self.kinks)
+        return any(any(steps_at(self.terms, x, self.landscape.length)) for x in self.kinks)
+
+    @cached_property
+    def coupling_jumps(self) -> bool:
+        if self.lags or self.timed:
+            return self._coupling_may_jump
+        return any(steps_at(self.terms, x, self.landscape.length)[1] for x in self.kinks)
 
     @cached_property
     def no_well(self) -> str | None:

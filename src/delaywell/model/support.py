@@ -48,11 +48,12 @@ def _either_side(terms: Terms, x: float, length: float) -> tuple[Array, Array]:
     return near, nearer
 
 
-def steps_at(terms: Terms, x: float, length: float) -> bool:
-    """Whether the drift or the coupling changes across x by more than it does on either side."""
+def steps_at(terms: Terms, x: float, length: float) -> tuple[bool, bool]:
+    """Whether the drift, and the coupling, change across x by more than they do on either side."""
     near, nearer = _either_side(terms, x, length)
     beside = np.abs(near - nearer) + 1e-9 * np.abs(nearer)
-    return bool((np.abs(nearer[:, 1] - nearer[:, 0]) > beside.max(axis=1)).any())
+    drift, coupling = np.abs(nearer[:, 1] - nearer[:, 0]) > beside.max(axis=1)
+    return bool(drift), bool(coupling)
 
 
 def _refuse_a_gap(terms: Terms, x: float, target: float) -> None:

@@ -8,12 +8,13 @@ from delaywell.model.problem import Problem
 from delaywell.montecarlo import estimates, fate
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.equation import Equation
-from delaywell.montecarlo.paths.steps import BRIDGE_SHARE
+from delaywell.montecarlo.paths.steps import BRIDGE_SHARE, approach_step
 from delaywell.montecarlo.paths.tally import Tally
 
 MOST_OUTSIDE_BINS = 0.01
 # One path's variance scatters by at most √2 of itself if the density is Gaussian.
 HEAVY_SCATTER, HEAVY_ERROR = 3.0, 0.01
+MOST_OVER_APPROACH = 4  # a step that the user gives may exceed the default by so much
 
 USE_SAFE = "Say where an escape ends with Model(safe=...)."
 NO_EXIT = f"The model has no neighbouring well, so an escape is undefined. {USE_SAFE}"
@@ -63,6 +64,15 @@ def no_risk(problem: Problem) -> str | None:
     )
 
 
+def unresolved_edge(equation: Equation, dt: float) -> str | None:
+    if dt <= MOST_OVER_APPROACH * (needed := approach_step(equation.approach_rate)):
+        return None
+    return (
+        "The drift or the coupling changes too fast near a safe edge for this step, so the risk "
+        f"and the escape rate are unknown. Give dt={needed:.2g} or less, or move the edge."
+    )
+
+
 def no_escape_rate(problem: Problem, equation: Equation, tally: Tally, steady: bool) -> str | None:
     """`steady` says that the paths are stationary."""
     schedule, basin = tally.schedule, problem.model.landscape.basin
@@ -82,6 +92,8 @@ def no_escape_rate(problem: Problem, equation: Equation, tally: Tally, steady: b
             "The noise reaches an exit within a few steps, so the escape rate is unknown. "
             f"Give dt={BRIDGE_SHARE * equation.time_to_exit:.1g} or less."
         )
+    if unresolved := unresolved_edge(equation, schedule.dt):
+        return unresolved
     if schedule.samples == 1:
         return NO_DURATION
     if not tally.sums[at.SAMPLES_AT_HOME].any():

@@ -22,7 +22,14 @@ from delaywell.montecarlo.basins import Descent, descent_for
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
 from delaywell.montecarlo.paths.equation import Equation
 from delaywell.montecarlo.paths.runner import Runner
-from delaywell.montecarlo.paths.steps import Rates, step_for, steps_in
+from delaywell.montecarlo.paths.steps import (
+    MOST_FOR_APPROACH,
+    Rates,
+    approach_step,
+    resolving_step,
+    step_for,
+    steps_in,
+)
 from delaywell.montecarlo.paths.tally import Schedule
 from delaywell.montecarlo.refusals import check_precision, check_walls, unbounded
 from delaywell.progress import Advance, progress_bar
@@ -75,6 +82,12 @@ def resting_step(equation: Equation) -> float:
     wells = equation.wells[:MAX_STARTS].T
     at_rest = Rates.at(equation, np.vstack([wells, np.zeros((filters, wells.shape[1]))]))
     return replace(at_rest, typical=max(at_rest.typical, equation.recovery)).step()
+
+
+def _stationary_step(equation: Equation, points: Array) -> float:
+    """An edge that costs too much stays unresolved, and `doubts` withholds what rests on it."""
+    bulk, edge = resolving_step(equation, points), approach_step(equation.approach_rate)
+    return step_for(equation, edge if bulk / MOST_FOR_APPROACH <= edge < bulk else bulk)
 
 
 def _late(samples: Array) -> Array:
@@ -157,7 +170,10 @@ class Pilot:
         local = local_time(equation)
         late = _late(self.record(dt, starts, 8 * local, PILOT_PATHS // 8)[0])
         rates = Rates.at(equation, late)
-        if not self.fixed_dt and (better := step_for(equation, rates.step())) < dt / 2:
+        if (
+            not self.fixed_dt
+            and (better := step_for(equation, resolving_step(equation, late))) < dt / 2
+        ):
             return better
         if len(starts) == 1:
             starts = self.far_apart(late[:size])
@@ -173,7 +189,7 @@ class Pilot:
         check_walls(equation, late[0])
         rates = Rates.at(equation, late)
         if not self.fixed_dt:
-            dt = step_for(equation, rates.step())
+            dt = _stationary_step(equation, late)
         edges, steps = edges_for(late[:size], equation.support), steps_in(burn_in, dt)
         descent = Descent()
         if isinstance(dynamics, System):

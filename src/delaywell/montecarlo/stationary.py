@@ -53,7 +53,8 @@ def histogram_of(problem: Problem, tally: Tally) -> Histogram:
     if strays or (order <= 1 and not unsteady):
         mean = mean_stderr = math.nan
 
-    if equation.loss or schedule.restarts or not problem.has_risk:
+    unresolved = doubts.unresolved_edge(equation, schedule.dt)
+    if equation.loss or schedule.restarts or unresolved or not problem.has_risk:
         risk, risk_stderr, risk_bound = UNKNOWN
     else:
         everywhere = all(map(math.isinf, problem.safe))
@@ -67,7 +68,8 @@ def histogram_of(problem: Problem, tally: Tally) -> Histogram:
             unsteady or doubts.heavy_tail(tally, order),
             doubts.one_attractor(problem, equation, tally),
             doubts.no_risk(problem),
-            None if note in doubts.NO_DOUBT else note,
+            unresolved,
+            None if note in (*doubts.NO_DOUBT, unresolved) else note,
             doubts.unseen(
                 equation, None if risk or unsteady else risk_bound, None if rate else rate_bound
             ),

@@ -12,15 +12,24 @@ from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.montecarlo import fate
 from delaywell.montecarlo.paths.equation import Equation, equation_of
+from delaywell.montecarlo.paths.forcing import forcing_step
 from delaywell.montecarlo.paths.runner import Runner, divergence
-from delaywell.montecarlo.paths.steps import Rates, forcing_step, step_for, steps_in
+from delaywell.montecarlo.paths.steps import (
+    EXTREME_STEP,
+    Rates,
+    resolving_step,
+    step_for,
+    step_for_hidden,
+    steps_in,
+)
 from delaywell.montecarlo.paths.tally import Schedule
 from delaywell.montecarlo.pilot import PILOT_SEED, resting_step
 from delaywell.progress import Advance
 
 LOOKS = 32  # at the pilot's paths, over the whole transient
 LEAST_STEPS = 16  # to the last time
-RETRIES = 4
+RETRIES = 6
+FORCED_STATES = 5  # of the pilot's, at which the formulas are followed through time
 
 
 @dataclass(frozen=True)
@@ -78,32 +87,44 @@ class Transient:
     def within(self, states: Array, reach: float) -> NDArray[np.bool_]:
         return np.asarray(self._distances(states) <= reach)
 
-    def _allowed(self, times: Array, states: Array) -> float:
+    def _allowed_at(self, points: Array, time: float, dt: float) -> float:
+        equation, rates = self.equation, Rates.at(self.equation, points, time)
+        # Brownian motion has no rate, and any step is exact for it.
+        plain = rates.white and not (equation.least_rate or equation.dynamics.jumps)
+        if plain and not (rates.extreme or rates.spreading or rates.steepest):
+            return step_for_hidden(equation, points, dt, time, stable=EXTREME_STEP)
+        return resolving_step(equation, points, time)
+
+    def _allowed(self, times: Array, states: Array, dt: float, end: float) -> float:
         """Half the step that the rates allow, wherever the transient meets the highest."""
         near = self.within(states, self.reach(states))
-        found = [
-            Rates.at(self.equation, states[:, look, near[look]], time)
+        if not near.any():
+            return math.inf
+        if self.equation.size == 1:
+            states = _filled_in(states, near)
+        steps = (
+            self._allowed_at(states[:, look, near[look]], time, dt) / 2
             for look, time in enumerate(times)
             if near[look].any()
-        ]
-        # Brownian motion has no rate, and any step is exact for it.
-        plain = not (self.equation.least_rate or self.equation.dynamics.jumps)
-        paced = (it for it in found if it.extreme or it.spreading or not (plain and it.white))
-        return min((rates.step() / 2 for rates in paced), default=math.inf)
+        )
+        seen = states[: self.equation.size, near]
+        ranks = np.linspace(0.02, 0.98, FORCED_STATES) * seen.shape[1]
+        probed = np.unique(seen[:, np.argsort(seen[0], kind="stable")[ranks.astype(int)]], axis=1)
+        return min(*steps, forcing_step(self.equation, end, probed))
 
     def first_step(self, end: float, paths: int) -> float:
         """From the start alone."""
         equation = self.equation
         usual = resting_step(equation)
-        dt = min(end / LEAST_STEPS or usual, forcing_step(equation, end))
+        dt = end / LEAST_STEPS or usual
         at_start = self.looks(step_for(equation, usual), 0.0, paths)
-        return step_for(equation, min(dt, self._allowed(*at_start)))
+        return step_for(equation, min(dt, self._allowed(*at_start, dt, end)))
 
     def longest_step(self, end: float, paths: int) -> float:
         dt = self.first_step(end, paths)
         for _ in range(RETRIES):
             try:
-                better = self._allowed(*self.looks(dt, end, paths))
+                better = self._allowed(*self.looks(dt, end, paths), dt, end)
             except SolverError:
                 dt = step_for(self.equation, dt / 4)
                 continue
@@ -111,6 +132,18 @@ class Transient:
                 return step_for(self.equation, min(dt, better))
             dt = step_for(self.equation, max(better, dt / 16))
         raise divergence(self.equation, dt)
+
+
+def _filled_in(states: Array, near: NDArray[np.bool_]) -> Array:
+    """With every other path put back part of the way to its last look, which it had to cover.
+
+    Weak noise keeps paths so close together that all could pass a narrow place between two looks.
+    """
+    filled, paths = states.copy(), np.arange(states.shape[2])
+    shares = np.where(near[1:] & near[:-1], paths % 2 * paths / len(paths), 0.0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        filled[0, 1:] -= np.where(shares > 0, shares * np.diff(states[0], axis=0), 0.0)
+    return filled
 
 
 def _check_start(model: Model, start: float) -> None:

@@ -34,3 +34,16 @@ def absorbs(problem: Problem, end: End) -> bool:
     terms = model.terms(np.array(end.position + (model.target - end.position) / 1e9))
     induced = problem.noise.sigma**2 * terms[COUPLING] * terms[COUPLING + 1]
     return bool(abs(terms[DRIFT]) < 1e-6 * abs(induced))
+
+
+def repels(problem: Problem, end: End) -> bool:
+    """Whether the drift has a pole there that white noise never reaches, as 1/x has for weak noise.
+
+    Only a step can cross it. With the drift c/x, that takes c ≥ σ²g²/2.
+    """
+    model = problem.model
+    if end.kind != "wall" or problem.noise.s_cor or model.lags or model.timed:
+        return False
+    gap = (model.target - end.position) / 1e9
+    terms = model.terms(np.array(end.position + gap))
+    return bool(terms[DRIFT] * gap > 0.499 * (problem.noise.sigma * terms[COUPLING]) ** 2)

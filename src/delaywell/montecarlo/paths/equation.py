@@ -17,6 +17,7 @@ from delaywell.model.scalar import Model
 from delaywell.model.system import System, nearest_first
 from delaywell.montecarlo import fate
 from delaywell.montecarlo.paths import ends, scales
+from delaywell.montecarlo.paths.approach import approach_rate
 from delaywell.montecarlo.paths.structure import Part, Structure
 
 EVERYWHERE = -math.inf, math.inf
@@ -50,10 +51,12 @@ class Equation:
     walls: tuple[float, float] = EVERYWHERE  # the model means nothing beyond them
     reflecting: tuple[bool, bool] = (False, False)  # the ends of the support
     absorbing: tuple[bool, bool] = (False, False)
+    repelling: tuple[bool, bool] = (False, False)
     safe: tuple[float, float] = EVERYWHERE
     exits: tuple[float, float] = EVERYWHERE
     shielded: bool = False  # an exit lies before each end at which the state is lost
     noise_at_home: float = math.nan  # σ |g|
+    approach_rate: float = 0.0  # on the way to a safe edge that plain paths reach
 
     @property
     def size(self) -> int:
@@ -83,9 +86,13 @@ class Equation:
 
     @property
     def longest_step(self) -> float:
-        """The noise must not feel its own step through a delay in the coupling."""
+        """The noise must not feel its own step through a delay in the coupling. And it must be
+        followed, not averaged, across a jump there.
+        """
         felt = (lag.delay for lag in self.lags if self.states.in_coupling([lag.name]))
-        return min((self.delays[place] for place in felt), default=math.inf)
+        longest = min((self.delays[place] for place in felt), default=math.inf)
+        followed = self.s_cor and self.dynamics.coupling_jumps
+        return min(longest, LONGEST_FOLLOWED * self.s_cor if followed else math.inf)
 
     def drift(self, states: Array) -> Array:
         """Without control, with the past as the present and the time at 0."""
@@ -111,7 +118,7 @@ class Equation:
             ito=self.ito,
             late_control=late,
             pushes=late and not self.lags and in_steps(self.delay, dt).is_integer(),
-            walled=any(self.reflecting + self.absorbing),
+            walled=any(self.reflecting + self.absorbing + self.repelling),
             watched=self.landscape is not None,
         )
 
@@ -122,6 +129,12 @@ class Equation:
     def spread(self, time: float) -> float:
         """How far white noise alone carries a path from the target's well."""
         return self.noise_at_home * math.sqrt(time)
+
+    def kick(self, dt: float) -> float:
+        """About what the noise adds in a step, for a coupling of 1."""
+        if self.filter is None or self.s_cor:
+            return self.sigma * dt / math.sqrt(dt + 2 * self.s_cor)
+        return dt * float(np.linalg.norm(self.filter.initial_factor(), axis=1).max())
 
     @property
     def time_to_exit(self) -> float:
@@ -180,26 +193,27 @@ def _of_model(problem: Problem) -> dict[str, Any]:
     wells = nearest_first(np.array([landscape.well, *others])[:, None], landscape.well)
     controlled = controlled_wells(model.terms, landscape, problem.control.gain, problem.shift)
     noise = problem.noise.sigma * abs(float(model.terms(np.array(landscape.well))[COUPLING]))
+    recovery = scales.scalar_recovery(problem, noise)
+    both_ends = landscape.lower, landscape.upper
     sides = zip(fate.losses(problem), problem.exits, strict=True)
     return {
         "shift": (problem.shift,),
         "wells": wells,
         "starts": _starts(wells, controlled[:, None]),
-        "recovery": scales.scalar_recovery(problem, noise),
+        "recovery": recovery,
         "least_rate": max(
             scales.wall_rate(problem, noise), scales.resonance_rate(problem, wells[0])
         ),
         "landscape": landscape,
         "walls": (ends.limit(model, landscape.lower, 0), ends.limit(model, landscape.upper, 1)),
         "reflecting": model.reflecting,
-        "absorbing": (
-            ends.absorbs(problem, landscape.lower),
-            ends.absorbs(problem, landscape.upper),
-        ),
+        "absorbing": tuple(ends.absorbs(problem, end) for end in both_ends),
+        "repelling": tuple(ends.repels(problem, end) for end in both_ends),
         "safe": problem.safe,
         "exits": problem.exits,
         "shielded": all(math.isfinite(way_out) for loss, way_out in sides if loss),
         "noise_at_home": noise,
+        "approach_rate": approach_rate(problem, noise / math.sqrt(recovery)),
     }
 
 

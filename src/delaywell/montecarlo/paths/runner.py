@@ -25,6 +25,8 @@ from delaywell.montecarlo.paths.tally import Schedule, Tally
 from delaywell.native.loader import Kernel, aligned, load_kernel
 from delaywell.progress import Advance
 
+# In steps of the noise. A wall this far before a pole keeps steps from landing on it or beyond.
+POLE_GAP = 0.25
 STEPS_PER_CALL = 5e7  # short enough to share out evenly, and for Ctrl-C to be heard
 
 
@@ -88,7 +90,7 @@ class Runner:
         step_on_grid(dt, equation.delay)  # which refuses a history that is too long
         if schedule.steps and dt > equation.longest_step * (1 + 1e-9):
             raise InputError(
-                f"The step dt={dt:g} is longer than the delay in the coupling. "
+                f"The step dt={dt:g} is too long for a jump or a delay in the coupling. "
                 f"Give dt={equation.longest_step:g} or less."
             )
         self.structure, self.ring = equation.structure(dt), equation.ring(dt)
@@ -169,7 +171,10 @@ class Runner:
         for side, wall in enumerate(equation.support):
             if equation.absorbing[side]:
                 constants[[at.LOWER_WALL + side, at.LOWER_TRAP + side]] = wall
-            elif isinstance(equation.dynamics, Model) and equation.reflecting[side]:
+            elif equation.reflecting[side] or equation.repelling[side]:
+                assert isinstance(equation.dynamics, Model)
+                if equation.repelling[side]:
+                    wall += (1, -1)[side] * POLE_GAP * equation.spread(dt)
                 # Where the noise vanishes, only the drift can carry a path to the wall.
                 noisy = equation.dynamics.terms(np.array(wall))[COUPLING] != 0
                 constants[at.LOWER_WALL + side] = wall

@@ -11,6 +11,7 @@ from delaywell.model.minima import fastest_rate
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
+from delaywell.montecarlo.paths.slopes import signed_slopes, slopes
 
 FLAT = 100  # a well is flat if the noise meets rates this many times that at its bottom
 # A reflection is exact for a constant drift, so the layer at a wall may relax within two steps.
@@ -20,29 +21,6 @@ LAYER_SHARE = 0.1
 ANTIDAMPING, MOST_QUALITY = 0.05, 1000
 # A delay's loop that amplifies the frequency ω by A biases the variance by about A (ω dt)² / 14.
 LOOP_SHARE, MOST_AMPLIFICATION, FREQUENCIES = 0.25, 100, 1000
-
-
-def _signed_slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> list[Array]:
-    """The drift's and the coupling's, by the variables and then the lags."""
-    if isinstance(dynamics, Model) and not dynamics.lags:
-        terms = dynamics.terms_at(time)(states[0])  # compiled already
-        found = terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
-    else:
-        found = dynamics.partials(states, time=time)[2:]
-    return [np.nan_to_num(each, posinf=0, neginf=0) for each in found]
-
-
-def slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> tuple[Array, Array]:
-    """Sizes of the drift's slopes (n, n, points) and the coupling's (n, m, n, points).
-
-    The past is taken at the present's value, and the size of a slope by it is added on.
-    """
-    drift, coupling = map(np.abs, _signed_slopes(dynamics, states, time))
-    size = len(states)
-    for place, lag in enumerate(dynamics.lags, size):
-        drift[:, lag.variable] += drift[:, place]
-        coupling[:, :, lag.variable] += coupling[:, :, place]
-    return drift[:, :size], coupling[:, :, :size]
 
 
 def _rough_rate(problem: Problem, home: Array) -> float:
@@ -68,6 +46,8 @@ def scalar_recovery(problem: Problem, noise_at_home: float) -> float:
         pull = np.fmax(*np.abs(around - (drift if no_well else 0.0)))
         held = np.flatnonzero(pull * distances > noise_at_home**2)[:1]
     met = float((pull / distances)[held].sum()) if noise_at_home else 0.0
+    if model.lags:  # a late force lets paths swing for as long as its delay, however weak the noise
+        met = min(met, 1 / max(model.delays))
     at_bottom = (abs(slope) if no_well else -slope) if math.isfinite(slope) else 0.0
     rate = (met if met > FLAT * at_bottom else at_bottom) + _between_walls(model, noise_at_home)
     if not rate and math.isfinite(way := min(abs(edge - well) for edge in problem.exits)):
@@ -110,7 +90,7 @@ def resonance_rate(problem: Problem, home: Array) -> float:
     dynamics, control, size = problem.dynamics, problem.control, len(home)
     if not (dynamics.lags or control.gain * control.delay):
         return 0.0
-    found = _signed_slopes(dynamics, home[:, None])[0][:, :, 0]
+    found = signed_slopes(dynamics, home[:, None])[0][:, :, 0]
     late = np.zeros((1 + len(dynamics.delays), size, size))
     late[0] = -control.gain * np.eye(size)
     for column, lag in zip(found.T[size:], dynamics.lags, strict=True):

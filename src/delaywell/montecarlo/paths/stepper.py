@@ -51,18 +51,23 @@ def _watch(scheme: Scheme) -> list[str]:
             *lines,
             "watch.watch_smooth(reals, constants, x0, load(reals, at.EARLIER + taken - 1))",
         ]
+    borrowed = "watch.borrowed(block_integers, part, now)"
+    bridged = _bridged(scheme, "load(reals, at.EARLIER)", "taken", borrowed)
+    return [*lines, *scheme.history.read(), *bridged]
+
+
+def _bridged(scheme: Scheme, origin: str, steps: str, square: str) -> list[str]:
+    """Draw whether the path arrived in so many steps from `origin`. `square` is r²."""
     bridge = "reals, constants, x0, reach"
-    margin = "abs(g) * (sigma * constants[at.MARGIN_OF_ONE + taken - 1])"
+    margin = f"abs(g) * (sigma * constants[at.MARGIN_OF_ONE + {steps} - 1])"
     return [
-        *lines,
-        *scheme.history.read(),
-        "halfway = watch.halfway_to_watch(reals, load(reals, at.EARLIER), x0)",
+        f"halfway = watch.halfway_to_watch(reals, {origin}, x0)",
         f"g = splat({_coupling_at(scheme, 'halfway')})",
         # The coupling is NaN beyond the range of its formula.
-        "variance = maximum(taken * dt * sigma * sigma * 0.25 * (g * g), 0.0)",
-        "reach = variance * watch.borrowed(block_integers, part, now)",
+        f"variance = maximum({steps} * dt * sigma * sigma * 0.25 * (g * g), 0.0)",
+        f"reach = variance * {square}",
         f"watch.watch_averaged({bridge}, {margin})"
-        if structure.averaged
+        if scheme.terms.structure.averaged
         else f"watch.watch_rough({bridge})",
     ]
 
@@ -74,7 +79,10 @@ def _looks_back(scheme: Scheme) -> bool:
 
 
 def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
-    """As `walls` derives. A distance over the coupling half way along it is a clearance."""
+    """As `walls` derives. A distance over the coupling half way along it is a clearance.
+
+    Arrivals are drawn from the free path's bridge too, since an exit may lie just before the wall.
+    """
     if not scheme.terms.structure.walled:
         return step
 
@@ -84,6 +92,7 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
     return [
         "start = x0",
         *step,
+        *_bridged(scheme, "start", "1", f"parts.deviate(integers, {square})"),
         "wall, inwards, variance = walls.nearer(constants, start)",
         f"reach, g = variance * parts.deviate(integers, {square}), {coupling('start - wall')}",
         "before = maximum((start - wall) * inwards * (1.0 / g), 0.0)",
@@ -93,6 +102,7 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
         "    away = inwards * walls.pushed(before, free, reach)",
         f"    x0 = where(touched, fma(away, {coupling('away * g')}, wall), x0)",
         "x0 = walls.inside(constants, start, x0)",
+        "watch.note_clearance(reals, x0)",
     ]
 
 
@@ -139,11 +149,11 @@ def stepper(structure: Structure) -> Callable[..., Any]:
     entry = []
     if scheme.history.handed:
         entry += _in_parts([*scheme.history.read(), *scheme.history.hand_on()])
-    if structure.watched:
+    if structure.watched and not structure.walled:
         entry.append("watching = watch.has_ends(block_reals)")
         loop += ["if watching:", *indented(_in_parts(_watch(scheme)))]
-        if not structure.filter:
-            entry += _in_parts(["watch.note_clearance(reals, load(reals, at.STATE))"])
+    if structure.watched and not structure.filter:
+        entry += _in_parts(["watch.note_clearance(reals, load(reals, at.STATE))"])
     body = [
         *scheme.terms.preamble(),
         *scheme.history.preamble(),

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from delaywell.errors import InputError
+from delaywell.errors import InputError, SolverError
 from delaywell.model.formulas import Array
 from delaywell.model.minima import fastest_rate
 from delaywell.montecarlo.paths.equation import LONGEST_FOLLOWED, Equation
-from delaywell.montecarlo.paths.scales import slopes
+from delaywell.montecarlo.paths.slopes import induced_slopes, slopes, slopes_ahead, steepest_secant
 
 MAX_DELAY_STEPS = 100_000
 MAX_STEPS = 10**8
@@ -18,12 +18,15 @@ TYPICAL_STEP, EXTREME_STEP = 0.06, 0.4
 WHITE_STEP = 0.04  # in place of the typical one: white noise reaches further into the tails
 # The step times the rate at which multiplying noise spreads paths, if it is coloured or white.
 COLOURED_SPREAD, WHITE_SPREAD = 0.01, 0.04
+# The step times the highest such rate of white noise, and how far that may shorten it.
+STEEP_STEP, MOST_FOR_STEEPNESS = 0.15, 1000
+UNSTABLE_STEP = 2.0  # times a rate: beyond it, a step throws paths out of the place that has it
+APPROACH_STEP, MOST_FOR_APPROACH = 0.1, 64  # times the rate on the way to a safe edge
 # Of the time in which white noise covers the way to an exit, so that two steps never hold both an
 # escape and a return. For an exit that is very near, the step gives way only so far.
 BRIDGE_SHARE, MOST_SHORTENING = 0.02, 16
 # The order is 1 where the drift jumps and 1.5 at a wall, so the step is shorter by these factors.
 JUMP_SHORTENING, WALL_SHORTENING = 4, 2.5
-LEAST_STEPS_WITH_JUMPS = 2000  # in time
 LEAST_ON_GRID = 0.7  # of the step; if the grid would shorten it more, the delay is interpolated
 MOST_POINTS = 8192  # at which eigenvalues are found
 STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
@@ -58,30 +61,11 @@ def steps_in(time: float, dt: float) -> int:
     return math.ceil(time / dt * (1 - 1e-9))
 
 
-def _round_step(longest: float) -> float:
+def round_step(longest: float) -> float:
     """So that every CPU chooses the same."""
     decade = math.floor(math.log10(longest))
     rungs = (float(f"{rung}e{power}") for rung in STEP_LADDER for power in (decade - 1, decade))
     return max(rung for rung in rungs if rung <= longest * (1 + 1e-6))
-
-
-def forcing_step(equation: Equation, end: float) -> float:
-    """The longest step that follows the formulas' own changes, up to the time `end`."""
-    if not (equation.timed and end):
-        return math.inf
-    # Second differences at scattered times, since even ones could keep step with a cycle.
-    gap, times = end * 1e-6, end * (np.arange(MOST_POINTS) * (5**0.5 - 1) / 2 % 1)
-    home, triples = equation.wells[0, :, None, None], times + gap * np.arange(3)[:, None]
-    found = equation.dynamics.partials(home, time=triples)
-    values = np.concatenate([part.reshape(-1, *triples.shape) for part in found])
-    values = values[np.isfinite(values).all(axis=(1, 2))]
-    values = values[np.ptp(values[:, 0], axis=1) > 1e-6 * np.abs(values[:, 0]).max(axis=1)]
-    # The third largest, since a triple may straddle a kink.
-    bends = np.sort(np.abs(np.diff(values, 2, axis=1)[:, 0]), axis=1)[:, -3] / gap**2
-    frequency = np.sqrt(2 * bends / np.ptp(values[:, 0], axis=1)).max(initial=1 / end)
-    texts = (entry.text for row in (equation.states.drift, *equation.states.noise) for entry in row)
-    jumps = any("sign(" in text for text in texts)
-    return _round_step(min(WHITE_STEP / frequency, end / LEAST_STEPS_WITH_JUMPS if jumps else end))
 
 
 def _rates_of(equation: Equation, matrices: Array) -> Array:
@@ -101,6 +85,20 @@ def _spreading(equation: Equation, coupling: Array) -> float:
     return float(np.minimum(rates, most).mean())
 
 
+def _steepest(equation: Equation, states: Array, coupling: Array, time: float) -> float:
+    """A narrow change in the coupling biases every path that crosses it, though few are in it."""
+    if not equation.dynamics.multiplicative or equation.states.has_root:
+        return 0.0
+    rate = float(_rates_of(equation, (coupling**2).sum(axis=1)).max())
+    if equation.size == 1 and not equation.dynamics.coupling_jumps:
+        rate = max(rate, (equation.sigma * steepest_secant(equation.dynamics, states, time)) ** 2)
+    if equation.ito:
+        way = 1e-4 * equation.sigma / math.sqrt(equation.recovery)
+        induced = equation.sigma**2 * induced_slopes(equation.dynamics, states, way, time)
+        rate = max(rate, float(_rates_of(equation, induced).max()))
+    return rate
+
+
 def _across_jumps(equation: Equation, states: Array) -> float:
     """A jump has no slope, but the drift's spread over the state's shows it."""
     drift = np.nan_to_num(equation.drift(states), posinf=0, neginf=0)
@@ -118,6 +116,7 @@ class Rates:
     spreading: float  # by noise that multiplies a variable
     white: bool  # the noise is
     time_to_exit: float = math.inf
+    steepest: float = 0.0  # the highest rate that is due to the coupling of white noise
     filter_slow: float = math.inf
     filter_fast: float = 0.0
     averaged: "Rates | None" = None  # if a step may outlast the noise's correlation
@@ -138,7 +137,8 @@ class Rates:
             typical = max(math.sqrt((rate**2).mean()), least) or equation.recovery
             return typical * shortening, float(rate.max())
 
-        white = cls(*rates(jacobian), spreading, True, equation.time_to_exit)
+        steepest = _steepest(equation, states, coupling, time)
+        white = cls(*rates(jacobian), spreading, True, equation.time_to_exit, steepest)
         if equation.filter is None:
             return white
         slow, fast, of_filter = equation.filter.rates(noise[:, :: max(1, noise.shape[1] // 512)])
@@ -168,4 +168,30 @@ class Rates:
             self.spreading / (WHITE_SPREAD if self.white else COLOURED_SPREAD),
         )
         to_exit = max(BRIDGE_SHARE * self.time_to_exit, 1 / limit / MOST_SHORTENING)
-        return _round_step(min(1 / limit, to_exit))
+        return round_step(min(1 / max(limit, self.steepest / STEEP_STEP), to_exit))
+
+
+def resolving_step(equation: Equation, points: Array, time: float = 0.0) -> float:
+    """For paths at these points, by variable, and for where their next steps may take them."""
+    rates = Rates.at(equation, points, time)
+    dt = rates.step()
+    if rates.steepest / STEEP_STEP > MOST_FOR_STEEPNESS * rates.typical / WHITE_STEP:
+        raise SolverError(
+            "The coupling changes within so short a distance that paths cannot be stepped across "
+            "it. Make the change more gradual, or use solve.",
+            "too_many_steps",
+        )
+    return min(dt, step_for_hidden(equation, points, dt, time))
+
+
+def step_for_hidden(
+    equation: Equation, points: Array, dt: float, time: float, stable: float = UNSTABLE_STEP
+) -> float:
+    """Pilots miss a stiff place behind a kink, since a step that is too long never ends in it."""
+    ahead = slopes_ahead(equation.dynamics, points[: equation.size], dt, equation.kick(dt), time)
+    rate = float(_rates_of(equation, ahead).max())
+    return round_step(EXTREME_STEP / rate) if rate * dt > stable else math.inf
+
+
+def approach_step(rate: float) -> float:
+    return round_step(APPROACH_STEP / rate) if rate else math.inf

@@ -53,7 +53,7 @@ class Structure(NamedTuple):
     ito: bool
     late_control: bool
     pushes: bool  # the history holds the control's pushes: its delay is alone, and on the grid
-    walled: bool  # an end reflects or absorbs
+    walled: bool  # an end reflects, absorbs or repels
     watched: bool  # for escapes
 
     @property

@@ -13,8 +13,9 @@ import numpy as np
 from delaywell.errors import DelaywellError, SolverError
 from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
+from delaywell.montecarlo.paths.approach import approach_rate
 from delaywell.montecarlo.paths.equation import EVERYWHERE, Equation, equation_of
-from delaywell.montecarlo.paths.steps import Rates, step_for
+from delaywell.montecarlo.paths.steps import Rates, approach_step, resolving_step, step_for
 from delaywell.montecarlo.rare.bins import edges_of
 from delaywell.montecarlo.rare.levels import Ladder, place_levels
 from delaywell.montecarlo.rare.survey import local_time, survey
@@ -23,6 +24,7 @@ from delaywell.montecarlo.rare.terrain import Terrain, terrain_of
 # An error in the noise's strength is multiplied by the logarithm of the risk, so the step is
 # this many times shorter than an ordinary simulation's.
 REFINEMENT = 3
+MOST_FOR_EDGES = 200  # times shorter
 FEWEST_TAPS, MOST_TAPS = 4, 12
 # What goes wrong beyond an exit need not spoil the rate of reaching it.
 BEYOND_EXITS = {
@@ -47,7 +49,7 @@ class Request(NamedTuple):
 
 
 def _step(equation: Equation, states: Array, refinement: float) -> float:
-    return step_for(equation, Rates.at(equation, states).step() / refinement)
+    return step_for(equation, resolving_step(equation, states) / refinement)
 
 
 def _at_rest(terrain: Terrain) -> Array:
@@ -87,11 +89,24 @@ def _explore(problem: Problem, terrain: Terrain, request: Request) -> Plan | flo
     return Plan(terrain, ladders, edges_of(terrain, ladders))
 
 
+def _for_edges(problem: Problem, equation: Equation, dt: float) -> float:
+    """The step, shortened for the climb to the safe edges."""
+    width = equation.spread(1 / equation.recovery)
+    needed = approach_step(approach_rate(problem, width, rare=True))
+    if needed < dt / MOST_FOR_EDGES:
+        raise SolverError(
+            f"The drift or the coupling changes so fast near a safe edge that the step would be "
+            f"{needed:.2g}. Move the edge, use solve, or give that step as dt.",
+            "too_many_steps",
+        )
+    return min(dt, needed)
+
+
 def _plan_on(problem: Problem, terrain: Terrain, request: Request) -> Plan:
     equation, may_shorten = terrain.equation, request.dt is None
     first = _step(equation, _at_rest(terrain), REFINEMENT)
     first = min(first, *(local_time(problem, well) for well in terrain.wells))
-    found: Plan | float = step_for(equation, request.dt or first)
+    found: Plan | float = step_for(equation, request.dt or _for_edges(problem, equation, first))
     while not isinstance(found, Plan):
         stepped = replace(terrain, dt=found, taps=_taps(terrain, found))
         try:

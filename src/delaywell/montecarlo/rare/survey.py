@@ -16,6 +16,7 @@ from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.score import Score, fit
 from delaywell.montecarlo.rare.terrain import Interval, Region, Terrain
 from delaywell.montecarlo.rare.walkers import Walkers
+from delaywell.montecarlo.refusals import past_a_wall
 
 PILOT_SEED = -2
 PATHS, SAMPLES = 512, 160
@@ -134,7 +135,7 @@ def _check_walls(terrain: Terrain, x: Array) -> None:
         if (share := beyond(x, wall).mean()) > MOST_BEYOND_WALL:
             raise InputError(
                 f"Paths spend {share:.1%} of their time beyond {wall:g}, where the model ends. "
-                "A domain does not reflect them: widen it, or give boundary='reflect'.",
+                + past_a_wall(terrain.equation, wall),
                 "domain_cuts_density",
             )
 

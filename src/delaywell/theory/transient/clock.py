@@ -9,11 +9,12 @@ import numpy as np
 from delaywell.errors import SolverError
 from delaywell.model.formulas import Array
 from delaywell.model.scalar import Model
+from delaywell.model.switching import switching_times
 from delaywell.theory.transient.setup import Setup
 
 LOG_STEP = 0.1
 EVEN_STEPS, STEPS_PER_SWING = 30, 10
-SAMPLES = 2**14  # a pulse that is shorter than the last time divided by this can go unseen
+SAMPLES = 2**14  # a smooth pulse that is shorter than the last time over this can go unseen
 MAX_STEPS = 20_000  # on the coarsest level
 
 
@@ -24,6 +25,14 @@ def _swings(model: Model, x: Array, times: Array) -> Array:
     values = np.reshape([partials.drift[0], partials.coupling[0, 0]], (-1, len(times)))
     changes = np.nan_to_num(np.abs(np.diff(values)) / np.ptp(values, axis=1, keepdims=True))
     return np.append(0.0, np.cumsum(changes.max(axis=0)))
+
+
+def _around_switches(model: Model, x: Array, last: float) -> Array:
+    """Times on both sides of each jump, and between each two switches, however close they are."""
+    switches = np.unique(np.concatenate([switching_times(model, [it], last) for it in x[[0, -1]]]))
+    gaps = np.diff(switches, prepend=0.0, append=last)
+    beside = 1e-6 * np.minimum(gaps[:-1], gaps[1:])
+    return np.concatenate([switches - beside, switches + beside, switches + gaps[1:] / 2])
 
 
 def pace(model: Model, x: Array, onset: float, last: float) -> Array:
@@ -38,6 +47,7 @@ def pace(model: Model, x: Array, onset: float, last: float) -> Array:
     if not (model.timed and last):
         return np.array([times, np.log1p(times / onset) / LOG_STEP])
     times = np.union1d(times, np.linspace(0, last, SAMPLES))
+    times = np.union1d(times, _around_switches(model, x, last))
     counts = np.log1p(times / onset) / LOG_STEP + EVEN_STEPS * times / last
     counts += STEPS_PER_SWING * _swings(model, x, times)
     if not counts[-1] < MAX_STEPS:

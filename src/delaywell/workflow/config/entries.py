@@ -48,8 +48,10 @@ class ModelEntry(Section):
     parameters: dict[str, f.Number] = about(PARAMETERS, {})
     domain: tuple[f.DomainEnd, f.DomainEnd] | None = about("`[lo, hi]` narrows the support.", None)
     boundary: f.Boundary | None = about("`reflect` puts walls at the domain's ends.", None)
-    safe: tuple[f.DomainEnd, f.DomainEnd] | None = about(
-        "`[lo, hi]`, where the state must stay; `null` leaves a side open. Else the basin.", None
+    safe: f.Region | None = about(
+        "Where the state must stay: `[lo, hi]` with `null` for an open side, or a condition such "
+        "as `x < 1`. Else the basin.",
+        None,
     )
 
     def build(self) -> Model:

@@ -15,6 +15,8 @@ MAX_DRAWN = 100
 STUDY_METHODS = tuple(name for name in METHODS if name != "mc")
 
 NUMBER = {"type": ["number", "string"]}
+END: dict[str, Any] = {"type": ["number", "string", "null"]}
+ENDS = {"type": "array", "items": END, "minItems": 2, "maxItems": 2}
 RANGE = {
     "type": "object",
     "properties": dict.fromkeys(("from", "to", "count"), NUMBER)
@@ -60,10 +62,11 @@ PathsOrNone = Annotated[int, PlainValidator(values.paths_or_none), ONE]
 Shift = Annotated[float | str, PlainValidator(values.shift), ONE]
 Text = Annotated[str, PlainValidator(values.text), ONE]
 Name = Annotated[str, PlainValidator(values.name), ONE]
-DomainEnd = Annotated[
-    float | None,
-    PlainValidator(values.domain_end),
-    WithJsonSchema({"type": ["number", "string", "null"]}),
+DomainEnd = Annotated[float | None, PlainValidator(values.domain_end), WithJsonSchema(END)]
+Region = Annotated[
+    tuple[float | None, float | None] | str,
+    PlainValidator(values.region),
+    WithJsonSchema({"anyOf": [{"type": "string"}, ENDS]}),
 ]
 Numbers = Annotated[tuple[float, ...], PlainValidator(values.each(values.number)), many(NUMBER)]
 Texts = Annotated[tuple[str, ...], PlainValidator(values.each(values.text)), many(NUMBER)]

@@ -83,6 +83,18 @@ def domain_end(value: Any) -> float | None:
     return None if open_end else number(value)
 
 
+def is_condition(value: Any) -> bool:
+    return isinstance(value, str) and re.search("[<>≤≥]", value) is not None
+
+
+def region(value: Any) -> tuple[float | None, ...] | str:
+    if is_condition(value):
+        return str(value)
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"{value!r} is no interval. Give [lo, hi], or a condition such as x < 1.")
+    return tuple(map(domain_end, value))
+
+
 def shift(value: Any) -> float | str:
     if (word := str(value).strip().lower()) in ("target", "cancel"):
         return word
