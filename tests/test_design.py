@@ -294,3 +294,16 @@ def test_a_long_search_says_its_cost_and_each_gain(monkeypatch, capsys):
     shown = capsys.readouterr().err
     assert "s at this pace" in shown
     assert "gain 2 " in shown
+
+
+@pytest.mark.parametrize(
+    ("safe", "noise", "delay", "shift", "rival"),
+    [((0, 2), dw.Noise(0.5, 0.1), 0.05, 3, 1.0), ((0.7, 1.5), dw.Noise(0.2), 0.1, 2, 0.5)],
+)
+def test_the_safest_gain_is_found_when_the_shift_is_unsafe(safe, noise, delay, shift, rival):
+    """The risk is 1 at high gains, and has a sharp minimum where the two edges compete."""
+    model = dw.Model(drift="x - x^3", target=1, safe=safe)
+    found = dw.design(model, noise, delay, shift=shift)
+    assert (
+        found.full.risk < 1.1 * dw.solve(model, noise, dw.Control(rival, delay, shift), "full").risk
+    )

@@ -5,6 +5,7 @@ logarithms of gain and risk, in which the curve is nearly straight.
 """
 
 import math
+from typing import NamedTuple
 
 from delaywell.control.curve import RiskCurve
 
@@ -15,6 +16,14 @@ EDGE_STEP = 1.03
 PRECISION = 1.01
 FLATTEST = 0.05
 FAINTEST = 1e-3  # a gain under this share of the calmest, and of the model's rate, counts as none
+SATURATED = 0.9  # a risk above this may be on a plateau
+MOST_HIDDEN = 0.3  # in the logarithm of the risk; a parabola then finds most of the rest
+
+
+class Bracket(NamedTuple):
+    below: float
+    best: float
+    above: float
 
 
 def _log_risk(curve: RiskCurve, gain: float) -> float:
@@ -61,42 +70,71 @@ def _some_density(curve: RiskCurve) -> float:
     return next((gain for gain in others if curve(gain).risk < math.inf), gains.calmest)
 
 
+def _on_a_slope(curve: RiskCurve, gain: float) -> float:
+    """A shift outside the safe region makes the risk 1 at all high gains, with no way downhill."""
+    lower = gain
+    while lower and curve(lower).risk > SATURATED:
+        lower = _allowed(curve, lower / LONGEST_STEP)
+    return min(gain, *filter(None, curve.points), key=lambda other: curve(other).risk)
+
+
+def _bracket(curve: RiskCurve, best: float) -> Bracket:
+    """Walk downhill, to three gains of which the middle one has the least risk."""
+    below, above = _allowed(curve, best / WIDE_STEP), None
+    while best and curve(below).risk < curve(best).risk:
+        ratio = 1 / WIDE_STEP if above is None else max((below / best) ** 2, 0.2)
+        above, best, below = best, below, _allowed(curve, below * ratio)
+    if above is None:
+        above = _allowed(curve, best * WIDE_STEP)
+        while curve(above).risk < curve(best).risk:
+            below, best, above = best, above, _allowed(curve, above * WIDE_STEP)
+    return Bracket(below, best, above)
+
+
+def _narrowed(curve: RiskCurve, bracket: Bracket) -> Bracket:
+    """Halve a side until a convex curve could hide no clearly lower risk in it.
+
+    The minimum is sharp where two safe edges compete. And the risk may fall right up to a gain
+    beyond which there is no density.
+    """
+    below, best, above = bracket
+    while 0 < below < best < above and curve(best).risk:
+        (left, before), (right, after) = _rises(curve, Bracket(below, best, above))
+        hidden = {below: after * left / right, above: before * right / left}
+        hidden |= {end: math.inf for end in (below, above) if curve(end).risk == math.inf}
+        wide = [end for end in hidden if max(end / best, best / end) > EDGE_STEP]
+        end = max(wide, key=hidden.__getitem__, default=None)
+        if end is None or hidden[end] < MOST_HIDDEN + 4 * curve(best).error:
+            break
+        middle = _allowed(curve, math.sqrt(end * best))
+        if curve(middle).risk < curve(best).risk:
+            below, best, above = sorted((best, middle, end))
+        else:
+            below, above = (middle, above) if end == below else (below, middle)
+    return Bracket(below, best, above)
+
+
+def _rises(curve: RiskCurve, bracket: Bracket) -> list[tuple[float, float]]:
+    """For each end: how far it is from the best gain, and how much higher, in logarithms."""
+    below, best, above = bracket
+    return [
+        (abs(math.log(end / best)), _log_risk(curve, end) - _log_risk(curve, best))
+        for end in (below, above)
+    ]
+
+
 def safest_gain(curve: RiskCurve) -> float:
     """Walk downhill from the linear well's best gain, and finish with a parabola."""
     best = _some_density(curve)
     if not best or not 0 < curve(best).risk < math.inf:
         return best  # there is no risk to compare
-
-    def beside(gain: float, ratio: float) -> float:
-        return _allowed(curve, gain * ratio)
-
-    below, above = beside(best, 1 / WIDE_STEP), None
-    while curve(below).risk < curve(best).risk:
-        ratio = 1 / WIDE_STEP if above is None else max((below / best) ** 2, 0.2)
-        above, best, below = best, below, beside(below, ratio)
-        if not best:
-            return best
-    if above is None:
-        above = beside(best, WIDE_STEP)
-        while curve(above).risk < curve(best).risk:
-            below, best, above = best, above, beside(above, WIDE_STEP)
-
-    # The risk may fall right up to a gain beyond which there is no density.
-    while curve(above).risk == math.inf and above > EDGE_STEP * best:
-        middle = beside(best, math.sqrt(above / best))
-        if curve(middle).risk < curve(best).risk:
-            below, best = best, middle
-        else:
-            above = middle
-
-    three = below, best, above
-    if 0 < below < best < above and all(0 < curve(gain).risk < math.inf for gain in three):
-        left, right = math.log(best / below), math.log(above / best)
-        before, after = (_log_risk(curve, gain) - _log_risk(curve, best) for gain in (below, above))
+    below, best, above = bracket = _narrowed(curve, _bracket(curve, _on_a_slope(curve, best)))
+    if 0 < below < best < above and all(0 < curve(gain).risk < math.inf for gain in bracket):
+        (left, before), (right, after) = _rises(curve, bracket)
         move = (before * right**2 - after * left**2) / (2 * (before * right + after * left) or 1)
         if abs(move) > 2 * math.log(PRECISION):
-            best = min(best, beside(best, math.exp(move)), key=lambda gain: curve(gain).risk)
-    return best
+            curve(_allowed(curve, best * math.exp(move)))
+    return min(best, *curve.points, key=lambda gain: curve(gain).risk)
 
 
 def _some_safe_gain(curve: RiskCurve, risk: float, guess: float) -> float | None:
