@@ -93,6 +93,12 @@ def test_a_models_safe_region_may_be_a_condition(said):
     assert row["risk"] == pytest.approx(erfc(1))
 
 
+def test_a_sweep_follows_the_targets_own_well_whatever_the_axis_starts_with(said):
+    table = said("sweep --drift x-x^3+h --target 1 --sigma 0.5 --gain 1 --parameter h=-0.5:0.5:5")
+    assert list(table.status) == ["well_vanished", *["ok"] * 4]
+    assert list(table["shift"][1:]) == [1] * 4
+
+
 def test_a_sweep_prints_its_table(said):
     table = said("sweep --drift -k*x --target 0 --safe :1 --sigma '1, 2' --parameter k=1:4:3:log")
     assert list(zip(table.k, table.sigma, strict=True)) == [

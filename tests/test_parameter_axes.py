@@ -82,3 +82,9 @@ def test_a_study_has_the_axis_in_its_tables_plots_and_record(tmp_path):
     assert histogram.risk == pytest.approx(run.density(point).risk, abs=4 * histogram.risk_stderr)
     delaywell("verify", workflow.results)
     assert not workflow.pending()
+
+
+@pytest.mark.parametrize("phase", [90, 100, 150])
+def test_a_well_is_followed_through_many_periods(phase):
+    model = dw.Model(drift="-sin(x - c) - x/1000", target=0, parameters={"c": 0})
+    assert model.with_parameters({"c": phase}).target == pytest.approx(0.999 * phase, abs=0.01)

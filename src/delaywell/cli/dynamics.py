@@ -1,7 +1,9 @@
 """The model or the system that a command's options state."""
 
+import math
 import re
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.paper.models import DEFINITIONS
 from delaywell.workflow.config import values
+
+MOST_TRIED = 41  # values of one axis
 
 
 def dynamics(given: Given, parameters: Mapping[str, float]) -> Model | System:
@@ -36,6 +40,28 @@ def dynamics(given: Given, parameters: Mapping[str, float]) -> Model | System:
     stated |= {key: value for key, value in changes.items() if value not in (None, "", [])}
     stated["parameters"] = {**(stated.get("parameters") or {}), **parameters}
     return System(**stated) if is_system else Model(**stated)
+
+
+def nearest_to_target(given: Given, axes: Mapping[str, Sequence[float]]) -> Model | System:
+    """At those values of the swept parameters that put a well nearest to the target.
+
+    A sweep follows the well of its model. At the end of an axis, that may be the wrong one.
+    """
+
+    def distance(parameters: Mapping[str, float]) -> float:
+        try:
+            model = dynamics(given, parameters)
+        except InputError:
+            return math.inf
+        if isinstance(model, Model) and model.has_well:
+            return abs(model.landscape.well - model.target)
+        return sys.float_info.max
+
+    chosen = {name: axis[0] for name, axis in axes.items()}
+    for name, axis in [*axes.items()] * min(len(axes), 2):
+        tried = axis[:: math.ceil(len(axis) / MOST_TRIED)]
+        chosen = min([chosen, *(chosen | {name: value} for value in tried)], key=distance)
+    return dynamics(given, chosen)
 
 
 def _each(texts: list[str] | None, separators: str = ",;") -> list[str]:

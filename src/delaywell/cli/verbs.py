@@ -3,7 +3,7 @@
 from typing import Any
 
 import delaywell as dw
-from delaywell.cli.dynamics import dynamics
+from delaywell.cli.dynamics import dynamics, nearest_to_target
 from delaywell.cli.given import Given, axis, vector
 from delaywell.cli.showing import draw, show, show_table
 from delaywell.workflow.config import values
@@ -38,8 +38,10 @@ def sweep(given: Given) -> bool:
     axes = given.parameters(axis())
     swept = {name: of_name for name, of_name in axes.items() if len(of_name) > 1}
     # A named model keeps its own value of a swept parameter, since its target goes with that.
-    own = axes if given["drift"] or given["potential"] else axes.keys() - swept.keys()
-    model = dynamics(given, {name: axes[name][0] for name in own})
+    if given["drift"] or given["potential"]:
+        model = nearest_to_target(given, axes)
+    else:
+        model = dynamics(given, {name: axes[name][0] for name in axes.keys() - swept.keys()})
     if isinstance(model, dw.System):
         raise dw.InputError("This command takes one variable. Use simulate or trajectories.")
     table = dw.sweep(

@@ -42,11 +42,13 @@ def _joined(function: str, parts: list[ast.expr]) -> ast.expr:
     return ast.Call(ast.Name(function), parts, []) if len(parts) > 1 else parts[0]
 
 
-def interval_of(text: str, variable: str) -> tuple[float | None, float | None]:
+def interval_of(
+    text: str, variable: str, parameters: Collection[str]
+) -> tuple[float | None, float | None]:
     """The ends in a condition such as "x > 0", "-1 < x < 2" or "abs(x) < 1"."""
     lower: list[float] = []
     upper: list[float] = []
-    gaps = [margin(text, [variable], [])]
+    gaps = [margin(text, [variable], parameters)]
     while gaps:
         match gaps.pop():
             case ast.Call(func=ast.Name(id="min"), args=parts):
@@ -61,5 +63,7 @@ def interval_of(text: str, variable: str) -> tuple[float | None, float | None]:
                 upper.append(fold(constant(end), {}))
                 lower.append(-upper[-1])
             case _:
-                raise InputError(f"safe {text!r} is no plain interval. Give its ends, (lo, hi).")
+                raise InputError(
+                    f"safe {text!r} is no plain interval. Give its ends as numbers, (lo, hi)."
+                )
     return max(lower, default=None), min(upper, default=None)

@@ -6,7 +6,7 @@ import numpy as np
 
 from delaywell.model.landscape import DRIFT, Landscape, Terms
 
-LONGEST_STEP, SHORTEST_STEP = 1 / 16, 1e-13  # as shares of the whole change
+FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 2**-12, 1 / 16, 1e-13  # as shares of the whole change
 LONGEST_MOVE = 0.05  # in a step, as a share of the model's length and the way so far
 REACH = np.append(0.0, np.geomspace(1e-12, 1, 255))
 
@@ -21,16 +21,26 @@ def followed_well(
     """
     lower = start.lower.position if reflecting[0] else -np.inf
     upper = start.upper.position if reflecting[1] else np.inf
-    well, done, step = start.well, 0.0, LONGEST_STEP
+    crowded = len(start.wells) > 2  # so that a long step could land in a neighbour
+    well, done, step = start.well, 0.0, FIRST_STEP if crowded else LONGEST_STEP
     while done < 1:
         share = min(done + step, 1.0)
         longest = LONGEST_MOVE * (start.length + abs(well - start.well))
+        if crowded:
+            longest = min(longest, _room(terms_at(done), well, 8 * longest) / 8)
         moved = _slide(terms_at(share), well, longest, (lower, upper))
         if moved is not None:
             well, done, step = moved, share, min(2 * step, LONGEST_STEP)
         elif (step := step / 4) < SHORTEST_STEP:
             return None
     return well
+
+
+def _room(terms: Terms, well: float, reach: float) -> float:
+    """How far the basin extends on its wider side, up to `reach`."""
+    distances, sides = np.linspace(0, reach, 65)[1:], np.array([[-1], [1]])
+    inside = np.logical_and.accumulate(terms(well + sides * distances)[DRIFT] * sides < 0, axis=1)
+    return float(distances[max(inside.sum(axis=1).max() - 1, 0)])
 
 
 def _slide(terms: Terms, x: float, longest: float, walls: tuple[float, float]) -> float | None:

@@ -64,7 +64,8 @@ class Model(Dynamics):
             if not any(map(math.isfinite, checked.get("domain", ()))):
                 raise InputError("boundary needs a wall. Give a domain with an end, as (0, None).")
         if self.safe is not None:
-            ends = interval_of(self.safe, variable) if isinstance(self.safe, str) else self.safe
+            safe = self.safe
+            ends = interval_of(safe, variable, parameters) if isinstance(safe, str) else safe
             checked["safe"] = _with_open_ends(_interval("safe", ends, target))
             if checked["safe"] == (None, None):
                 raise InputError(f"safe is {self.safe!r}. Give it an edge, or leave it out.")
