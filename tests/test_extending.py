@@ -6,6 +6,7 @@ import shutil
 import sys
 
 import pandas as pd
+import pytest
 from running import ROOT, SMALL, command, delaywell, small
 
 from delaywell.files import PACKAGE

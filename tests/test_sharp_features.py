@@ -8,6 +8,7 @@ from exact_rare import Diffusion
 from scipy import stats
 
 import delaywell as dw
+from delaywell.model.switching import switching_times
 
 pytestmark = pytest.mark.filterwarnings("ignore::delaywell.ValidityWarning")
 
@@ -53,12 +54,25 @@ def test_a_transient_resolves_a_narrow_place_that_all_paths_pass_together():
     ("pulse", "impulse"),
     [
         ("50*(sign(t - 0.3) - sign(t - 0.31))", 100 * (math.exp(0.01) - 1)),
+        ("500*(1 + sign((t - 0.30001)*(0.30137 - t)))", 1.361),
         ("1e4*max(0, 1 - abs(t - 0.3)/1e-4)", 1),
+        ("200*max(0, 1 - abs(t - 0.3)/0.005) + abs(cos(20*t))/1e4", 1),
     ],
 )
 def test_a_short_pulse_has_its_whole_effect(pulse, impulse):
     found = mean_at(1, f"-x + {pulse}", 1e-3, paths=64)
     assert agrees(found, "mean", impulse * math.exp(-0.7), 0.004)
+
+
+def test_both_ends_of_a_pulse_are_found_between_two_samples():
+    model = dw.Model(drift="-x + sign((t - 50.001)*(50.002 - t))", target=0)
+    assert switching_times(model, [0], 51) == pytest.approx([50.001, 50.002], abs=1e-9)
+
+
+@pytest.mark.parametrize("forcing", ["sign(sin(t))", "sqrt(t)", "sign(sin(t)) + sign(sin(1.41*t))"])
+def test_an_ordinary_forcing_keeps_an_ordinary_step(forcing):
+    model = dw.Model(drift=f"-x + {forcing}", target=0)
+    assert dw.trajectories(model, dw.Noise(0.1), duration=100).dt > 1e-3
 
 
 def test_evolve_sees_a_pulse_between_its_samples():
@@ -112,6 +126,12 @@ def test_only_a_jump_that_the_noise_itself_crosses_counts(variable, jumps):
     assert system.coupling_jumps == jumps
 
 
+def test_a_jump_in_a_delayed_coupling_is_simulated():
+    """Half of the past is positive, so the mean of g² is 5/4."""
+    model = dw.Model(drift="-x", coupling="1 + sign(x(t - 10))/2", target=0)
+    assert agrees(dw.simulate(model, ito(1), paths=1000), "variance", 5 / 8, 0.003)
+
+
 def test_fast_coloured_noise_crosses_a_jump_as_stratonovichs_does():
     found = dw.simulate(JUMPING, dw.Noise(1, 0.002), paths=4000)
     assert found.dt <= 0.002 / 8
@@ -130,6 +150,17 @@ def test_an_edge_near_the_zero_of_a_root_has_its_risk_and_rate():
     found = dw.simulate(feller(0.01), ito(1.2), paths=30_000)
     assert agrees(found, "risk", stats.gamma.cdf(0.01, shape, scale=1 / shape), 0.003)
     assert agrees(found, "escape_rate", exact.rate(1, 0.01, math.inf), 0.015)
+
+
+def test_a_systems_edge_near_the_zero_of_a_root_has_its_risk_or_none():
+    def simulated(edge):
+        formulas = {"drift": ["1 - x", "-y"], "coupling": [["sqrt(x)", 0], [0, 1]]}
+        system = dw.System(**formulas, variables=["x", "y"], target=[1, 0], safe=f"x > {edge}")
+        return dw.simulate_system(system, ito(1), paths=20_000)
+
+    assert agrees(simulated(0.01), "risk", stats.gamma.cdf(0.01, 2, scale=0.5), 0.003)
+    assert math.isnan(simulated(1e-6).risk_bound)
+    assert simulated(0).risk == 0
 
 
 def test_an_edge_too_near_the_zero_has_no_risk_and_no_false_bound():

@@ -225,3 +225,11 @@ def test_a_risk_at_a_target_of_zero(length):
     model, _, control = Units(length).problem("two wells")
     p = dw.solve(model, dw.Noise(1.2 * length, 0.25), dw.Control(control.gain, 0.2))
     assert p.risk == pytest.approx(0.119124, abs=1e-6)
+
+
+@pytest.mark.parametrize("cubic", [0, 1e-30])
+@pytest.mark.parametrize("target", [(1, 1e10), (0, 0), (0, 1e10)])
+def test_each_variable_of_a_system_has_its_own_unit(target, cubic):
+    drift = ["1 - x", f"1e10*x - y - {cubic}*(y - 1e10)^3"]
+    system = dw.System(drift=drift, variables=["x", "y"], target=target)
+    assert system.wells.tolist() == [pytest.approx([1, 1e10])]

@@ -20,11 +20,12 @@ NEWTON_STEPS, FLOW_STEPS = 60, 2000
 SETTLED, DISTINCT, DIGITS = 1e-8, 1e-6, 9
 
 
-def own_lengths(field: Field, centre: Array, fallback: float) -> Array:
+def own_lengths(field: Field, centre: Array, fallback: Array) -> Array:
     """For each variable, how far from `centre` a curvature of the potential changes by half.
 
     A variable without such a distance takes the one that costs as much energy as another's.
-    A quadratic potential has no length at all, and then any that is met in the problem will do.
+    A quadratic potential has no length at all, and then each variable's own size will do, which is
+    at least its `fallback`.
     """
     size, distances = len(centre), 2.0 ** np.arange(-200, 201)
     drift, jacobian = field(centre[:, None])
@@ -45,16 +46,27 @@ def own_lengths(field: Field, centre: Array, fallback: float) -> Array:
             there = field(centre[:, None] + sign * np.outer(way, distances))[1]
             bent = ~(np.abs(there[watched].T - slopes[watched]) < 0.5 * units[watched]).all(axis=1)
             lengths[axis] = distances[bent].min(initial=lengths[axis])
+    own = np.maximum(_sizes_at_rest(slopes, drift[:, 0], centre), fallback)
     if np.isinf(lengths).all():
-        offset = np.abs(drift[curved, 0] / curvatures[curved]).max(initial=0)
-        return np.full(size, max(offset, fallback) or 1.0)
+        return np.where(own > 0, own, own.max() or 1.0)
     if gradient:
         stiffness = np.sqrt(np.abs(curvatures))
         alike = np.min((lengths * stiffness)[curved], initial=math.inf) / stiffness
     else:  # how far the others' lengths drive it, in the flow's own time
         alike = np.abs(slopes) @ np.where(np.isinf(lengths), 0, lengths) / fastest_rate(slopes)
-    alike = np.where((alike > 0) & (alike < math.inf), alike, lengths.min())
+    unrelated = np.where(own > 0, own, lengths.min())
+    alike = np.where((alike > 0) & (alike < math.inf), alike, unrelated)
     return np.where(np.isinf(lengths), alike, lengths)
+
+
+def _sizes_at_rest(slopes: Array, drift: Array, centre: Array) -> Array:
+    """Of the linearised flow's equilibrium, as if no terms cancelled, to exceed its rounding."""
+    try:
+        inverse = np.linalg.inv(slopes)
+    except np.linalg.LinAlgError:
+        return np.zeros(len(centre))
+    sizes = np.abs(inverse) @ (np.abs(slopes) @ np.abs(centre) + np.abs(drift))
+    return np.array([rounded(size, 3) for size in np.nan_to_num(sizes, posinf=0)])
 
 
 def fastest_rate(jacobians: Array) -> Array:
@@ -82,7 +94,7 @@ def downhill(field: Field, start: Array, lengths: Array, duration: float = 0.0) 
 
 def attracts(field: Field, well: Array, state: Array) -> bool:
     """Whether the flow from `state` comes to the well, or a limit cycle lies between them."""
-    lengths = own_lengths(field, well, 10 * np.abs(state - well).max())
+    lengths = own_lengths(field, well, 10 * np.abs(state - well))
     if (np.abs(state - well) > lengths / 4).any():
         jacobian = field(well[:, None])[1][:, :, 0]
         state = downhill(field, state, lengths, -10 / np.linalg.eigvals(jacobian).real.max())

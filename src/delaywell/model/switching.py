@@ -18,13 +18,15 @@ def switching_times(dynamics: Dynamics, state: Sequence[float] | Array, last: fl
     """In rising order, between 0 and `last`, for a state that is held where it is."""
     if not (formulas := dynamics.switches_in_time):
         return np.empty(0)
-    evaluate = evaluator(formulas, dynamics.arguments, dynamics.parameters or {})
+    # Two zeros can hide between neighbouring times, but not on one side of a turning point.
+    turns = [formula.derivative(len(dynamics.arguments) - 1) for formula in formulas]
+    evaluate = evaluator([*formulas, *turns], dynamics.arguments, dynamics.parameters or {})
     held = [*state, *(state[lag.variable] for lag in dynamics.lags)]
 
     def positive(times: Array) -> Array:
         return np.asarray(evaluate(*np.broadcast_arrays(*held, times)) > 0)
 
-    found = np.empty(0)
+    found = switches = np.empty(0)
     for _ in range(NESTING):
         times = np.union1d(np.linspace(0, last, SAMPLES), found)
         signs = positive(times)
@@ -36,5 +38,5 @@ def switching_times(dynamics: Dynamics, state: Sequence[float] | Array, last: fl
             middle = (early + late) / 2
             unchanged = positive(middle)[rows, np.arange(len(rows))] == signs[rows, places]
             early, late = np.where(unchanged, middle, early), np.where(unchanged, late, middle)
-        found = np.sort(late)
-    return np.asarray(found[np.diff(found, prepend=0.0) > SAME_TIME * last])
+        found, switches = late, np.sort(late[rows < len(formulas)])
+    return np.asarray(switches[np.diff(switches, prepend=0.0) > SAME_TIME * last])

@@ -141,7 +141,7 @@ class System(Dynamics):
                     f"The drift is undefined at the target {self.target}. "
                     "Check the formulas and the target."
                 )
-            lengths = minima.own_lengths(self._field, target, np.abs(target).max())
+            lengths = minima.own_lengths(self._field, target, np.abs(target))
             bottom = minima.downhill(self._field, target, lengths)
             home = minima.minima(self._field, bottom[:, None], lengths)
             if self.drift and len(home) and not minima.attracts(self._field, home[0], bottom):
@@ -174,7 +174,7 @@ class System(Dynamics):
 
     def _around(self, home: Array, gain: float, shift: Array) -> Array:
         with np.errstate(all="ignore"):
-            lengths = minima.own_lengths(self._field, home, np.abs([home, shift]).max())
+            lengths = minima.own_lengths(self._field, home, np.abs([home, shift]).max(axis=0))
             starts = np.column_stack([home, shift, minima.scattered(home, lengths)])
             found = minima.minima(self._field, starts, lengths, gain, shift[:, None])
             for axis in range(len(home) if self.drift else 0):

@@ -8,8 +8,8 @@ from delaywell.model.problem import Problem
 from delaywell.montecarlo import estimates, fate
 from delaywell.montecarlo.paths import layout as at
 from delaywell.montecarlo.paths.equation import Equation
-from delaywell.montecarlo.paths.steps import BRIDGE_SHARE, approach_step
-from delaywell.montecarlo.paths.tally import Tally
+from delaywell.montecarlo.paths.steps import BRIDGE_SHARE
+from delaywell.montecarlo.paths.tally import Schedule, Tally
 
 MOST_OUTSIDE_BINS = 0.01
 # One path's variance scatters by at most √2 of itself if the density is Gaussian.
@@ -64,12 +64,12 @@ def no_risk(problem: Problem) -> str | None:
     )
 
 
-def unresolved_edge(equation: Equation, dt: float) -> str | None:
-    if dt <= MOST_OVER_APPROACH * (needed := approach_step(equation.approach_rate)):
+def unresolved_edge(schedule: Schedule) -> str | None:
+    if not 0 < MOST_OVER_APPROACH * (needed := schedule.edge_step) < schedule.dt:
         return None
     return (
         "The drift or the coupling changes too fast near a safe edge for this step, so the risk "
-        f"and the escape rate are unknown. Give dt={needed:.2g} or less, or move the edge."
+        f"and any escape rate are unknown. Give dt={needed:.2g} or less, or move the edge."
     )
 
 
@@ -92,7 +92,7 @@ def no_escape_rate(problem: Problem, equation: Equation, tally: Tally, steady: b
             "The noise reaches an exit within a few steps, so the escape rate is unknown. "
             f"Give dt={BRIDGE_SHARE * equation.time_to_exit:.1g} or less."
         )
-    if unresolved := unresolved_edge(equation, schedule.dt):
+    if unresolved := unresolved_edge(schedule):
         return unresolved
     if schedule.samples == 1:
         return NO_DURATION

@@ -20,6 +20,7 @@ from delaywell.model.system import System
 from delaywell.montecarlo import mixing
 from delaywell.montecarlo.basins import Descent, descent_for
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
+from delaywell.montecarlo.paths.edge import edge_rate
 from delaywell.montecarlo.paths.equation import Equation
 from delaywell.montecarlo.paths.runner import Runner
 from delaywell.montecarlo.paths.steps import (
@@ -84,9 +85,15 @@ def resting_step(equation: Equation) -> float:
     return replace(at_rest, typical=max(at_rest.typical, equation.recovery)).step()
 
 
-def _stationary_step(equation: Equation, points: Array) -> float:
+def _edge_step(equation: Equation, states: Array) -> float:
+    if isinstance(system := equation.dynamics, System):
+        return approach_step(edge_rate(system, equation, states))
+    return approach_step(equation.approach_rate)
+
+
+def _stationary_step(equation: Equation, points: Array, edge: float) -> float:
     """An edge that costs too much stays unresolved, and `doubts` withholds what rests on it."""
-    bulk, edge = resolving_step(equation, points), approach_step(equation.approach_rate)
+    bulk = resolving_step(equation, points)
     return step_for(equation, edge if bulk / MOST_FOR_APPROACH <= edge < bulk else bulk)
 
 
@@ -188,8 +195,9 @@ class Pilot:
         burn_in = burn_in or 20 * local
         check_walls(equation, late[0])
         rates = Rates.at(equation, late)
+        edge_step = _edge_step(equation, late[:size])
         if not self.fixed_dt:
-            dt = _stationary_step(equation, late)
+            dt = _stationary_step(equation, late, edge_step)
         edges, steps = edges_for(late[:size], equation.support), steps_in(burn_in, dt)
         descent = Descent()
         if isinstance(dynamics, System):
@@ -208,6 +216,7 @@ class Pilot:
             # If the pilots collapsed onto a point, a path still at its start is no runaway.
             scale=np.maximum(width / 4, np.abs(starts - centre).max(axis=0) / 1000),
             descent_step=descent.step,
+            edge_step=edge_step if edge_step < dt else 0.0,
             too_stiff=descent.too_stiff,
             restarts=self.restarts,
             passages=bool(at_home < LEAST_AT_HOME and np.isfinite(equation.exits).any()),

@@ -53,7 +53,7 @@ def histogram_of(problem: Problem, tally: Tally) -> Histogram:
     if strays or (order <= 1 and not unsteady):
         mean = mean_stderr = math.nan
 
-    unresolved = doubts.unresolved_edge(equation, schedule.dt)
+    unresolved = doubts.unresolved_edge(schedule)
     if equation.loss or schedule.restarts or unresolved or not problem.has_risk:
         risk, risk_stderr, risk_bound = UNKNOWN
     else:
@@ -119,6 +119,8 @@ def _system_risk(
         return UNKNOWN, doubts.no_risk(problem)
     if basins.fills_space(system) and not tally.sums[at.SAMPLES_OUTSIDE].any():
         return SAFE_EVERYWHERE, None
+    if unresolved := doubts.unresolved_edge(schedule):
+        return UNKNOWN, unresolved
     if schedule.too_stiff:
         return UNKNOWN, doubts.TOO_STIFF
     risk, error, bound = estimates.risk(tally)

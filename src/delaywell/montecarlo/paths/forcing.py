@@ -10,8 +10,10 @@ from delaywell.montecarlo.paths.equation import Equation
 from delaywell.montecarlo.paths.steps import WHITE_STEP, round_step
 
 TIMES = 8192
-# A jump is misplaced by up to half a step, which must be little beside the time that it acts for.
-LEAST_STEPS_WITH_JUMPS, STEPS_BETWEEN_JUMPS, STEPS_BETWEEN_KINKS = 2000, 250, 16
+# A step misplaces each end of a pulse. Its height times the step may be this share of the largest
+# impulse in the formula.
+MISPLACED = 0.004
+LEAST_STEPS_WITH_JUMPS, STEPS_BETWEEN_KINKS = 2000, 16
 
 
 def forcing_step(equation: Equation, end: float, states: Array) -> float:
@@ -33,17 +35,28 @@ def _frequency(equation: Equation, end: float, states: Array) -> float:
     # A triple that straddles a switch bends without bound.
     switches = np.concatenate([switching_times(equation.dynamics, it, end) for it in states.T])
     before, after = np.searchsorted(np.sort(switches), triples[[0, 2]] + [[-gap], [gap]])
-    bends = np.abs(np.diff(values, 2, axis=1)[:, 0, before == after]).max(axis=1, initial=0.0)
+    bends = np.abs(np.diff(values, 2, axis=1)[:, 0]) * (before == after)
+    bends = np.sort(bends, axis=1)[:, -3]  # nor should a lone singular point count, as in √t
     return float(np.sqrt(2 * bends / np.ptp(values[:, 0], axis=1)).max(initial=0.0)) / gap
 
 
 def _between_switches(equation: Equation, end: float, state: Array) -> float:
-    if not len(times := switching_times(equation.dynamics, state, end)):
-        return math.inf
-    # Not the least gap: two unrelated cycles switch close together now and then, to no effect.
-    gaps = np.sort(np.diff(times))
-    pulse = float(gaps[len(gaps) // 4]) if len(gaps) else math.inf
-    if not equation.dynamics.jumps_in_time:
-        return pulse / STEPS_BETWEEN_KINKS
-    acting = min(pulse, 1 / equation.recovery)
-    return min(acting / STEPS_BETWEEN_JUMPS, end / LEAST_STEPS_WITH_JUMPS)
+    """Each stretch between two switches is a pulse. It is resolved, or else too weak to matter."""
+    dynamics, jumps = equation.dynamics, equation.dynamics.jumps_in_time
+    longest = end / LEAST_STEPS_WITH_JUMPS if jumps else math.inf
+    if not len(switches := switching_times(dynamics, state, end)):
+        return longest
+    marks = np.unique([0.0, *switches, end])
+    gaps = np.diff(marks)
+    times = np.clip(marks[:-1] + gaps * np.array([[-1e-3], [0.5], [1 + 1e-3]]), 0, end)
+    found = dynamics.partials(state[:, None, None], time=times)[:2]
+    values = np.nan_to_num(np.concatenate([part.reshape(-1, *times.shape) for part in found]))
+    before, middle, after = values.swapaxes(0, 1)  # each by formula and pulse
+
+    acting = np.minimum(gaps, 1 / equation.recovery)
+    background = middle[:, [gaps.argmax()]]
+    largest = (np.abs(middle - background) * acting).max(axis=1, keepdims=True)
+    heights = np.maximum(np.abs(middle - before), np.abs(middle - after))
+    harmless = np.divide(largest, heights, np.full(heights.shape, math.inf), where=heights > 0)
+    resolving = acting * MISPLACED if jumps else gaps / STEPS_BETWEEN_KINKS
+    return min(float(np.maximum(harmless * MISPLACED, resolving).min()), longest)

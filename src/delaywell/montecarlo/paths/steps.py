@@ -9,7 +9,13 @@ from delaywell.errors import InputError, SolverError
 from delaywell.model.formulas import Array
 from delaywell.model.minima import fastest_rate
 from delaywell.montecarlo.paths.equation import LONGEST_FOLLOWED, Equation
-from delaywell.montecarlo.paths.slopes import induced_slopes, slopes, slopes_ahead, steepest_secant
+from delaywell.montecarlo.paths.slopes import (
+    induced_slopes,
+    signed_slopes,
+    slopes,
+    slopes_ahead,
+    steepest_secant,
+)
 
 MAX_DELAY_STEPS = 100_000
 MAX_STEPS = 10**8
@@ -85,12 +91,22 @@ def _spreading(equation: Equation, coupling: Array) -> float:
     return float(np.minimum(rates, most).mean())
 
 
-def _steepest(equation: Equation, states: Array, coupling: Array, time: float) -> float:
+def local_rates(equation: Equation, states: Array) -> Array:
+    """At each state, the drift's rate plus that at which white noise spreads paths."""
+    jacobian, coupling = slopes(equation.dynamics, states)
+    spreading = ((equation.sigma * coupling) ** 2).sum(axis=1) * (equation.filter is None)
+    return _rates_of(equation, jacobian + spreading)
+
+
+def _steepest(equation: Equation, states: Array, time: float) -> float:
     """A narrow change in the coupling biases every path that crosses it, though few are in it."""
     if not equation.dynamics.multiplicative or equation.states.has_root:
         return 0.0
-    rate = float(_rates_of(equation, (coupling**2).sum(axis=1)).max())
-    if equation.size == 1 and not equation.dynamics.coupling_jumps:
+    # Only the present state counts: a step's noise cannot move the past.
+    coupling = signed_slopes(equation.dynamics, states, time)[1][:, :, : len(states)]
+    rate = equation.sigma**2 * float(_rates_of(equation, (coupling**2).sum(axis=1)).max())
+    delayed = equation.states.in_coupling(lag.name for lag in equation.lags)
+    if equation.size == 1 and not (delayed or equation.dynamics.coupling_jumps):
         rate = max(rate, (equation.sigma * steepest_secant(equation.dynamics, states, time)) ** 2)
     if equation.ito:
         way = 1e-4 * equation.sigma / math.sqrt(equation.recovery)
@@ -137,7 +153,7 @@ class Rates:
             typical = max(math.sqrt((rate**2).mean()), least) or equation.recovery
             return typical * shortening, float(rate.max())
 
-        steepest = _steepest(equation, states, coupling, time)
+        steepest = _steepest(equation, states, time)
         white = cls(*rates(jacobian), spreading, True, equation.time_to_exit, steepest)
         if equation.filter is None:
             return white

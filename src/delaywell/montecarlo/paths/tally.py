@@ -25,6 +25,7 @@ class Schedule:
     scale: Array
     start_std: float = 0.0
     descent_step: float = 0.0  # finds the basin of a point, in several dimensions
+    edge_step: float = 0.0  # that the safe edge asks for, if any
     too_stiff: bool = False  # for a descent that is needed
     restarts: bool = False  # a path that escapes is sent home, since it would be lost
     passages: bool = False  # escapes are counted in a second run, which has restarts
