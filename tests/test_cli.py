@@ -112,7 +112,9 @@ def test_a_model_may_come_from_a_config():
     assert "bimodal" in delaywell("solve", *words).stdout
 
 
-@pytest.mark.parametrize(("risk", "code"), [("0.02", 0), ("1e-30", 1)])
+@pytest.mark.parametrize(
+    ("risk", "code"), [("0.02", 0), pytest.param("1e-30", 1, marks=pytest.mark.long)]
+)
 def test_design_exits_with_whether_it_met_the_request(tmp_path, risk, code):
     words = "--max-risk", risk, "--paths", "5e3", "--json", "--plot", tmp_path / "design.pdf"
     done = delaywell("design", *POINT, *words, check=False)

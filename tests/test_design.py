@@ -236,6 +236,7 @@ def test_without_a_risk_the_gain_is_the_safest():
     assert risk(d.control.gain) < 1.01 * best.fun
 
 
+@pytest.mark.long
 def test_a_request_out_of_reach_gets_the_least_risk_there_is():
     d = designed(B, NOISE, 0.4, 1e-4)
     assert not d.met

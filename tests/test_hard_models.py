@@ -118,11 +118,22 @@ def test_a_systems_wells_are_found_near_and_far():
     assert plane("-cos(x) + y^2/2", [1.2, 0]).wells[0].tolist() == [0, 0]
 
 
+MUELLER_BROWN = (
+    "-200*exp(-(x - 1)^2 - 10*y^2) - 100*exp(-x^2 - 10*(y - 0.5)^2)"
+    " - 170*exp(-6.5*(x + 0.5)^2 + 11*(x + 0.5)*(y - 1.5) - 6.5*(y - 1.5)^2)"
+    " + 15*exp(0.7*(x + 1)^2 + 0.6*(x + 1)*(y - 1) + 0.7*(y - 1)^2)"
+)
+
+
 def test_the_mueller_brown_potential_has_three_wells():
-    potential = (
-        "-200*exp(-(x - 1)^2 - 10*y^2) - 100*exp(-x^2 - 10*(y - 0.5)^2)"
-        " - 170*exp(-6.5*(x + 0.5)^2 + 11*(x + 0.5)*(y - 1.5) - 6.5*(y - 1.5)^2)"
-        " + 15*exp(0.7*(x + 1)^2 + 0.6*(x + 1)*(y - 1) + 0.7*(y - 1)^2)"
-    )
     wells = np.array([[-0.558, 1.442], [-0.050, 0.467], [0.623, 0.028]])
-    assert plane(potential, wells[0]).wells == pytest.approx(wells, abs=1e-3)
+    assert plane(MUELLER_BROWN, wells[0]).wells == pytest.approx(wells, abs=1e-3)
+
+
+@pytest.mark.long
+def test_the_mueller_brown_potential_gets_boltzmanns_means():
+    """The means are sums of exp(-2V/σ²) over 1500² points of [-2.5, 1.8] by [-1, 2.8]."""
+    found = dw.simulate_system(plane(MUELLER_BROWN, [-0.558, 1.442]), dw.Noise(7), paths=256)
+    assert found.stationary
+    assert max(found.mean_stderr) < 0.01
+    assert max(abs(found.mean - [-0.39444, 1.07226]) / found.mean_stderr) < 3

@@ -27,6 +27,7 @@ def test_multiplicative_noise_on_gompertz_growth_is_log_normal():
         (dw.LASER, dw.Noise(2, 0.02), 4),
     ],
 )
+@pytest.mark.long
 def test_without_delay_it_agrees_with_simulation_where_the_closure_does_not(model, noise, gain):
     problem = model, noise, dw.Control(gain, 0)
     h, joint, m2 = dw.simulate(*problem), dw.solve(*problem, "joint"), dw.solve(*problem)

@@ -64,6 +64,7 @@ def test_white_noise_is_read_in_stratonovichs_sense():
         ("(x - 288) - 1e6*(x - 288)**3", "1", 288.001, 1e-3),
     ],
 )
+@pytest.mark.long
 def test_theory_and_simulation_agree_where_the_theory_is_exact(drift, coupling, target, sigma):
     problem = dw.Model(drift=drift, coupling=coupling, target=target), dw.Noise(sigma, 0)
     p, h = dw.solve(*problem), dw.simulate(*problem, paths=50_000)

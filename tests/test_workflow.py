@@ -36,6 +36,7 @@ def test_each_target_asks_for_its_files(tmp_path, target, files):
     assert [name for name in files if f"results/{name}." not in outputs] == []
 
 
+@pytest.mark.long
 def test_bytes_do_not_depend_on_cores_order_or_folder(workflow):
     last = sorted(path.name for path in (workflow.results / "mc").iterdir())[-1]
     options = "--cores", "1", "--config", "results=else where"
