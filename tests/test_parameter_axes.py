@@ -88,3 +88,12 @@ def test_a_study_has_the_axis_in_its_tables_plots_and_record(tmp_path):
 def test_a_well_is_followed_through_many_periods(phase):
     model = dw.Model(drift="-sin(x - c) - x/1000", target=0, parameters={"c": 0})
     assert model.with_parameters({"c": phase}).target == pytest.approx(0.999 * phase, abs=0.01)
+
+
+@pytest.mark.parametrize("harvest", [1, 1.05, 2])
+def test_a_well_that_merges_with_extinction_has_vanished_whatever_is_safe(harvest):
+    formulas = {"drift": "x*(1 - x/100) - h*x", "coupling": "x"}
+    model = dw.Model(**formulas, parameters={"h": 0.2}, target=80, safe=(20, None))
+    with pytest.raises(dw.InputError) as caught:
+        model.with_parameters({"h": harvest})
+    assert caught.value.cause == "well_vanished"

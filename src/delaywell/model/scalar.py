@@ -208,9 +208,15 @@ class Model(Dynamics):
                 try:
                     model = replace(self, parameters=parameters, target=target)
                 except InputError:
-                    if target == well:
+                    if target != well:
+                        continue  # the support or the safe region may hold the next target
+                    if self.safe is None:
                         raise
-                    continue  # the support or the safe region may hold the next target
+                    replace(self, safe=None).with_parameters(changes)  # which says if it vanished
+                    raise InputError(
+                        f"The target's well has moved to {well:g}, which is not safe. "
+                        "Widen safe, or keep to values short of that."
+                    ) from None
                 found = model.landscape
                 if not found.no_well and abs(found.well - well) <= 1e-3 * found.length:
                     return model

@@ -99,6 +99,8 @@ def losses(problem: Problem) -> list[str | None]:
             how = f"spreads without end towards {end.position:+}"
         elif _out_of_reach(problem, barrier):
             how = None
+        elif problem.control.gain:
+            how = f"leaks towards {end.position:+}, where the drift outgrows the control"
         else:
             how = f"leaks over the barrier at {name} = {barrier:g}, and drains away"
         found.append(how)

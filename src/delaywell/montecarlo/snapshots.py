@@ -11,6 +11,7 @@ from delaywell.model.problem import Problem
 from delaywell.montecarlo import doubts, estimates
 from delaywell.montecarlo.bins import edges_for
 from delaywell.montecarlo.paths import layout as at
+from delaywell.montecarlo.paths.equation import Equation
 from delaywell.montecarlo.paths.steps import step_for
 from delaywell.montecarlo.paths.tally import Schedule, Tally
 from delaywell.montecarlo.pilot import PILOT_PATHS, Overrides, pilot_bar
@@ -37,6 +38,7 @@ def take_snapshots(
         transient = Transient.of(problem, np.array([mean]), std, max(times), advance)
         schedules = _schedules(transient, times, overrides)
     tallies = sampling.tallies(transient.equation, schedules, transient.may_diverge)
+    tallies = [_with_last_edge(tally, transient.equation) for tally in tallies]
 
     densities = np.array([estimates.densities(tally) for tally in tallies])[:, :, 0]
     moments = np.array([_moments(tally) for tally in tallies]).T
@@ -82,6 +84,17 @@ def _schedules(transient: Transient, times: list[float], overrides: Overrides) -
     frame = {"centre": np.sort(x)[[len(x) // 2]], "scale": np.ptp(edges, axis=1) / 32}
     frame["edges"] = edges if overrides.edges is None else np.array([overrides.edges])
     return [replace(until(time), **frame) for time in times]
+
+
+def _with_last_edge(tally: Tally, equation: Equation) -> Tally:
+    """A bin lacks its right edge. But paths that are absorbed there belong to the last one."""
+    if not equation.absorbing[1] or tally.schedule.edges[0, -1] < equation.support[1]:
+        return tally
+    counts, edges = tally.counts.copy(), tally.schedule.edges[0]
+    if last := int(np.searchsorted(edges, equation.support[1])):
+        counts[..., last] = counts[..., last:].sum(axis=-1)
+        counts[..., last + 1 :] = 0
+    return replace(tally, counts=counts)
 
 
 def _moments(tally: Tally) -> Array:

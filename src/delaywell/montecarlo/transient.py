@@ -17,7 +17,7 @@ from delaywell.montecarlo.paths.runner import Runner, divergence
 from delaywell.montecarlo.paths.steps import (
     EXTREME_STEP,
     Rates,
-    resolving_step,
+    check_steepness,
     step_for,
     step_for_hidden,
     steps_in,
@@ -87,13 +87,16 @@ class Transient:
     def within(self, states: Array, reach: float) -> NDArray[np.bool_]:
         return np.asarray(self._distances(states) <= reach)
 
-    def _allowed_at(self, points: Array, time: float, dt: float) -> float:
+    def _allowed_at(self, points: Array, time: float, dt: float, end: float) -> float:
         equation, rates = self.equation, Rates.at(self.equation, points, time)
         # Brownian motion has no rate, and any step is exact for it.
         plain = rates.white and not (equation.least_rate or equation.dynamics.jumps)
         if plain and not (rates.extreme or rates.spreading or rates.steepest):
             return step_for_hidden(equation, points, dt, time, stable=EXTREME_STEP)
-        return resolving_step(equation, points, time)
+        check_steepness(equation, rates, end / LEAST_STEPS)
+        # Where the slope all but vanishes, the rates allow a step far beyond any that is taken.
+        allowed = rates.step()
+        return min(allowed, step_for_hidden(equation, points, min(allowed, 2 * dt), time))
 
     def _allowed(self, times: Array, states: Array, dt: float, end: float) -> float:
         """Half the step that the rates allow, wherever the transient meets the highest."""
@@ -103,7 +106,7 @@ class Transient:
         if self.equation.size == 1:
             states = _filled_in(states, near)
         steps = (
-            self._allowed_at(states[:, look, near[look]], time, dt) / 2
+            self._allowed_at(states[:, look, near[look]], time, dt, end) / 2
             for look, time in enumerate(times)
             if near[look].any()
         )
@@ -118,14 +121,20 @@ class Transient:
         usual = resting_step(equation)
         dt = end / LEAST_STEPS or usual
         at_start = self.looks(step_for(equation, usual), 0.0, paths)
-        return step_for(equation, min(dt, self._allowed(*at_start, dt, end)))
+        # By stages, since a step that is far too long looks ahead to where no path will go.
+        while (allowed := self._allowed(*at_start, dt, end)) < dt / 16:
+            dt /= 16
+        return step_for(equation, min(dt, allowed))
 
     def longest_step(self, end: float, paths: int) -> float:
         dt = self.first_step(end, paths)
-        for _ in range(RETRIES):
+        for retry in range(RETRIES):
             try:
                 better = self._allowed(*self.looks(dt, end, paths), dt, end)
-            except SolverError:
+            except SolverError as error:
+                # A step that is too long can throw paths to a steep place, but hardly thrice.
+                if error.cause == "too_many_steps" and retry >= 2:
+                    raise
                 dt = step_for(self.equation, dt / 4)
                 continue
             if better > dt / 2:

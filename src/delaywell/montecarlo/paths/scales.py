@@ -1,6 +1,7 @@
 """The rates that an equation shows at its target, before any path has run."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -36,16 +37,22 @@ def _between_walls(model: Model, noise: float) -> float:
     return (math.pi * noise / width) ** 2 / 2 if all(model.reflecting) else 0.0
 
 
+def holding_rate(force: Callable[[Array], Array], well: float, noise: float) -> float:
+    """A flat well has no rate at its bottom, but has one where the force holds the noise."""
+    distances = 2.0 ** np.arange(-150, 151)
+    with np.errstate(all="ignore"):
+        pull = np.fmax(*np.abs(force(well + np.outer([-1, 1], distances))))
+        held = np.flatnonzero(pull * distances > noise * noise)[:1]
+        return float((pull / distances)[held].sum()) if noise else 0.0
+
+
 def scalar_recovery(problem: Problem, noise_at_home: float) -> float:
-    """A flat well has no rate at its bottom, but has one where the drift holds the noise."""
-    model, distances = problem.model, 2.0 ** np.arange(-150, 151)
+    model = problem.model
     well, no_well = model.landscape.well, model.landscape.no_well
     with np.errstate(all="ignore"):
         drift, slope = model.terms(np.array(well))[DRIFT : DRIFT + 2].tolist()
-        around = model.terms(well + np.outer([-1, 1], distances))[DRIFT]
-        pull = np.fmax(*np.abs(around - (drift if no_well else 0.0)))
-        held = np.flatnonzero(pull * distances > noise_at_home**2)[:1]
-    met = float((pull / distances)[held].sum()) if noise_at_home else 0.0
+    steady = drift if no_well else 0.0
+    met = holding_rate(lambda x: model.terms(x)[DRIFT] - steady, well, noise_at_home)
     if model.lags:  # a late force lets paths swing for as long as its delay, however weak the noise
         met = min(met, 1 / max(model.delays))
     at_bottom = (abs(slope) if no_well else -slope) if math.isfinite(slope) else 0.0

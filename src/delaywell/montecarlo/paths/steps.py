@@ -9,6 +9,7 @@ from delaywell.errors import InputError, SolverError
 from delaywell.model.formulas import Array
 from delaywell.model.minima import fastest_rate
 from delaywell.montecarlo.paths.equation import LONGEST_FOLLOWED, Equation
+from delaywell.montecarlo.paths.scales import FLAT
 from delaywell.montecarlo.paths.slopes import (
     induced_slopes,
     signed_slopes,
@@ -138,7 +139,8 @@ class Rates:
     averaged: "Rates | None" = None  # if a step may outlast the noise's correlation
 
     @classmethod
-    def at(cls, equation: Equation, points: Array, time: float = 0.0) -> "Rates":
+    def at(cls, equation: Equation, points: Array, time: float = 0.0, flat: float = 0.0) -> "Rates":
+        """A typical rate of no more than `flat` says nothing, and the well's stands in for it."""
         states, noise = np.split(points, [equation.size])
         jacobian, coupling = slopes(equation.dynamics, states, time)
         coupling = equation.sigma * coupling
@@ -150,8 +152,10 @@ class Rates:
 
         def rates(matrices: Array) -> tuple[float, float]:
             rate = _rates_of(equation, matrices) + abs(equation.gain)
-            typical = max(math.sqrt((rate**2).mean()), least) or equation.recovery
-            return typical * shortening, float(rate.max())
+            typical = max(math.sqrt((rate**2).mean()), least)
+            return (equation.recovery if typical <= flat else typical) * shortening, float(
+                rate.max()
+            )
 
         steepest = _steepest(equation, states, time)
         white = cls(*rates(jacobian), spreading, True, equation.time_to_exit, steepest)
@@ -187,17 +191,23 @@ class Rates:
         return round_step(min(1 / max(limit, self.steepest / STEEP_STEP), to_exit))
 
 
-def resolving_step(equation: Equation, points: Array, time: float = 0.0) -> float:
-    """For paths at these points, by variable, and for where their next steps may take them."""
-    rates = Rates.at(equation, points, time)
+def resolving_step(equation: Equation, points: Array) -> float:
+    """For paths that dwell at these points, by variable, and for where a step may take them."""
+    rates = Rates.at(equation, points, flat=equation.recovery / FLAT)
+    check_steepness(equation, rates)
     dt = rates.step()
-    if rates.steepest / STEEP_STEP > MOST_FOR_STEEPNESS * rates.typical / WHITE_STEP:
+    return min(dt, step_for_hidden(equation, points, dt, 0.0))
+
+
+def check_steepness(equation: Equation, rates: Rates, longest: float = math.inf) -> None:
+    """Against the step that would be taken anyway, which the drift's slope alone may not limit."""
+    usual = min(WHITE_STEP / max(rates.typical, equation.recovery), longest)
+    if rates.steepest * usual > MOST_FOR_STEEPNESS * STEEP_STEP:
         raise SolverError(
             "The coupling changes within so short a distance that paths cannot be stepped across "
             "it. Make the change more gradual, or use solve.",
             "too_many_steps",
         )
-    return min(dt, step_for_hidden(equation, points, dt, time))
 
 
 def step_for_hidden(

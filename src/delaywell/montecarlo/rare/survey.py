@@ -11,6 +11,7 @@ from delaywell.model.checks import rounded
 from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
 from delaywell.montecarlo.paths.runner import divergence
+from delaywell.montecarlo.paths.scales import FLAT, holding_rate
 from delaywell.montecarlo.paths.steps import steps_in
 from delaywell.montecarlo.rare.kernel import layout as my
 from delaywell.montecarlo.rare.score import Score, fit
@@ -149,7 +150,8 @@ def local_time(problem: Problem, well: float) -> float:
     if well in model.support and force:
         time = (noise / force) ** 2  # in the layer that the drift presses against a wall
     elif slope < 0:
-        time = -1 / slope
+        met = holding_rate(lambda x: problem.controlled_terms(x)[0], well, noise)
+        time = 1 / met if met > -FLAT * slope else -1 / slope
     else:
         # A flat well has no rate of its own, but noise takes some time to cross it.
         time = (model.landscape.length / noise) ** 2

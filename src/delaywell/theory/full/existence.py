@@ -46,16 +46,18 @@ def check_end(problem: Problem, end: End, side: int, level: Array) -> None:
     if end.kind == "wall" or last < (level.max() - 25 if end.kind == "horizon" else before - 1e-4):
         return
     barriers = side * (np.array(problem.model.landscape.barriers) - problem.model.target) > 0
+    remedy = "Raise the gain"
     if end.kind == "zero":
         fate = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
     elif barriers.any() and end.kind == "open":
         fate = "the mass leaks over the barrier, and never returns"
+        remedy = "Add a term that outgrows the outward drift"
     elif gain < 0:
         fate = "the feedback is unstable, since its negative gain outweighs the drift"
     else:
         fate = "the drift does not confine the state, which spreads without end"
     raise SolverError(
-        f"There is no stationary density: {fate}. Raise the gain, or ask simulate_rare for the "
+        f"There is no stationary density: {fate}. {remedy}, or ask simulate_rare for the "
         "rate of escape.",
         "not_normalisable",
     )
