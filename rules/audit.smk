@@ -31,7 +31,7 @@ rule audit_report:
 rule manifest:
     """The run for machines: every output's digest, and what made it."""
     input:
-        RECORD.reads(EVERYTHING, site.own_results),
+        RECORD.reads(EVERYTHING, own_rules.results),
     output:
         results("audit/manifest.json"),
         receipt=RECORD.receipt,

@@ -10,6 +10,7 @@ from delaywell.paper.plan import plan_run
 from delaywell.workflow.config.custom import Settings
 from delaywell.workflow.config.reading import read_command_line, read_files
 from delaywell.workflow.names import files_of, plural, receipt_file
+from delaywell.workflow.own_rules import OwnRules
 from delaywell.workflow.stages import Site, Stage
 from delaywell.workflow.template import workflow_files
 
@@ -31,6 +32,7 @@ else:  # a module takes the `config:` of the workflow that imports it
     given = or_exit(read_files, [ROOT / "config.yaml"], config)
 plan, paper = or_exit(plan_run, or_exit(validated, given))
 site, custom = Site(workflow, ROOT, plan), Settings(plan.config.custom)
+own_rules = OwnRules(site)
 results, stage, setting = site.results, partial(Stage, site), partial(or_exit, custom)
 
 
@@ -50,7 +52,7 @@ wildcard_constraints:
 
 def own_files(wildcards):
     or_exit(custom.check_all_used)
-    return site.own_files()
+    return own_rules.files()
 
 
 def shown(path, category, name):

@@ -7,7 +7,7 @@ import shutil
 import sys
 
 import pytest
-from running import SMALL, command, contents, delaywell, small
+from running import SMALL, Workflow, command, contents, delaywell, small
 
 import delaywell as dw
 from delaywell.files import PACKAGE
@@ -154,3 +154,48 @@ def test_the_report_of_a_study_is_about_that_study(finished):
     assert "3,000 paths at each point" in page
     assert not any(words in page for words in ("Mamis", "not run", "1,000,000 paths"))
     assert json.loads((finished.results / "audit/manifest.json").read_text())["seeds"]
+
+
+def test_the_manifest_names_the_libraries_that_made_the_files(workflow):
+    path = next((workflow.results / "receipts/mc").iterdir())
+    receipt = json.loads(path.read_text())
+    now, receipt["libraries"]["numpy"] = receipt["libraries"]["numpy"], "0.1"
+    path.write_text(json.dumps(receipt))
+    assert workflow.pending().keys() == {"all", "manifest"}
+    workflow.run()
+    manifest = json.loads((workflow.results / "audit/manifest.json").read_text())
+    assert manifest["libraries"]["numpy"] == f"0.1 and {now}"
+
+
+def test_a_point_that_the_manifest_does_not_list_is_not_loaded(workflow):
+    point = workflow.table("tables/regimes").point[0]
+    path = workflow.results / "audit/manifest.json"
+    manifest = json.loads(path.read_text())
+    del manifest["outputs"][f"mc/{point}.parquet"]
+    path.write_text(json.dumps(manifest))
+    with pytest.raises(dw.InputError, match="another config made it"):
+        dw.load(workflow.results).histogram(point)
+
+
+@pytest.mark.long
+def test_a_parameter_named_as_an_axis_is_reported_beside_it_and_two_seeds_verify(tmp_path):
+    model = {"drift": "gain*x - x^3", "parameters": {"gain": 1}, "target": 1}
+    study = {"name": "s", "model": "mine", "sigma": 1, "gain": [0.5, 2], "methods": ["m2"]}
+    config = SMALL | {
+        "models": {"mine": model},
+        "studies": [study | {"parameters": {"gain": [1, 1.5]}}],
+        "trajectories": [{"name": "t", "model": "bistable", "sigma": 1, "duration": 5}],
+    }
+    workflow = Workflow(tmp_path, config)
+    workflow.run()
+    page = (workflow.results / "audit/report.html").read_text()
+    assert "a = 0.5, 2" in page
+    assert "parameters = (gain = 1, 1.5)" in page
+    first = shutil.copytree(workflow.results, tmp_path / "first")
+    workflow.configure(config | {"seed": 5}).run()
+    assert "sample paths of two seeds" in delaywell("verify", workflow.results, first).stdout
+
+
+def test_the_rules_of_the_first_release_are_told_how_to_upgrade():
+    line = "from delaywell.workflow.audit.captions import caption_of"
+    assert "delaywell init" in command(sys.executable, "-c", line, check=False).stderr

@@ -126,3 +126,10 @@ def test_two_runs_are_equal_within_a_stated_tolerance_or_differ(
 def test_a_rare_number_is_not_lost_beside_a_common_one(column, other, verdict):
     first, second = (pa.table({column: [0.5, rare]}) for rare in (1e-12, other))
     assert compare_tables(first, second, sampling=True, one_release=True)[0] == verdict
+
+
+@pytest.mark.parametrize(("verdict", "found"), [("not_run", "equal"), ("reproduced", "different")])
+def test_a_claim_that_neither_release_ran_is_not_compared(verdict, found):
+    old = pa.table({"claim": ["c"], "verdict": ["not_run"], "tolerance": [1.0]})
+    new = pa.table({"claim": ["c"], "verdict": [verdict], "tolerance": [2.0]})
+    assert compare_tables(old, new, sampling=True, one_release=False)[::2] == (found, [[], []])

@@ -41,7 +41,16 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:12]
 
 
+def files_in(path: Path) -> list[Path]:
+    """The file itself, or those below a folder, without the mark that Snakemake leaves there."""
+    if not path.is_dir():
+        return [path]
+    return sorted(p for p in path.rglob("*") if p.is_file() and p.name != ".snakemake_timestamp")
+
+
 def file_digest(path: Path) -> str:
+    if path.is_dir():
+        return digest({p.relative_to(path).as_posix(): file_digest(p) for p in files_in(path)})
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -51,13 +51,13 @@ class Run:
         return {path.stem: storage.read(path).frame() for path in self._table_files()}
 
     def _table_files(self) -> list[Path]:
-        paths = [
-            *sorted(self.folder.glob("tables/*.parquet")),
-            *self.folder.glob("audit/*.parquet"),
-        ]
+        return [*self._files("tables"), *self._files("audit")]
+
+    def _files(self, kind: str) -> list[Path]:
+        paths = sorted(self.folder.glob(f"{kind}/*.parquet"))
         if not (self.folder / MANIFEST).exists():
             return paths
-        # Tables of an earlier config stay on the disk, and a user's rule may write here too.
+        # Files of an earlier config stay on the disk, and a user's rule may write here too.
         listed = read_manifest(self.folder)["outputs"]
         return [
             p for p in paths if "script" in listed.get(p.relative_to(self.folder).as_posix(), {})
@@ -100,8 +100,12 @@ class Run:
         return RareEvents(**arguments, problem=_problem(stored))
 
     def _stored(self, kind: str, point: str, method: str) -> tuple[storage.Stored, dict[str, Any]]:
-        names = [path.stem for path in self.folder.glob(f"{kind}/*.parquet")]
-        if not isinstance(point, str) or point not in names:
+        if not isinstance(point, str) or point not in [path.stem for path in self._files(kind)]:
+            if point in [path.stem for path in self.folder.glob(f"{kind}/*.parquet")]:
+                raise InputError(
+                    f"{self.folder / kind / point}.parquet is not in the manifest, so another "
+                    "config made it. Run the whole workflow with the config that you want."
+                )
             raise InputError(
                 f"{self.folder / kind} has no point {point!r}. Give a value of the regime table's "
                 "column `point`. Large studies keep their densities only if they are simulated: "

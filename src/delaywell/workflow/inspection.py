@@ -16,7 +16,7 @@ class Inspection:
     def __init__(self, folder: Path, recipes: Mapping[str, Recipe], scripts: Path) -> None:
         self.folder, self.recipes, self.scripts = folder, recipes, scripts
         self.altered: list[str] = []  # files that are not what their jobs wrote
-        self._digest = cache(self._digest_of)
+        self.digest = cache(self._digest_of)
         self._receipt = cache(self._sound_receipt)
 
     def is_current(self, output: str, inputs: Collection[str]) -> bool:
@@ -36,12 +36,12 @@ class Inspection:
         receipt = Receipt.read(self.folder / receipt_file(output))
         if receipt is None or (receipt.parameters, receipt.code) != (recipe.digest, code):
             return None
-        changed = [n for n in recipe.outputs if self._digest(n) != receipt.outputs.get(n, "")]
-        self.altered += filter(self._digest, changed)
+        changed = [n for n in recipe.outputs if self.digest(n) != receipt.outputs.get(n, "")]
+        self.altered += filter(self.digest, changed)
         if changed:
             return None
         for name, recorded in receipt.inputs.items():
-            if self._digest(name) != recorded:
+            if self.digest(name) != recorded:
                 return None
             if name in self.recipes and not self._receipt(self.recipes[name].outputs[0]):
                 return None

@@ -60,7 +60,8 @@ def perform(work: Callable[[Job[Spec]], None], kind: type[Spec], order: Mapping[
     read = {name: file_digest(path) for name, path in inputs.items()}
     work(Job(decoded(kind, order["spec"]), inputs, outputs, order["expected"], order["threads"]))
     made = {name: file_digest(path) for name, path in outputs.items()}
-    receipt = Receipt(order["script"], digest(order["spec"]), order["code"], read, made)
+    origin = order["script"], digest(order["spec"]), order["code"]
+    receipt = Receipt(*origin, read, made, order["libraries"])
     receipt.write(Path(order["receipt"]))
 
 

@@ -21,6 +21,7 @@ class Receipt:
     code: str
     inputs: Mapping[str, str]
     outputs: Mapping[str, str]
+    libraries: Mapping[str, str]  # their versions, which are recorded but rerun nothing
 
     def write(self, path: Path) -> None:
         write_text(path, json.dumps({"format": FORMAT_VERSION} | asdict(self), indent=1) + "\n")
@@ -33,5 +34,5 @@ class Receipt:
             receipt = cls(**entries)
         except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError, AttributeError):
             return None
-        whole = isinstance(receipt.inputs, dict) and isinstance(receipt.outputs, dict)
+        whole = all(isinstance(entries[key], dict) for key in ("inputs", "outputs", "libraries"))
         return receipt if whole else None

@@ -16,11 +16,11 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 from snakemake.io import ancient, local
 from snakemake.logging import logger
-from snakemake.rules import RuleProxy
 
 from delaywell.errors import InputError
 from delaywell.files import digest
 from delaywell.results.version import MANIFEST
+from delaywell.workflow.audit.provenance import library_versions
 from delaywell.workflow.inspection import Inspection
 from delaywell.workflow.names import receipt_file
 from delaywell.workflow.plan import Plan
@@ -90,25 +90,6 @@ class Site:
                 lines.append(f"{count} are in doubt. In the first: {doubts[0]}")
         return lines
 
-    def own_files(self) -> list[Any]:
-        """What a user's own rules make, or ask for, without wildcards."""
-        files: list[Any] = []
-        for rule in self.workflow.rules:
-            ours = rule.output.get("receipt") or Path(rule.snakefile) == self.root / "Snakefile"
-            here = Path(rule.snakefile).is_relative_to(self.root / "rules")
-            if here and not ours and not rule.has_wildcards():
-                files += RuleProxy(rule).output or [f for f in rule.input if not f.is_function]
-        return [file for file in files if not file.is_temp]
-
-    def own_results(self) -> dict[str, Any]:
-        """Those of them that the manifest lists, by name."""
-        folder = self.inspection.folder
-        paths = {Path(f.storage_object.query if f.is_storage else f): f for f in self.own_files()}
-        names = {
-            p.relative_to(folder).as_posix(): f for p, f in paths.items() if folder in p.parents
-        }
-        return {name: file for name, file in names.items() if name not in self.plan.recipes}
-
 
 class Stage:
     """The jobs of one rule. `pattern` is its first output, within the results folder."""
@@ -163,6 +144,7 @@ class Stage:
             "script": recipe.script,
             "spec": recipe.parameters,
             "code": recipe.code(self.site.root / "scripts"),
+            "libraries": library_versions(),
             "inputs": inputs,
             "expected": {name: recipes[name].digest for name in inputs if name in recipes},
             "outputs": {str(p).removeprefix(folder): str(p) for p in output if p != output.receipt},

@@ -1,5 +1,6 @@
 """Compare two runs, output by output."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -23,6 +24,12 @@ def _compare_pictures(first: Path, second: Path) -> tuple[str, str]:
     return verdict, f"{share:.3%} of the pixels differ; {PIXEL_SHARE:.2%} may"
 
 
+def _sample_paths_in(stem: str) -> str | None:
+    """The file of trajectories that this output is, or shows."""
+    match = re.fullmatch("(?:trajectories/|figures/trajectory-)(.+)", stem)
+    return f"trajectories/{match[1]}.parquet" if match else None
+
+
 def compare(first: Record, second: Record, sampling: bool = True) -> list[Finding]:
     """A finding for each output: identical, equal, different, unmatched, or "not kept".
 
@@ -33,6 +40,7 @@ def compare(first: Record, second: Record, sampling: bool = True) -> list[Findin
     drawn_alike = len({run.manifest["libraries"]["matplotlib"] for run in (first, second)}) == 1
     one_release = len({run.manifest["code"]["version"] for run in (first, second)}) == 1
     alone = "different" if one_release and not sampling else "unmatched"
+    seeded = [run.manifest["seeds"] for run in (first, second)]
     extras: list[Finding] = []
 
     def tables(name: str) -> tuple[str, str]:
@@ -51,6 +59,8 @@ def compare(first: Record, second: Record, sampling: bool = True) -> list[Findin
         if "script" not in outputs[0][name]:
             return "different", "a rule of your own made it, and its bytes differ"
         stem, _, suffix = name.rpartition(".")
+        if (paths := _sample_paths_in(stem)) and len({seeds.get(paths) for seeds in seeded}) > 1:
+            return alone, "sample paths of two seeds cannot be compared"
         if suffix == "parquet":
             if name not in held:
                 return "not kept", "its digest differs; the tables made from it are compared"

@@ -44,6 +44,14 @@ def _row_keys(table: Any, keys: list[str]) -> dict[tuple[Any, ...], int]:
     return numbers
 
 
+def _never_run(tables: list[Any], numbers: list[dict[Any, int]], key: Any) -> bool:
+    """A claim that neither run tested can differ only in the rule that would have judged it."""
+    return all(
+        "verdict" in table.column_names and table["verdict"][rows[key]].as_py() == "not_run"
+        for table, rows in zip(tables, numbers, strict=True)
+    )
+
+
 def compare_tables(
     first: Any, second: Any, sampling: bool, one_release: bool
 ) -> tuple[str, str, list[list[str]]]:
@@ -58,10 +66,11 @@ def compare_tables(
         if keys:
             numbers = [_row_keys(table, keys) for table in tables]
             common = [key for key in numbers[0] if key in numbers[1]]
+            tested = [key for key in common if not _never_run(tables, numbers, key)]
             for side, table in enumerate(tables):
                 if len(table) > len(common):
                     only[side].append(f"{len(table) - len(common):,} of its rows")
-                tables[side] = table.take(np.array([numbers[side][key] for key in common], int))
+                tables[side] = table.take(np.array([numbers[side][key] for key in tested], int))
             if not common and len(first) and len(second):
                 return "different", "they have no row in common", only
     first, second = (table.select(shared) for table in tables)

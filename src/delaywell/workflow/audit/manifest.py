@@ -3,22 +3,23 @@
 import json
 import platform
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from delaywell.errors import InputError
-from delaywell.files import file_digest, write_text
+from delaywell.files import file_digest, files_in, write_text
 from delaywell.native.loader import cpu
 from delaywell.results import storage
 from delaywell.results.version import FORMAT_VERSION
-from delaywell.workflow.audit.provenance import provenance
+from delaywell.workflow.audit.provenance import code_version
 from delaywell.workflow.job import Job
 from delaywell.workflow.names import receipt_file
 from delaywell.workflow.receipts import Receipt
 from delaywell.workflow.specs import RunSpec
 
 
-def _origin(job: Job[RunSpec], name: str, digests: dict[str, str]) -> dict[str, Any]:
-    """What made a file, if its receipt shows that it is the file that this config asks for."""
+def _receipt(job: Job[RunSpec], name: str, digests: dict[str, str]) -> Receipt:
+    """A file's receipt, if it shows that it is the file that this config asks for."""
     receipt = Receipt.read(job.input(receipt_file(name)))
     if (
         receipt is None
@@ -29,6 +30,10 @@ def _origin(job: Job[RunSpec], name: str, digests: dict[str, str]) -> dict[str, 
         raise InputError(
             f"{job.input(name)} is not what this config and its inputs make. {storage.REBUILD}"
         )
+    return receipt
+
+
+def _origin(receipt: Receipt) -> dict[str, Any]:
     return {
         "script": f"scripts/{receipt.script}.py",
         "inputs": list(receipt.inputs),
@@ -37,15 +42,35 @@ def _origin(job: Job[RunSpec], name: str, digests: dict[str, str]) -> dict[str, 
     }
 
 
+def _libraries(receipts: list[Receipt]) -> dict[str, str]:
+    """Every version under which a job ran. There are several after an upgrade and a part rerun."""
+    versions: dict[str, set[str]] = {}
+    for receipt in receipts:
+        for library, version in receipt.libraries.items():
+            versions.setdefault(library, set()).add(version)
+    return {library: " and ".join(sorted(each)) for library, each in versions.items()}
+
+
+def _files(job: Job[RunSpec]) -> dict[str, Path]:
+    """By name. A user's own rule may make a whole folder."""
+    return {
+        (name / file.relative_to(path)).as_posix(): file
+        for name, path in job.inputs.items()
+        if not name.startswith("receipts/")
+        for file in files_in(path)
+    }
+
+
 def write_manifest(job: Job[RunSpec]) -> None:
-    names = [name for name in job.inputs if not name.startswith("receipts/")]
-    digests = {name: file_digest(job.input(name)) for name in names}
-    outputs, seeds = {}, {}
-    for name in names:
-        outputs[name] = {"sha256": digests[name], "bytes": job.input(name).stat().st_size}
+    files = _files(job)
+    digests = {name: file_digest(path) for name, path in files.items()}
+    outputs, seeds, receipts = {}, {}, []
+    for name, path in files.items():
+        outputs[name] = {"sha256": digests[name], "bytes": path.stat().st_size}
         if name not in job.expected:  # a user's own rule made it
             continue
-        outputs[name] |= _origin(job, name, digests)
+        receipts.append(_receipt(job, name, digests))
+        outputs[name] |= _origin(receipts[-1])
         if name.endswith(".parquet"):
             parameters = storage.read_stamp(job.input(name))["parameters"]
             job.check_stamp(name, parameters)
@@ -53,7 +78,8 @@ def write_manifest(job: Job[RunSpec]) -> None:
                 seeds[name] = parameters["seed"]
     manifest = {
         "format": FORMAT_VERSION,
-        **provenance(),
+        "code": code_version(),
+        "libraries": _libraries(receipts),
         "config": job.spec.config,
         "seeds": seeds,
         "outputs": outputs,

@@ -2,6 +2,7 @@
 
 import platform
 import subprocess
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -29,11 +30,15 @@ def _git(*arguments: str) -> str | None:
     return done.stdout.strip() if done.returncode == 0 else None
 
 
-def provenance() -> dict[str, Any]:
+def code_version() -> dict[str, Any]:
     code: dict[str, Any] = {"version": __version__, "commit": None, "dirty": None}
     # An installed copy may sit inside somebody else's repository, which does not track it.
     if _git("ls-files", "--error-unmatch", "__init__.py"):
         changes = _git("--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
         code |= {"commit": _git("rev-parse", "HEAD"), "dirty": bool(changes)}
-    libraries = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
-    return {"code": code, "libraries": libraries}
+    return code
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}

@@ -12,7 +12,7 @@ import yaml
 from delaywell.files import write_text
 from delaywell.model.points import AXES
 from delaywell.results.columns import REGIME_COLUMNS
-from delaywell.workflow.audit.provenance import provenance
+from delaywell.workflow.audit.provenance import code_version
 from delaywell.workflow.audit.wording import number_text, settings_text
 from delaywell.workflow.job import Job
 from delaywell.workflow.specs import RunSpec
@@ -24,7 +24,8 @@ MOST_ROWS, MOST_WARNINGS = 60, 8
 def _parameters(made: Mapping[str, Any]) -> list[str]:
     definition = made["grids"][0]["definition"] if made["grids"] else made["definition"]
     axes = (
-        {axis: grid[axis] for axis in AXES} | grid.get("parameters", {}) for grid in made["grids"]
+        {axis: grid[axis] for axis in AXES} | {"parameters": grid.get("parameters")}
+        for grid in made["grids"]
     )
     lines = (settings_text(part or {}) for part in (definition, *axes, made["settings"]))
     return [line for line in lines if line]
@@ -106,7 +107,7 @@ def write_report(job: Job[RunSpec], template: Path = TEMPLATE, **more: Any) -> N
         config_text=yaml.safe_dump(
             config, sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
-        **provenance(),
+        code=code_version(),
         **more,
     )
     write_text(job.output(".html"), page)
