@@ -80,6 +80,7 @@ def test_the_gain_is_the_least_where_the_theory_overstates_the_risk(max_risk, en
     assert isinstance(d.simulated, dw.Histogram)
 
 
+@pytest.mark.long
 def test_the_search_goes_past_the_end_of_the_theory():
     d = designed(B, NOISE, 0.2, 0.004, max_gain=6, paths=100_000)
     assert d.met
@@ -208,6 +209,7 @@ def test_what_cannot_be_designed_for_is_refused_with_its_cause(model, delay, shi
 
 
 @pytest.mark.usefixtures("without_full")
+@pytest.mark.long
 def test_splitting_alone_finds_the_gain():
     least = least_gain(lambda gain: linear_risk(gain, 0.45, 0.1, 0.1), 1e-6, 0, 8)
     d = designed(LINEAR, dw.Noise(0.45, 0.1), 0.1, 1e-6)

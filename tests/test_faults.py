@@ -81,6 +81,7 @@ def test_a_failed_write_leaves_nothing_that_passes_for_a_result(workflow, script
     assert not list(workflow.results.rglob("*.partial"))
 
 
+@pytest.mark.long
 def test_a_truncated_file_is_named_and_made_again(workflow, undisturbed):
     victim = next((workflow.results / "mc").iterdir())
     victim.write_bytes(victim.read_bytes()[:-200])

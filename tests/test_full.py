@@ -177,6 +177,7 @@ KINKED = Model(drift="0.2 - abs(1 - x)*x", target=0.276)
     ],
     ids=["white", "negative gain", "walls", "kink"],
 )
+@pytest.mark.long
 def test_it_agrees_with_simulation_and_the_delay_matters(model, noise, control):
     histogram = dw.simulate(model, noise, control, paths=20_000, threads=1)
     sampling = (histogram.stderr * np.diff(histogram.edges)).sum()

@@ -52,6 +52,7 @@ def test_each_cpu_has_entries_of_its_own(cache):
     assert [run(cache, NUMBA_CPU_NAME="generic"), run(cache)] == [COMPILED, CACHED]
 
 
+@pytest.mark.long
 def test_code_from_other_settings_is_kept_apart(tmp_path):
     cache = tmp_path / "cache"
     assert [run(cache, NUMBA_OPT="0"), run(cache, NUMBA_OPT="0")] == [COMPILED, CACHED]

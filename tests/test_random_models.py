@@ -14,6 +14,7 @@ from benchmarks import random_models as checks
 from benchmarks.random_problems import Case
 
 
+@pytest.mark.long
 def test_the_closed_form_is_right_on_every_family():
     for seed in range(100):
         for check in (checks.closure, checks.ito):

@@ -33,6 +33,7 @@ def test_a_moved_or_copied_run_reruns_nothing_however_it_is_called(workflow):
     assert NOTHING in command(python, "-m", "snakemake", *words, cwd=workflow.folder).output
 
 
+@pytest.mark.long
 def test_a_changed_config_is_never_recorded_for_the_old_files(workflow):
     before = contents(workflow.results)
     forget_and_shuffle(workflow)
@@ -60,6 +61,7 @@ def test_a_forced_job_still_reruns_what_follows_it(workflow):
     assert workflow.pending("--forcerun", "solve").keys() >= {"solve", "regime_table", "manifest"}
 
 
+@pytest.mark.long
 def test_an_edit_that_changes_no_number_changes_no_results_bytes(workflow):
     before = contents(workflow.results)
     with (workflow.folder / "scripts/solve.py").open("a") as script:
@@ -156,6 +158,7 @@ def test_the_report_of_a_study_is_about_that_study(finished):
     assert json.loads((finished.results / "audit/manifest.json").read_text())["seeds"]
 
 
+@pytest.mark.long
 def test_the_manifest_names_the_libraries_that_made_the_files(workflow):
     path = next((workflow.results / "receipts/mc").iterdir())
     receipt = json.loads(path.read_text())

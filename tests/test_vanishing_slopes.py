@@ -32,6 +32,7 @@ def test_a_rare_risk_where_the_likeliest_state_has_no_slope(capacity):
         ("0.5*x*exp(-t)", 12, -0.5 * math.expm1(-12)),
     ],
 )
+@pytest.mark.long
 def test_geometric_motion_whose_growth_rate_vanishes(drift, time, growth):
     model, noise = dw.Model(drift=drift, coupling="x", target=100), dw.Noise(0.2, calculus="ito")
     found = dw.snapshots(model, noise, times=[time], mean=100, std=0, paths=20_000)
