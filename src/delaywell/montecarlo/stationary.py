@@ -1,6 +1,7 @@
 """Stationary densities by direct simulation, of a problem whose shift is a number."""
 
 import math
+from typing import Any
 
 from delaywell.model.problem import Problem
 from delaywell.model.system import System
@@ -36,6 +37,18 @@ def tally_of(problem: Problem, sampling: Sampling, overrides: Overrides) -> Tall
 
 def _joined(*sentences: str | None) -> str | None:
     return " ".join(filter(None, sentences)) or None
+
+
+def _effort(tally: Tally) -> dict[str, Any]:
+    """The fields in which a result says how it was sampled."""
+    schedule = tally.schedule
+    return {
+        "paths": int(tally.group_paths.sum()),
+        "samples": schedule.samples,
+        "dt": schedule.dt,
+        "burn_in": schedule.burn_in_steps * schedule.dt,
+        "duration": schedule.stride * (schedule.samples - 1) * schedule.dt,
+    }
 
 
 def histogram_of(problem: Problem, tally: Tally) -> Histogram:
@@ -81,11 +94,7 @@ def histogram_of(problem: Problem, tally: Tally) -> Histogram:
         stderr=stderr[0],
         below=int(counts[0]),
         above=int(counts[-1]),
-        paths=int(tally.group_paths.sum()),
-        samples=schedule.samples,
-        dt=schedule.dt,
-        burn_in=schedule.burn_in_steps * schedule.dt,
-        duration=schedule.stride * (schedule.samples - 1) * schedule.dt,
+        **_effort(tally),
         shift=problem.shift,
         stationary=not unsteady,
         regime=regime,
@@ -156,10 +165,6 @@ def simulate_marginals(problem: Problem, sampling: Sampling, overrides: Override
         risk_stderr=risk_stderr,
         risk_bound=risk_bound,
         stationary=not unsteady,
-        paths=int(tally.group_paths.sum()),
-        samples=schedule.samples,
-        dt=schedule.dt,
-        burn_in=schedule.burn_in_steps * schedule.dt,
-        duration=schedule.stride * (schedule.samples - 1) * schedule.dt,
+        **_effort(tally),
         pair_counts=tally.pairs,
     )

@@ -12,8 +12,8 @@ from typing import Any
 from snakemake.logging import logger
 from snakemake.rules import RuleProxy
 
+from delaywell.errors import InputError
 from delaywell.files import files_in
-from delaywell.results.version import MANIFEST
 from delaywell.workflow.stages import Site
 
 
@@ -63,14 +63,15 @@ class OwnRules:
         present = [self._name(file) for path in paths if path.exists() for file in files_in(path)]
         if not present:
             return False
-        try:
-            manifest = json.loads((self.folder / MANIFEST).read_bytes())
-            recorded = {name: entry["sha256"] for name, entry in manifest["outputs"].items()}
-            settings = manifest["config"].get("custom", {})
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            return True
-        from delaywell.results.storage import plain  # PyArrow would slow every dry run
+        from delaywell.results.run import read_manifest  # PyArrow would slow every dry run
+        from delaywell.results.storage import plain
 
+        try:
+            manifest = read_manifest(self.folder)
+            settings = manifest["config"].get("custom", {})
+        except (InputError, OSError, KeyError, AttributeError):
+            return True
+        recorded = {name: entry["sha256"] for name, entry in manifest["outputs"].items()}
         asked = json.loads(json.dumps(plain(self.site.plan.config.custom)))
         on_disk = self.site.inspection.digest
         for name in present:

@@ -153,9 +153,9 @@ class Rates:
         def rates(matrices: Array) -> tuple[float, float]:
             rate = _rates_of(equation, matrices) + abs(equation.gain)
             typical = max(math.sqrt((rate**2).mean()), least)
-            return (equation.recovery if typical <= flat else typical) * shortening, float(
-                rate.max()
-            )
+            if typical <= flat:
+                typical = equation.recovery
+            return typical * shortening, float(rate.max())
 
         steepest = _steepest(equation, states, time)
         white = cls(*rates(jacobian), spreading, True, equation.time_to_exit, steepest)

@@ -105,14 +105,19 @@ class Study(Section):
         return self
 
 
-class DesignEntry(Section):
-    """A controller to design, as by `dw.design`."""
+class Uncontrolled(Section):
+    """The keys that state a model and its noise."""
 
     name: f.Name = about(NAME)
     model: f.Name = about(MODEL)
     sigma: f.Positive = about(SIGMA)
     s_cor: f.NonNegative = about(S_COR, 0)
     calculus: f.Calculus = about(CALCULUS, "stratonovich")
+
+
+class DesignEntry(Uncontrolled):
+    """A controller to design, as by `dw.design`."""
+
     delay: f.NonNegative = about(DELAY)
     shift: f.Shift = about(SHIFT, "target")
     max_risk: f.Positive | None = about("The risk to stay under; the least if left out.", None)
@@ -126,14 +131,9 @@ class DesignEntry(Section):
         return self
 
 
-class OnePoint(Section):
+class OnePoint(Uncontrolled):
     """The keys that state one problem."""
 
-    name: f.Name = about(NAME)
-    model: f.Name = about(MODEL)
-    sigma: f.Positive = about(SIGMA)
-    s_cor: f.NonNegative = about(S_COR, 0)
-    calculus: f.Calculus = about(CALCULUS, "stratonovich")
     gain: f.Number = about(GAIN, 0)
     delay: f.NonNegative = about(DELAY, 0)
     shift: f.Shift = about(SHIFT, "target")
