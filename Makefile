@@ -38,14 +38,14 @@ test-long: has-which $(READY)
 
 # Needs root and SLURM's packages: see docs/cluster.md.
 test-slurm: has-which $(READY)
-	timeout --signal=INT --kill-after=60 600 $(BIN)/python -m pytest -m slurm tests/test_slurm.py
+	timeout --signal=INT --kill-after=60 600 $(BIN)/python -m pytest -m slurm tests/e2e/test_slurm.py
 
 # Pins, since a resolver asked for the lowest versions passes over a floor that cannot be installed.
 test-lowest: has-which
 	$(PYTHON) -m venv --clear $(LOWEST)
-	$(LOWEST)/bin/python tests/lowest.py pins > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python tests/support/lowest.py pins > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --no-compile -r $(LOWEST)/pins.txt .
-	$(LOWEST)/bin/python tests/lowest.py run
+	$(LOWEST)/bin/python tests/support/lowest.py run
 
 # Only when results are meant to change.
 reference: paper

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 import delaywell as dw
 from benchmarks.measuring import header, row, use_one_core
 from delaywell.model.problem import Problem
-from delaywell.montecarlo.rare.simulate import simulate_rare
+from delaywell.montecarlo.splitting.simulate import simulate_rare
 
 MODELS = {
     "Bistable": dw.BISTABLE,

@@ -13,7 +13,7 @@ import pandas as pd
 
 import delaywell as dw
 from benchmarks.measuring import header, row, use_one_core
-from delaywell.model.linear import critical_gain, linear_variance
+from delaywell.analysis.stability import critical_gain, linear_variance
 from delaywell.model.problem import Problem
 from delaywell.results.curves import l1_distance, probability_between
 from delaywell.theory.full.density import expanded_density

@@ -12,8 +12,8 @@ import numpy as np
 import delaywell as dw
 from benchmarks.full import against, timed
 from benchmarks.measuring import header, row, use_one_core
-from delaywell.model.landscape import DRIFT
-from delaywell.model.linear import critical_gain
+from delaywell.analysis.landscape import DRIFT
+from delaywell.analysis.stability import critical_gain
 
 PROBLEMS, PATHS = 100, 30_000
 Case = tuple[str, dw.Model, dw.Noise, dw.Control]

@@ -8,11 +8,11 @@ import delaywell as dw
 from benchmarks.measuring import header, least_cpu, require, row, use_one_core
 from benchmarks.problem import panels
 from delaywell.model.problem import Problem as Posed
-from delaywell.montecarlo.paths.equation import equation_of
-from delaywell.montecarlo.paths.layout import LANES
-from delaywell.montecarlo.paths.runner import Runner
-from delaywell.montecarlo.paths.stepper import stepper
-from delaywell.montecarlo.pilot import Overrides, choose_schedule
+from delaywell.montecarlo.kernel.layout import LANES
+from delaywell.montecarlo.kernel.stepper import stepper
+from delaywell.montecarlo.pilot import Overrides, choose_plan
+from delaywell.montecarlo.runner import Runner
+from delaywell.montecarlo.sdde import sdde_of
 from delaywell.native.compiler import lower
 from delaywell.native.lanes import Pointer, fma, of_width, store
 from delaywell.native.loader import aligned, load_kernel, target_machine
@@ -56,8 +56,8 @@ if __name__ == "__main__":
     columns = "Vector arithmetic", "Scalar", "Doubles a vector", "Limit, ns a step", "Ours", "Share"
     header("Machine code (x86 only)", "Model", *columns)
     for name, arguments in problems.items():
-        equation = equation_of(Posed(*arguments))
-        schedule = replace(choose_schedule(equation, Overrides()), samples=100)
+        equation = sdde_of(Posed(*arguments))
+        schedule = replace(choose_plan(equation, Overrides()), samples=100)
         advance = stepper(equation.structure(schedule.dt))
         module = lower(advance, "int int real* int* real* real*", "advance")
         draw, step = hot_loops(target_machine().emit_assembly(module))

@@ -9,10 +9,10 @@ import numpy as np
 
 import delaywell as dw
 from delaywell.model.problem import Problem as Posed
-from delaywell.montecarlo.paths.equation import Equation, equation_of
-from delaywell.montecarlo.paths.runner import Runner
-from delaywell.montecarlo.paths.tally import Schedule
-from delaywell.montecarlo.pilot import Overrides, choose_schedule
+from delaywell.montecarlo.pilot import Overrides, choose_plan
+from delaywell.montecarlo.plan import SimulationPlan
+from delaywell.montecarlo.runner import Runner
+from delaywell.montecarlo.sdde import SDDE, sdde_of
 
 # From a number of paths and a seed to the counts in each bin, with one more bin at each end.
 Simulator = Callable[[int, int], Any]
@@ -38,12 +38,12 @@ class Problem:
         return self.noise.sigma, self.noise.s_cor, self.control.gain, self.model.target
 
     @cached_property
-    def equation(self) -> Equation:
-        return equation_of(Posed(*self.arguments))
+    def equation(self) -> SDDE:
+        return sdde_of(Posed(*self.arguments))
 
     @cached_property
-    def schedule(self) -> Schedule:
-        return choose_schedule(self.equation, Overrides())
+    def schedule(self) -> SimulationPlan:
+        return choose_plan(self.equation, Overrides())
 
     def ours(self, paths: int, seed: int, threads: int = 1) -> Any:
         runner = Runner(self.equation, self.schedule, seed)

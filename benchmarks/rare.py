@@ -16,7 +16,7 @@ import numpy as np
 
 import delaywell as dw
 from benchmarks.measuring import header, require, row, use_one_core
-from delaywell.montecarlo.rare.plan import plan
+from delaywell.montecarlo.splitting.plan import plan
 
 B, N, C = dw.BISTABLE, dw.Noise, dw.Control
 LINEAR = dw.Model(drift="-x", target=0, safe=(-2.5, None))

@@ -12,19 +12,19 @@ from benchmarks.measuring import header, least_cpu, require, row, use_one_core
 from benchmarks.peers import mackey_glass
 from delaywell.files import source_digest
 from delaywell.model.problem import Problem
-from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths import stepper
-from delaywell.montecarlo.paths.equation import equation_of
-from delaywell.montecarlo.paths.runner import Runner
-from delaywell.montecarlo.pilot import Overrides, choose_schedule
+from delaywell.montecarlo.kernel import layout as at
+from delaywell.montecarlo.kernel import stepper
+from delaywell.montecarlo.pilot import Overrides, choose_plan
+from delaywell.montecarlo.runner import Runner
+from delaywell.montecarlo.sdde import sdde_of
 from delaywell.native.loader import load_kernel
 
 PATHS = 4096
 
 
 def runner_of(*posed: Any) -> Runner:
-    equation = equation_of(Problem(*posed))
-    return Runner(equation, choose_schedule(equation, Overrides()), seed=1)
+    equation = sdde_of(Problem(*posed))
+    return Runner(equation, choose_plan(equation, Overrides()), seed=1)
 
 
 def counts_of(runner: Runner, paths: int = PATHS, first: int = 0) -> Any:
@@ -79,7 +79,7 @@ def bridge() -> None:
         runners = runner_of(*posed), runner_of(*posed)
         with patch.multiple(stepper, _watch=_at_steps_alone, _looks_back=lambda _: True):
             build = stepper.stepper(runners[1].structure)
-        recipe = "at steps alone", runners[1].structure, source_digest("montecarlo/paths/*.py")
+        recipe = "at steps alone", runners[1].structure, source_digest("montecarlo/kernel/*.py")
         kernel = load_kernel(recipe, "int int real* int* real* real*", lambda build=build: build)
         runners[1].settings[at.STEPPER] = kernel.address
         timed = least_cpu(*(partial(each.tally, 0, PATHS, 1) for each in runners), rounds=25)

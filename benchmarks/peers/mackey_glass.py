@@ -5,12 +5,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.plan import SimulationPlan
 
 DRIFT, DELAY, SIGMA = "0.2*x(t - 17)/(1 + x(t - 17)^10) - 0.1*x", 17, 0.02
 
 
-def simulator(schedule: Schedule) -> Any:
+def simulator(schedule: SimulationPlan) -> Any:
     """Heun's method. It keeps the delayed term in its history, and so finds it once a step."""
     compiled = numba.njit(fastmath=True, error_model="numpy")
     dt, lag, starts = schedule.dt, round(DELAY / schedule.dt), schedule.starts[:, 0].copy()

@@ -11,14 +11,14 @@ import numpy as np
 import sympy
 
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.plan import SimulationPlan
 
 COMPILER = "gcc", "-O3", "-march=native", "-ffast-math", "-shared", "-fPIC"
 if not shutil.which(COMPILER[0]):
     raise ModuleNotFoundError(COMPILER[0])
 
 
-def simulator(problem: Problem, schedule: Schedule) -> Simulator:
+def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
     x, edges = sympy.Symbol("x"), schedule.edges[0]
     macros = dict(zip(("SIGMA", "S_COR", "GAIN", "SHIFT"), problem.numbers, strict=True)) | {
         "DRIFT(x)": sympy.ccode(problem.drift(x)),

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from benchmarks.peers.with_jax import BLOCK, in_blocks
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.plan import SimulationPlan
 
 
 class FilterNoise(diffrax.ControlTerm):
@@ -21,7 +21,7 @@ class FilterNoise(diffrax.ControlTerm):
         return False
 
 
-def simulator(problem: Problem, schedule: Schedule) -> Simulator:
+def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
     sigma, s_cor, gain, shift = problem.numbers
     times = schedule.dt * (schedule.burn_in_steps + schedule.stride * jnp.arange(schedule.samples))
 

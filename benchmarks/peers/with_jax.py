@@ -9,13 +9,13 @@ import jax.numpy as jnp
 from benchmarks.peers.binning import bin_counts
 from benchmarks.peers.heun import heun_step
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.plan import SimulationPlan
 
 jax.config.update("jax_enable_x64", True)
 BLOCK = 2048
 
 
-def in_blocks(block: Any, schedule: Schedule) -> Simulator:
+def in_blocks(block: Any, schedule: SimulationPlan) -> Simulator:
     def run(paths: int, seed: int) -> Any:
         keys = jax.random.split(jax.random.key(seed), -(-paths // BLOCK))
         return sum(bin_counts(jax.device_get(block(key)), schedule) for key in keys)
@@ -23,7 +23,7 @@ def in_blocks(block: Any, schedule: Schedule) -> Simulator:
     return run
 
 
-def simulator(problem: Problem, schedule: Schedule) -> Simulator:
+def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
     step, lag = heun_step(problem), round(problem.control.delay / schedule.dt)
 
     def one_step(state: Any, z: Any) -> Any:

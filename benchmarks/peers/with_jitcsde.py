@@ -10,12 +10,12 @@ from jitcsde import jitcsde, y
 
 from benchmarks.peers.binning import bin_counts
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.plan import SimulationPlan
 
 COPIES = 128
 
 
-def simulator(problem: Problem, schedule: Schedule) -> Simulator:
+def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
     sigma, s_cor, gain, shift = problem.numbers
     drift, dt = [], schedule.dt
     for x, xi in ((y(2 * k), y(2 * k + 1)) for k in range(COPIES)):

@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.peers.heun import heun_step
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.plan import SimulationPlan
 
 
-def simulator(problem: Problem, schedule: Schedule) -> Simulator:
+def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
     compiled = numba.njit(fastmath=True, error_model="numpy")
     step, lag = heun_step(problem, compiled), round(problem.control.delay / schedule.dt)
     starts, spread = schedule.starts[:, 0].copy(), (2 * problem.noise.s_cor) ** -0.5

@@ -8,12 +8,12 @@ import numpy as np
 from benchmarks.peers.binning import bin_counts
 from benchmarks.peers.heun import heun_step
 from benchmarks.problem import Problem, Simulator
-from delaywell.montecarlo.paths.tally import Schedule
+from delaywell.montecarlo.plan import SimulationPlan
 
 BLOCK = 4096
 
 
-def simulator(problem: Problem, schedule: Schedule) -> Simulator:
+def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
     step, lag = heun_step(problem), round(problem.control.delay / schedule.dt)
 
     def run(paths: int, seed: int) -> Any:

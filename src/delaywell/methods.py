@@ -10,14 +10,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from delaywell import checks
 from delaywell.errors import InputError
 from delaywell.lazy import resolve
-from delaywell.model import checks, limits
-from delaywell.model.limits import LIMITS, ONE_VARIABLE, SEVERAL_VARIABLES, Limit
+from delaywell.model import features
+from delaywell.model.features import FEATURES, ONE_VARIABLE, SEVERAL_VARIABLES, Feature
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
-from delaywell.model.validity import theory_warning
+from delaywell.theory.validity import theory_warning
 
 OVERVIEW_MARK = "<!-- `make schema` writes this table. -->"
 # What turns "cancel" into a number. A simulation without it depends on no theory.
@@ -28,11 +29,11 @@ SHIFTS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Offer:
+class Capabilities:
     """What a public function can be asked for."""
 
     verb: str = "solve"  # that function
-    takes: tuple[Limit, ...] = ()  # of `LIMITS`. It refuses all the others
+    takes: tuple[Feature, ...] = ()  # of `LIMITS`. It refuses all the others
     finds_shift: bool = False  # it solves for "cancel" itself; the others are given M=2's shift
     question: str = "stationary"  # a refusal prefers methods that answer the same one
 
@@ -44,13 +45,13 @@ class Offer:
     def title(self) -> str:
         return self.verb
 
-    def refusal(self, problem: Problem) -> Limit | None:
+    def refusal(self, problem: Problem) -> Feature | None:
         """The first thing in the problem that this cannot take."""
         if isinstance(problem.dynamics, System) and SEVERAL_VARIABLES not in self.takes:
             return SEVERAL_VARIABLES
         if isinstance(problem.dynamics, Model) and self.verb == "simulate_system":
             return ONE_VARIABLE
-        return next((it for it in LIMITS if it not in self.takes and it.applies(problem)), None)
+        return next((it for it in FEATURES if it not in self.takes and it.applies(problem)), None)
 
     def check(self, problem: Problem) -> None:
         """Refuse a problem that this cannot serve, and name what can."""
@@ -77,7 +78,7 @@ class Offer:
 
 
 @dataclass(frozen=True)
-class Method(Offer):
+class Method(Capabilities):
     """A way to find a stationary density."""
 
     name: str
@@ -101,40 +102,58 @@ class Method(Offer):
 
 
 _FOKKER_PLANCK = (
-    *(limits.ITO, limits.NEGATIVE_GAIN, limits.WALLS, limits.KINKS, limits.JUMPS),
-    *(limits.WHITE_JUMPS, limits.NO_WELL, limits.NO_RISK),
+    *(features.ITO, features.NEGATIVE_GAIN, features.WALLS, features.KINKS, features.JUMPS),
+    *(features.WHITE_JUMPS, features.NO_WELL, features.NO_RISK),
 )
 _SIMULATED = (
-    *(limits.DELAYED_TERMS, limits.WALLS, limits.NO_WELL, limits.NO_RISK, limits.KINKS),
-    *(limits.JUMPS, limits.COLOURED_JUMPS, limits.ITO, limits.NEGATIVE_GAIN, limits.STRONG_DELAY),
+    *(features.DELAYED_TERMS, features.WALLS, features.NO_WELL, features.NO_RISK, features.KINKS),
+    *(
+        features.JUMPS,
+        features.COLOURED_JUMPS,
+        features.ITO,
+        features.NEGATIVE_GAIN,
+        features.STRONG_DELAY,
+    ),
 )
 # What each takes, beyond a smooth well of one variable under Stratonovich noise and weak feedback.
-TAKES: dict[str, tuple[Limit, ...]] = {
+TAKES: dict[str, tuple[Feature, ...]] = {
     # The closures
     "m2": _FOKKER_PLANCK,
     "m0": _FOKKER_PLANCK,
     "white": _FOKKER_PLANCK,
     "white_ito": _FOKKER_PLANCK,
     "joint": _FOKKER_PLANCK,
-    "evolve": (*_FOKKER_PLANCK, limits.TIME),
+    "evolve": (*_FOKKER_PLANCK, features.TIME),
     # The delay equation, solved
     "full": (
-        *(limits.STRONG_DELAY, limits.ITO, limits.NEGATIVE_GAIN, limits.WALLS, limits.KINKS),
-        *(limits.NO_WELL, limits.NO_RISK),
+        *(
+            features.STRONG_DELAY,
+            features.ITO,
+            features.NEGATIVE_GAIN,
+            features.WALLS,
+            features.KINKS,
+        ),
+        *(features.NO_WELL, features.NO_RISK),
     ),
     # The delay equation, simulated
     "mc": _SIMULATED,
-    "snapshots": (*_SIMULATED, limits.TIME),
-    "trajectories": (*_SIMULATED, limits.TIME, SEVERAL_VARIABLES),
-    "simulate_system": (*(it for it in _SIMULATED if it is not limits.WALLS), SEVERAL_VARIABLES),
+    "snapshots": (*_SIMULATED, features.TIME),
+    "trajectories": (*_SIMULATED, features.TIME, SEVERAL_VARIABLES),
+    "simulate_system": (*(it for it in _SIMULATED if it is not features.WALLS), SEVERAL_VARIABLES),
     # Splitting
     "rare": (
-        *(limits.STRONG_DELAY, limits.NEGATIVE_GAIN, limits.ITO, limits.DELAYED_TERMS),
-        *(limits.WALLS, limits.NO_WELL, limits.KINKS, limits.JUMPS, limits.COLOURED_JUMPS),
+        *(features.STRONG_DELAY, features.NEGATIVE_GAIN, features.ITO, features.DELAYED_TERMS),
+        *(
+            features.WALLS,
+            features.NO_WELL,
+            features.KINKS,
+            features.JUMPS,
+            features.COLOURED_JUMPS,
+        ),
     ),
 }
 # The search for a gain can do with simulation alone, if there is a stationary risk to lower.
-TAKES["design"] = tuple(it for it in TAKES["mc"] if it not in (limits.TIME, limits.NO_RISK))
+TAKES["design"] = tuple(it for it in TAKES["mc"] if it not in (features.TIME, features.NO_RISK))
 
 
 def _closure(name: str, label: str) -> Method:
@@ -186,7 +205,7 @@ METHODS = {
         Method(
             "rare",
             "Splitting",
-            "delaywell.montecarlo.rare.simulate:simulate_rare",
+            "delaywell.montecarlo.splitting.simulate:simulate_rare",
             points_per_job=1,
             verb="simulate_rare",
             takes=TAKES["rare"],
@@ -195,7 +214,7 @@ METHODS = {
 }
 SOLVERS = tuple(name for name, method in METHODS.items() if not method.sampled)
 OTHER_VERBS = {
-    verb: Offer(verb=verb, takes=TAKES[verb], question=question)
+    verb: Capabilities(verb=verb, takes=TAKES[verb], question=question)
     for verb, question in {
         "simulate_system": "stationary",
         "evolve": "transient",
@@ -206,7 +225,7 @@ OTHER_VERBS = {
 }
 
 
-def offers() -> dict[str, Offer]:
+def offers() -> dict[str, Capabilities]:
     return {**METHODS, **OTHER_VERBS}
 
 
@@ -226,13 +245,13 @@ def solver_named(name: str) -> Method:
 
 def overview() -> str:
     """Which method takes what, as the table in docs/index.md. Alike ones share a column."""
-    columns: dict[frozenset[Limit], list[str]] = {}
+    columns: dict[frozenset[Feature], list[str]] = {}
     for name, offer in offers().items():
         label = f"`{name}`" if offer.verb == "solve" else f"`{offer.verb}`"
         kinds = [ONE_VARIABLE] * (offer.verb != "simulate_system")
         columns.setdefault(frozenset([*kinds, *offer.takes]), []).append(label)
     rows = [["", *map(", ".join, columns.values())], ["---"] * (len(columns) + 1)]
-    for limit in (ONE_VARIABLE, *LIMITS):
+    for limit in (ONE_VARIABLE, *FEATURES):
         rows.append([limit.title, *("yes" if limit in takes else "no" for takes in columns)])
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 

@@ -1,14 +1,14 @@
 """The choice of a controller."""
 
+from delaywell import checks
 from delaywell.control.design import find_gain
 from delaywell.control.request import Request
 from delaywell.errors import InputError
 from delaywell.methods import METHODS, check
-from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.montecarlo.sampling import Sampling
+from delaywell.montecarlo.runner import Sampling
 from delaywell.results.design import Design
 
 

@@ -4,15 +4,14 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from delaywell import checks
 from delaywell.errors import InputError
-from delaywell.grids import solve_grid
 from delaywell.methods import solver_named
-from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
-from delaywell.model.points import Grid, check_swept
+from delaywell.model.points import MAX_AXIS, MAX_GRID, SCALES, Grid, check_swept, spaced
 from delaywell.model.problem import Problem
-from delaywell.model.ranges import MAX_AXIS, MAX_GRID, SCALES, spaced
 from delaywell.model.scalar import Model
+from delaywell.sweep import solve_grid
 
 Numbers = float | Iterable[float] | Mapping[str, Any]
 

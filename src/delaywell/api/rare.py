@@ -4,7 +4,7 @@ from delaywell.methods import METHODS
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.montecarlo.rare.simulate import MAX_STEPS
+from delaywell.montecarlo.splitting.simulate import MAX_STEPS
 from delaywell.results.rare import RareEvents
 
 

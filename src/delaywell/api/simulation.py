@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
+from delaywell import checks
 from delaywell.methods import METHODS, prepared
-from delaywell.model import checks
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.montecarlo.pilot import Overrides
-from delaywell.montecarlo.sampling import Sampling
+from delaywell.montecarlo.runner import Sampling
 from delaywell.montecarlo.snapshots import take_snapshots
 from delaywell.montecarlo.stationary import simulate_marginals
 from delaywell.montecarlo.trajectories import follow_paths

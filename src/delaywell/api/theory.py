@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from delaywell import checks
 from delaywell.methods import prepared, solver_named
-from delaywell.model import checks
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model

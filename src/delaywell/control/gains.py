@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from delaywell import checks
+from delaywell.analysis.landscape import COUPLING, DRIFT
+from delaywell.analysis.stability import linear_variance
+from delaywell.arrays import Array
 from delaywell.control.well import stable_gains
-from delaywell.model import checks
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT
-from delaywell.model.linear import linear_variance
 from delaywell.model.problem import Problem
 
 GAINS = 400  # in a scan

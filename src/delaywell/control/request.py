@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from delaywell.model.problem import Problem
-from delaywell.montecarlo.sampling import Sampling
+from delaywell.montecarlo.runner import Sampling
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from delaywell.analysis.landscape import COUPLING
 from delaywell.control.curve import FAULTS, RiskCurve
 from delaywell.control.gains import STRONGEST
 from delaywell.control.search import Choice, Search
 from delaywell.control.trials import Trials
 from delaywell.control.walks import safest_gain
-from delaywell.model.landscape import COUPLING
 
 LOUD = 5  # standard deviations from the target to the safe edge, at which a risk can be measured
 

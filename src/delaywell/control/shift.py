@@ -1,6 +1,6 @@
 """The shift that cancels the peak drift, as a number that any method can take."""
 
-from delaywell.model import checks
+from delaywell import checks
 from delaywell.model.problem import Problem
 from delaywell.theory.closure.stationary import with_cancelling_shift
 

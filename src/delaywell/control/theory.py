@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from delaywell.arrays import Array
 from delaywell.control.gains import rounded_up
 from delaywell.control.request import Request
 from delaywell.errors import DelaywellError
-from delaywell.model.formulas import Array
-from delaywell.model.validity import theory_warning
 from delaywell.results.density import Density
 from delaywell.theory.closure.stationary import stationary_density
 from delaywell.theory.closure.thresholds import first_gains, is_clean, over_gains
+from delaywell.theory.validity import theory_warning
 
 SHORT = 0.5  # of aτ
 

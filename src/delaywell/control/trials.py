@@ -12,7 +12,7 @@ from delaywell.control.shift import with_rounded_shift
 from delaywell.errors import DelaywellError
 from delaywell.model.problem import Problem
 from delaywell.montecarlo.pilot import Overrides
-from delaywell.montecarlo.rare.simulate import simulate_rare
+from delaywell.montecarlo.splitting.simulate import simulate_rare
 from delaywell.montecarlo.stationary import simulate
 from delaywell.results.design import Simulated, measured_risk, risk_was_measured
 from delaywell.results.histogram import Histogram

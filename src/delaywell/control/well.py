@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from delaywell.analysis.landscape import DRIFT, controlled_wells
+from delaywell.analysis.stability import critical_gain, is_stable
 from delaywell.errors import InputError
-from delaywell.model.landscape import DRIFT, controlled_wells
-from delaywell.model.linear import critical_gain
-from delaywell.model.past import Lag, Past, is_stable
+from delaywell.formulas.delays import Lag, Past
 from delaywell.model.problem import Problem
 
 SCAN, BISECTIONS = 100, 12

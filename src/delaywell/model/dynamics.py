@@ -1,4 +1,7 @@
-"""What a `Model` and a `System` share: formulas in the present state, its past, and the time."""
+"""What a `Model` and a `System` share: formulas in the present state, its past, and the time.
+
+The times at which an abs, min, max or sign in the formulas changes its branch.
+"""
 
 import ast
 from collections.abc import Mapping, Sequence
@@ -8,12 +11,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from delaywell.analysis.stability import is_stable
+from delaywell.arrays import Array
 from delaywell.errors import InputError
-from delaywell.model.evaluator import evaluator
-from delaywell.model.expression import KINKED, TIME, names_in, parse, suggest
-from delaywell.model.formulas import Array, Formula, Parameters
-from delaywell.model.past import Lag, Past, is_stable, past_of
-from delaywell.model.syntax import python_tree
+from delaywell.formulas.delays import Lag, Past, past_of
+from delaywell.formulas.evaluation import Formula, Parameters, evaluator
+from delaywell.formulas.parsing import KINKED, TIME, names_in, parse, python_tree, suggest
 
 
 class Partials(NamedTuple):
@@ -221,3 +224,37 @@ def _switches(calls: Sequence[ast.Call]) -> tuple[Formula, ...]:
             texts.append(f"{first} - {argument}")
             first = f"{ast.unparse(call.func)}({first}, {argument})"
     return tuple(map(Formula, dict.fromkeys(texts)))
+
+
+TIME_SAMPLES = 2**14
+# A switch inside another, as in sign(1e-9 - abs(t - 3)), shows once the inner one is found.
+NESTING = 3
+SAME_TIME = 1e-12  # as a share of the last
+
+
+def switching_times(dynamics: Dynamics, state: Sequence[float] | Array, last: float) -> Array:
+    """In rising order, between 0 and `last`, for a state that is held where it is."""
+    if not (formulas := dynamics.switches_in_time):
+        return np.empty(0)
+    # Two zeros can hide between neighbouring times, but not on one side of a turning point.
+    turns = [formula.derivative(len(dynamics.arguments) - 1) for formula in formulas]
+    evaluate = evaluator([*formulas, *turns], dynamics.arguments, dynamics.parameters or {})
+    held = [*state, *(state[lag.variable] for lag in dynamics.lags)]
+
+    def positive(times: Array) -> Array:
+        return np.asarray(evaluate(*np.broadcast_arrays(*held, times)) > 0)
+
+    found = switches = np.empty(0)
+    for _ in range(NESTING):
+        times = np.union1d(np.linspace(0, last, TIME_SAMPLES), found)
+        signs = positive(times)
+        rows, places = np.nonzero(signs[:, :-1] != signs[:, 1:])
+        if not len(rows):
+            break
+        early, late = times[places], times[places + 1]
+        for _ in range(45):
+            middle = (early + late) / 2
+            unchanged = positive(middle)[rows, np.arange(len(rows))] == signs[rows, places]
+            early, late = np.where(unchanged, middle, early), np.where(unchanged, late, middle)
+        found, switches = late, np.sort(late[rows < len(formulas)])
+    return np.asarray(switches[np.diff(switches, prepend=0.0) > SAME_TIME * last])

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from delaywell import checks
+from delaywell.arrays import Array
 from delaywell.errors import InputError
-from delaywell.model import checks
-from delaywell.model.evaluator import evaluator
-from delaywell.model.expression import canonical
-from delaywell.model.formulas import Array, Formula, Parameters
+from delaywell.formulas.evaluation import Formula, Parameters, evaluator
+from delaywell.formulas.parsing import canonical
 from delaywell.model.system import MAX_DIMENSION, formula_matrix
 
 Matrix = tuple[tuple[float, ...], ...]

@@ -3,10 +3,10 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
+from delaywell import checks
 from delaywell.errors import InputError
-from delaywell.model import checks
 
 ShiftMode = Literal["target", "cancel", "fixed"]
 STRATONOVICH, ITO = "stratonovich", "ito"
@@ -72,11 +72,6 @@ class Control:
     def position(self, target: float) -> float:
         """The shift as a number. For "cancel" it is the first guess, the target."""
         return target if isinstance(self.shift, str) else checks.finite("shift", self.shift)
-
-
-def feedback(gain: Any, delayed: Any, shift: Any) -> Any:
-    """The control's force, for numbers, arrays or symbols. Two compiled kernels fuse it by hand."""
-    return -gain * (delayed - shift)
 
 
 def time_factor(control: Control) -> float:

@@ -1,4 +1,7 @@
-"""Points, which name problems without building them, and grids of points."""
+"""Points, which name problems without building them, and grids of points.
+
+The values of an axis that is written as {from, to, count, scale}.
+"""
 
 import math
 import re
@@ -8,9 +11,10 @@ from functools import cached_property, lru_cache
 from itertools import islice, product
 from typing import Any
 
+from delaywell.checks import rounded
 from delaywell.errors import InputError
 from delaywell.files import digest
-from delaywell.model.expression import suggest
+from delaywell.formulas.parsing import suggest
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
@@ -132,3 +136,25 @@ def check_swept(names: Iterable[str], model: Model) -> None:
         if name not in known:
             advice = suggest(str(name), known) or f" It has {', '.join(known) or 'none'}."
             raise InputError(f"The model has no parameter {name!r} to vary.{advice}")
+
+
+MAX_AXIS, MAX_GRID = 100_000, 1_000_000
+SCALES = "linear", "log"
+
+
+def spaced(start: float, stop: float, count: int, scale: str) -> list[float]:
+    if count == 1 and start != stop:
+        raise InputError(f"count: 1 cannot reach from {start:g} to {stop:g}. Give at least 2.")
+    # Rounded, so that the third of five values from 0.1 to 0.5 is the same point as 0.3.
+    steps = max(count - 1, 1)
+    if scale == "log":
+        if min(start, stop) <= 0 <= max(start, stop):
+            raise InputError(
+                f"scale: log cannot reach from {start:g} to {stop:g}. "
+                "Give ends of one sign, neither of them zero."
+            )
+        first, last = (math.log10(abs(end)) for end in (start, stop))
+        powers = (first + (last - first) * k / steps for k in range(count))
+        return [rounded(math.copysign(10**power, start), 12) for power in powers]
+    values = (start + (stop - start) * k / steps for k in range(count))
+    return [rounded(v, 12) if abs(v) > 1e-14 * abs(stop - start) else 0.0 for v in values]

@@ -4,14 +4,15 @@ import math
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from delaywell import checks
+from delaywell.analysis.landscape import COUPLING, DRIFT, Terms
+from delaywell.analysis.stability import feedback
+from delaywell.arrays import Array
 from delaywell.errors import InputError
 from delaywell.files import digest
-from delaywell.model import checks
-from delaywell.model.expression import suggest
+from delaywell.formulas.parsing import suggest
 from delaywell.model.filter import Filter
-from delaywell.model.forcing import ITO, STRATONOVICH, Control, Noise, feedback
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT, Terms
+from delaywell.model.forcing import ITO, STRATONOVICH, Control, Noise
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from delaywell import checks
 from delaywell.errors import InputError
-from delaywell.model import checks
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise, effective_noise, time_factor
 from delaywell.model.system import System

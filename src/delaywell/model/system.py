@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from delaywell import checks
+from delaywell.analysis import equilibria
+from delaywell.arrays import Array
 from delaywell.errors import InputError
-from delaywell.model import checks, minima
-from delaywell.model.conditions import margin
+from delaywell.formulas.conditions import margin
+from delaywell.formulas.evaluation import Formula, Parameters, evaluator
+from delaywell.formulas.parsing import canonical, check_name
 from delaywell.model.dynamics import Dynamics
-from delaywell.model.evaluator import evaluator
-from delaywell.model.expression import canonical, check_name
 from delaywell.model.forcing import Control
-from delaywell.model.formulas import Array, Formula, Parameters
 
 MAX_DIMENSION = 8
 
@@ -141,10 +142,10 @@ class System(Dynamics):
                     f"The drift is undefined at the target {self.target}. "
                     "Check the formulas and the target."
                 )
-            lengths = minima.own_lengths(self._field, target, np.abs(target))
-            bottom = minima.downhill(self._field, target, lengths)
-            home = minima.minima(self._field, bottom[:, None], lengths)
-            if self.drift and len(home) and not minima.attracts(self._field, home[0], bottom):
+            lengths = equilibria.own_lengths(self._field, target, np.abs(target))
+            bottom = equilibria.downhill(self._field, target, lengths)
+            home = equilibria.minima(self._field, bottom[:, None], lengths)
+            if self.drift and len(home) and not equilibria.attracts(self._field, home[0], bottom):
                 return home[:0]
             return home
 
@@ -174,9 +175,9 @@ class System(Dynamics):
 
     def _around(self, home: Array, gain: float, shift: Array) -> Array:
         with np.errstate(all="ignore"):
-            lengths = minima.own_lengths(self._field, home, np.abs([home, shift]).max(axis=0))
-            starts = np.column_stack([home, shift, minima.scattered(home, lengths)])
-            found = minima.minima(self._field, starts, lengths, gain, shift[:, None])
+            lengths = equilibria.own_lengths(self._field, home, np.abs([home, shift]).max(axis=0))
+            starts = np.column_stack([home, shift, equilibria.scattered(home, lengths)])
+            found = equilibria.minima(self._field, starts, lengths, gain, shift[:, None])
             for axis in range(len(home) if self.drift else 0):
                 if self._keeps_sign(axis, starts):
                     found = found[found[:, axis] * home[axis] >= 0]

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delaywell.model import checks
-from delaywell.model.formulas import Array
+from delaywell import checks
+from delaywell.arrays import Array
 from delaywell.model.system import System
-from delaywell.montecarlo import fate
-from delaywell.montecarlo.paths.equation import Equation
+from delaywell.montecarlo import boundaries
+from delaywell.montecarlo.sdde import SDDE
 
 # The step times the highest rate. A long step would damp a rotation, and move its basin's edge.
 GRADIENT_STEP, FIELD_STEP = 1.0, 0.5
@@ -27,7 +27,7 @@ def fills_space(system: System) -> bool:
     if system.safe is not None or len(system.wells) > 1:
         return False
     if system.potential is not None or len(system.variables) == 1:
-        return not fate.drains(system, gain=0.0)
+        return not boundaries.drains(system, gain=0.0)
     scattered = np.random.default_rng(0).uniform(-1, 1, (len(system.variables), 121))
     with np.errstate(all="ignore"):
         slopes = system.linearise(system.wells[:1].T + scattered * 4.0 ** np.arange(-60, 61))[1]
@@ -56,14 +56,14 @@ def is_only_basin(system: System, states: Array) -> bool:
 
 
 def descent_for(
-    system: System, equation: Equation, states: Array, fastest: float, dt: float
+    system: System, equation: SDDE, states: Array, fastest: float, dt: float
 ) -> Descent:
     if system.safe is not None or not system.has_well or is_only_basin(system, states):
         return Descent()
     gradient = system.potential is not None
     step = checks.rounded((GRADIENT_STEP if gradient else FIELD_STEP) / fastest, 1)
-    if step * equation.recovery <= LEAST_DESCENT:
+    if step * equation.relaxation_rate <= LEAST_DESCENT:
         return Descent(too_stiff=True)
     # Samples of a weakly damped flow add little until it has relaxed.
-    relaxed = 0 if gradient else 2 * round(checks.rounded(0.25 / equation.recovery, 2) / dt)
+    relaxed = 0 if gradient else 2 * round(checks.rounded(0.25 / equation.relaxation_rate, 2) / dt)
     return Descent(step, stride=max(STRIDE, relaxed))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 
 BINS = 120
 RESOLUTION = 1e4  # the least width of all bins together, in gaps between doubles

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from delaywell.model.formulas import Array
-from delaywell.montecarlo.paths.layout import LANES
+from delaywell.arrays import Array
+from delaywell.montecarlo.kernel.layout import LANES
 
 FORGOTTEN = 0.1  # of the distance between the nearest starts
 SETTLED = 0.03  # in the mean rank, and in twice the mean distance from the middle rank

@@ -12,18 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from delaywell import checks
+from delaywell.arrays import Array
 from delaywell.errors import DelaywellError, InputError, SolverError
-from delaywell.model import checks
-from delaywell.model.formulas import Array
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.montecarlo import mixing
 from delaywell.montecarlo.basins import Descent, descent_for
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
-from delaywell.montecarlo.paths.edge import edge_rate
-from delaywell.montecarlo.paths.equation import Equation
-from delaywell.montecarlo.paths.runner import Runner
-from delaywell.montecarlo.paths.steps import (
+from delaywell.montecarlo.diagnostics import check_precision, check_walls, unbounded
+from delaywell.montecarlo.plan import SimulationPlan
+from delaywell.montecarlo.runner import Runner
+from delaywell.montecarlo.sdde import SDDE
+from delaywell.montecarlo.timestep.choice import (
     MOST_FOR_APPROACH,
     Rates,
     approach_step,
@@ -31,8 +32,7 @@ from delaywell.montecarlo.paths.steps import (
     step_for,
     steps_in,
 )
-from delaywell.montecarlo.paths.tally import Schedule
-from delaywell.montecarlo.refusals import check_precision, check_walls, unbounded
+from delaywell.montecarlo.timestep.edge import edge_rate
 from delaywell.progress import Advance, progress_bar
 
 MAX_BINS = 10_000
@@ -72,26 +72,28 @@ def pilot_bar(progress: bool | None) -> AbstractContextManager[Advance]:
     return progress_bar(progress, "Pilot runs", None, "steps")
 
 
-def local_time(equation: Equation) -> float:
+def relaxation_time(equation: SDDE) -> float:
     """In which paths settle within a well."""
-    return checks.rounded(max(1 / (equation.recovery + abs(equation.gain)), equation.delay), 3)
+    return checks.rounded(
+        max(1 / (equation.relaxation_rate + abs(equation.gain)), equation.delay), 3
+    )
 
 
-def resting_step(equation: Equation) -> float:
+def resting_step(equation: SDDE) -> float:
     """What the wells alone allow, which is the first step to try."""
     filters = len(equation.filter.drift) if equation.filter else 0
     wells = equation.wells[:MAX_STARTS].T
     at_rest = Rates.at(equation, np.vstack([wells, np.zeros((filters, wells.shape[1]))]))
-    return replace(at_rest, typical=max(at_rest.typical, equation.recovery)).step()
+    return replace(at_rest, typical=max(at_rest.typical, equation.relaxation_rate)).step()
 
 
-def _edge_step(equation: Equation, states: Array) -> float:
+def _edge_step(equation: SDDE, states: Array) -> float:
     if isinstance(system := equation.dynamics, System):
         return approach_step(edge_rate(system, equation, states))
     return approach_step(equation.approach_rate)
 
 
-def _stationary_step(equation: Equation, points: Array, edge: float) -> float:
+def _stationary_step(equation: SDDE, points: Array, edge: float) -> float:
     """An edge that costs too much stays unresolved, and `doubts` withholds what rests on it."""
     bulk = resolving_step(equation, points)
     return step_for(equation, edge if bulk / MOST_FOR_APPROACH <= edge < bulk else bulk)
@@ -104,7 +106,7 @@ def _late(samples: Array) -> Array:
 
 @dataclass(frozen=True)
 class Pilot:
-    equation: Equation
+    equation: SDDE
     fixed_dt: float | None
     restarts: bool
     advance: Advance
@@ -130,7 +132,7 @@ class Pilot:
         stride = max(1, math.ceil(steps_in(horizon, dt) / PILOT_SAMPLES))
         ones = np.ones(self.equation.size)
         edges = np.outer(ones, [0.0, 1.0])
-        schedule = Schedule(dt, stride, stride, PILOT_SAMPLES, starts, edges, ones, ones)
+        schedule = SimulationPlan(dt, stride, stride, PILOT_SAMPLES, starts, edges, ones, ones)
         schedule = replace(schedule, restarts=self.restarts, stagger=stagger)
         return Runner(self.equation, schedule, PILOT_SEED).record(paths, self.advance), stride * dt
 
@@ -170,11 +172,11 @@ class Pilot:
                 return _late(samples), None, staggered
             horizon, staggered = 4 * horizon, self.may_swing
 
-    def explore(self, dt: float) -> Schedule | float:
+    def explore(self, dt: float) -> SimulationPlan | float:
         """A schedule, or a shorter step to try again with."""
         equation, size, dynamics = self.equation, self.equation.size, self.equation.dynamics
         starts = equation.wells[:1] if self.restarts else equation.starts[:MAX_STARTS]
-        local = local_time(equation)
+        local = relaxation_time(equation)
         late = _late(self.record(dt, starts, 8 * local, PILOT_PATHS // 8)[0])
         rates = Rates.at(equation, late)
         if (
@@ -205,7 +207,7 @@ class Pilot:
         at_home = ((late[0] > equation.safe[0]) & (late[0] < equation.safe[1])).mean()
         stride = descent.stride or STRIDE
         centre, width = edges[:, BINS // 2], edges[:, 3 * BINS // 4] - edges[:, BINS // 4]
-        return Schedule(
+        return SimulationPlan(
             dt=dt,
             burn_in_steps=steps,
             stride=stride,
@@ -223,11 +225,11 @@ class Pilot:
             stagger=steps if staggered else 0,
         )
 
-    def schedule(self) -> Schedule:
+    def schedule(self) -> SimulationPlan:
         equation = self.equation
-        found: Schedule | float = step_for(equation, self.fixed_dt or resting_step(equation))
+        found: SimulationPlan | float = step_for(equation, self.fixed_dt or resting_step(equation))
         failures, patience = 0, 0 if self.fixed_dt else 1 if equation.loss else 3
-        while not isinstance(found, Schedule):
+        while not isinstance(found, SimulationPlan):
             dt = found
             check_precision(equation, dt)
             try:
@@ -240,12 +242,12 @@ class Pilot:
         return found
 
 
-def choose_schedule(
-    equation: Equation,
+def choose_plan(
+    equation: SDDE,
     overrides: Overrides,
     progress: bool | None = False,
     optional: Sequence[bool] = (),
-) -> Schedule:
+) -> SimulationPlan:
     """A schedule that keeps what the user fixed."""
     with pilot_bar(progress) as advance:
         restarts = bool(equation.loss) and equation.shielded
@@ -261,7 +263,9 @@ def choose_schedule(
             found = replace(pilot, restarts=True).schedule()
 
     if overrides.burn_in is not None:
-        settled = overrides.burn_in >= min(found.burn_in_steps * found.dt, 8 * local_time(equation))
+        settled = overrides.burn_in >= min(
+            found.burn_in_steps * found.dt, 8 * relaxation_time(equation)
+        )
         found = replace(found, burn_in_steps=steps_in(overrides.burn_in, found.dt), settled=settled)
     if overrides.duration is not None:
         steps = steps_in(overrides.duration, found.dt)

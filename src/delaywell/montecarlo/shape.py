@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-from delaywell.model.formulas import Array
-from delaywell.montecarlo.estimates import ratio
-from delaywell.montecarlo.paths.tally import Tally
+from delaywell.arrays import Array
+from delaywell.montecarlo.estimators import ratio
+from delaywell.montecarlo.plan import Accumulator
 
 SIGNIFICANCE = 4.5  # standard errors; hundreds of places are tested
 UNEXAMINED_TAIL = 1e-3
@@ -23,13 +23,13 @@ PEAK_DROP = 0.7  # the peak is fitted down to this share of its height
 WIDER = 1.6  # the fit that shows the bias spans this many times as much
 
 
-def _by_group(tally: Tally) -> tuple[Array, Array]:
+def _by_group(tally: Accumulator) -> tuple[Array, Array]:
     """Bin centres, and counts per unit length by bin and group."""
     edges = tally.schedule.edges[0]
     return (edges[1:] + edges[:-1]) / 2, tally.counts[0, :, 1:-1].T / np.diff(edges)[:, None]
 
 
-def _signs(values: Array, tally: Tally, examined: NDArray[np.bool_]) -> tuple[str, str]:
+def _signs(values: Array, tally: Accumulator, examined: NDArray[np.bool_]) -> tuple[str, str]:
     """Runs of +, - and ?, over all bins and over those that hold nearly all of the mass."""
     mean, error = ratio(values, tally.group_samples)
     signs = np.where(np.abs(mean) > SIGNIFICANCE * error, np.where(mean > 0, "+", "-"), "?")
@@ -42,7 +42,7 @@ def _only_changes_unclear(runs: str) -> bool:
     return bool(clear) and "?" not in clear
 
 
-def regime(tally: Tally, deviation: float) -> str:
+def regime(tally: Accumulator, deviation: float) -> str:
     """One of bimodal, inflated_tail, unimodal and undecided."""
     centres, heights = _by_group(tally)
     below = tally.counts[0].sum(axis=0).cumsum() / tally.group_samples.sum()
@@ -95,7 +95,7 @@ def _jackknife(values: Array) -> float:
     return float(np.sqrt((len(values) - 2) * values[1:].var()))
 
 
-def peak(tally: Tally, near: float) -> tuple[float, float]:
+def peak(tally: Accumulator, near: float) -> tuple[float, float]:
     """The peak that is reached by climbing from `near`, and its error. NaN if it is unclear.
 
     It is the top of a quartic fitted to the log density. The error joins the groups' jackknife

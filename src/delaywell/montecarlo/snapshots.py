@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from delaywell.model import checks
-from delaywell.model.formulas import Array
+from delaywell import checks
+from delaywell.arrays import Array
 from delaywell.model.problem import Problem
-from delaywell.montecarlo import doubts, estimates
+from delaywell.montecarlo import diagnostics, estimators
 from delaywell.montecarlo.bins import edges_for
-from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths.equation import Equation
-from delaywell.montecarlo.paths.steps import step_for
-from delaywell.montecarlo.paths.tally import Schedule, Tally
+from delaywell.montecarlo.diagnostics import check_walls
+from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.pilot import PILOT_PATHS, Overrides, pilot_bar
-from delaywell.montecarlo.refusals import check_walls
-from delaywell.montecarlo.sampling import Sampling
+from delaywell.montecarlo.plan import Accumulator, SimulationPlan
+from delaywell.montecarlo.runner import Sampling
+from delaywell.montecarlo.sdde import SDDE
+from delaywell.montecarlo.timestep.choice import step_for
 from delaywell.montecarlo.transient import LOOKS, Transient, steps_to
 from delaywell.results.transient import Snapshots
 
@@ -40,7 +40,7 @@ def take_snapshots(
     tallies = sampling.tallies(transient.equation, schedules, transient.may_diverge)
     tallies = [_with_last_edge(tally, transient.equation) for tally in tallies]
 
-    densities = np.array([estimates.densities(tally) for tally in tallies])[:, :, 0]
+    densities = np.array([estimators.densities(tally) for tally in tallies])[:, :, 0]
     moments = np.array([_moments(tally) for tally in tallies]).T
     taken = Snapshots(
         problem=problem,
@@ -56,13 +56,15 @@ def take_snapshots(
     return taken.warned(_doubt(taken, transient, tallies))
 
 
-def _schedules(transient: Transient, times: list[float], overrides: Overrides) -> list[Schedule]:
+def _schedules(
+    transient: Transient, times: list[float], overrides: Overrides
+) -> list[SimulationPlan]:
     """One for each time, all on the same bins."""
     equation, end = transient.equation, max(times)
     dt = overrides.dt and step_for(equation, overrides.dt)
     longest = dt or transient.longest_step(end, PILOT_PATHS)
 
-    def until(time: float) -> Schedule:
+    def until(time: float) -> SimulationPlan:
         steps = steps_to(time, longest, equation.delay) if time else 0
         return replace(transient.start, dt=time / steps if steps else longest, burn_in_steps=steps)
 
@@ -86,7 +88,7 @@ def _schedules(transient: Transient, times: list[float], overrides: Overrides) -
     return [replace(until(time), **frame) for time in times]
 
 
-def _with_last_edge(tally: Tally, equation: Equation) -> Tally:
+def _with_last_edge(tally: Accumulator, equation: SDDE) -> Accumulator:
     """A bin lacks its right edge. But paths that are absorbed there belong to the last one."""
     if not equation.absorbing[1] or tally.schedule.edges[0, -1] < equation.support[1]:
         return tally
@@ -97,12 +99,12 @@ def _with_last_edge(tally: Tally, equation: Equation) -> Tally:
     return replace(tally, counts=counts)
 
 
-def _moments(tally: Tally) -> Array:
+def _moments(tally: Accumulator) -> Array:
     known = not tally.sums[[at.STRAYS, at.DIVERGED]].any()
-    return np.array([moment.item() if known else np.nan for moment in estimates.moments(tally)])
+    return np.array([moment.item() if known else np.nan for moment in estimators.moments(tally)])
 
 
-def _doubt(taken: Snapshots, transient: Transient, tallies: list[Tally]) -> str | None:
+def _doubt(taken: Snapshots, transient: Transient, tallies: list[Accumulator]) -> str | None:
     outside = 1 - taken.pdf @ np.diff(taken.edges)
     unknown = taken.times[np.isnan(taken.mean)]
     sentences = []
@@ -116,7 +118,9 @@ def _doubt(taken: Snapshots, transient: Transient, tallies: list[Tally]) -> str 
     if len(unknown):
         sentences.append(f"By time {unknown.min():g} paths have run away, so the moments are NaN.")
         sentences.append(transient.equation.loss or "")
-    elif heavy := [t for t, it in zip(taken.times, tallies, strict=True) if doubts.few_paths(it)]:
+    elif heavy := [
+        t for t, it in zip(taken.times, tallies, strict=True) if diagnostics.few_paths(it)
+    ]:
         sentences.append(
             f"At time {min(heavy):g} the variance rests on a few paths, so it may be far larger "
             "than its error suggests. The histogram is not affected."

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from delaywell import checks
+from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
-from delaywell.model import checks
-from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.montecarlo.paths.equation import Equation, equation_of
-from delaywell.montecarlo.paths.steps import step_for, steps_in
-from delaywell.montecarlo.pilot import local_time, pilot_bar
+from delaywell.montecarlo.pilot import pilot_bar, relaxation_time
+from delaywell.montecarlo.sdde import SDDE, sdde_of
+from delaywell.montecarlo.timestep.choice import step_for, steps_in
 from delaywell.montecarlo.transient import Transient, steps_to
 from delaywell.progress import progress_bar
 from delaywell.results.transient import Trajectories
@@ -37,7 +37,7 @@ def follow_paths(
     """Path number n is the same however many are asked for."""
     paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed, 0)
     if duration is None:
-        duration = _telling_duration(equation_of(problem))
+        duration = _telling_duration(sdde_of(problem))
     duration = checks.positive("duration", duration)
     with pilot_bar(progress) as advance:
         transient = Transient.of(problem, _start(problem, start), 0.0, duration, advance)
@@ -71,10 +71,10 @@ def follow_paths(
     return found.warned(_doubt(found, transient))
 
 
-def _telling_duration(equation: Equation) -> float:
+def _telling_duration(equation: SDDE) -> float:
     # Without a well, a system's only known rate is its fastest.
     known = equation.has_well or equation.delay or equation.size == 1
-    return checks.rounded(LOCAL_TIMES * local_time(equation) * (1 if known else 10), 1)
+    return checks.rounded(LOCAL_TIMES * relaxation_time(equation) * (1 if known else 10), 1)
 
 
 def _start(problem: Problem, start: Any) -> Array:

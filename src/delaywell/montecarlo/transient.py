@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
-from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.montecarlo import fate
-from delaywell.montecarlo.paths.equation import Equation, equation_of
-from delaywell.montecarlo.paths.forcing import forcing_step
-from delaywell.montecarlo.paths.runner import Runner, divergence
-from delaywell.montecarlo.paths.steps import (
+from delaywell.montecarlo import boundaries
+from delaywell.montecarlo.pilot import PILOT_SEED, resting_step
+from delaywell.montecarlo.plan import SimulationPlan
+from delaywell.montecarlo.runner import Runner, divergence
+from delaywell.montecarlo.sdde import SDDE, sdde_of
+from delaywell.montecarlo.timestep.choice import (
     EXTREME_STEP,
     Rates,
     check_steepness,
@@ -22,8 +23,7 @@ from delaywell.montecarlo.paths.steps import (
     step_for_hidden,
     steps_in,
 )
-from delaywell.montecarlo.paths.tally import Schedule
-from delaywell.montecarlo.pilot import PILOT_SEED, resting_step
+from delaywell.montecarlo.timestep.forcing import forcing_step
 from delaywell.progress import Advance
 
 LOOKS = 32  # at the pilot's paths, over the whole transient
@@ -36,8 +36,8 @@ FORCED_STATES = 5  # of the pilot's, at which the formulas are followed through 
 class Transient:
     """An equation with a start, which is also each path's constant past."""
 
-    equation: Equation
-    start: Schedule
+    equation: SDDE
+    start: SimulationPlan
     blows_up: bool  # the force can carry a path to infinity in a finite time
     may_diverge: bool  # so that a lost path is no error
     advance: Advance
@@ -48,12 +48,14 @@ class Transient:
     ) -> "Transient":
         if isinstance(model := problem.dynamics, Model):
             _check_start(model, state.item())
-        equation, ones = equation_of(problem), np.ones(len(state))
-        start = Schedule(1.0, 0, 1, 1, state[None], np.outer(ones, [0.0, 1.0]), ones, ones, std)
-        blows_up = fate.blows_up(problem, np.linspace(0, end, LOOKS))
+        equation, ones = sdde_of(problem), np.ones(len(state))
+        start = SimulationPlan(
+            1.0, 0, 1, 1, state[None], np.outer(ones, [0.0, 1.0]), ones, ones, std
+        )
+        blows_up = boundaries.blows_up(problem, np.linspace(0, end, LOOKS))
         return cls(equation, start, blows_up, blows_up or bool(equation.loss), advance)
 
-    def record(self, schedule: Schedule, paths: int, seed: int = PILOT_SEED) -> Array:
+    def record(self, schedule: SimulationPlan, paths: int, seed: int = PILOT_SEED) -> Array:
         runner = Runner(self.equation, schedule, seed, self.may_diverge)
         return runner.record(paths, self.advance)
 

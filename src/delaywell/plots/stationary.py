@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.plots import style
 from delaywell.results.curves import quantiles

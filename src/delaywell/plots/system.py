@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.plots import style
 from delaywell.plots.stationary import plot_bins
 from delaywell.results.histogram import Marginals

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 
 
 def cumulative(x: Array, values: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.results.result import Result, bulk, column
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from delaywell.arrays import Array
 from delaywell.errors import InputError
-from delaywell.model.formulas import Array
 from delaywell.results.result import Result, bulk, column
 
 

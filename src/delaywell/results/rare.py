@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.results.result import Result, bulk, column
 
 

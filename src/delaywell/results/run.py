@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from delaywell.errors import InputError
-from delaywell.model.expression import suggest
+from delaywell.formulas.parsing import suggest
 from delaywell.model.points import Point
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.results.result import Result, bulk
 
 

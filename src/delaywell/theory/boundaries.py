@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.analysis.landscape import COUPLING, DRIFT
 from delaywell.model.scalar import Model
 
 

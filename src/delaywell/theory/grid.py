@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
+from delaywell.arrays import Array
 from delaywell.errors import SolverError
-from delaywell.model.formulas import Array
 from delaywell.results.curves import cumulative
 
 POINTS, PASSES, MAX_SPLITS = 200, 6, 200

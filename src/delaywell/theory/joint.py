@@ -17,10 +17,10 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
 
+from delaywell.analysis.landscape import COUPLING
+from delaywell.arrays import Array
 from delaywell.errors import SolverError
 from delaywell.model.forcing import Noise, effective_noise
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING
 from delaywell.model.problem import Problem
 from delaywell.results.curves import quantiles
 from delaywell.results.density import Density, classify

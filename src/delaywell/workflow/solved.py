@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.model.points import Grid, Point
 from delaywell.results.columns import columns_of, swept_at
 from delaywell.results.curves import l1_distance, probability_between

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.paper.audit.evidence import FAILS, HOLDS, OPEN
 
 RESOLUTION = 0.01

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.paper.audit import reading
 from delaywell.paper.audit.evidence import (
     FAILS,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.paper.audit.evidence import (
     FAILS,
     HOLDS,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from delaywell.model.landscape import DRIFT
+from delaywell.analysis.landscape import DRIFT
 from delaywell.model.scalar import Model
 from delaywell.plots import style
 from delaywell.results.storage import table_of

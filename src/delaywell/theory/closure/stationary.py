@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from delaywell.arrays import Array
 from delaywell.errors import DelaywellError, InputError, SolverError
 from delaywell.model.forcing import time_factor
-from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.results.curves import cumulative

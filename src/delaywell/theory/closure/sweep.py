@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from delaywell.model import checks
-from delaywell.model.formulas import Array
+from delaywell import checks
+from delaywell.arrays import Array
 from delaywell.model.scalar import Model
-from delaywell.model.validity import kink_warning
 from delaywell.results.density import classify
 from delaywell.theory.boundaries import absorbs_in_ito, reflecting_walls
 from delaywell.theory.closure import tails
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.workspace import Workspace
+from delaywell.theory.validity import kink_warning
 
 # Each closure's order M, whether it keeps the noise's memory, and the power of 1/|g| in eq. 36.
 CLOSURES = {

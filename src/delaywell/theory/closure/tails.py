@@ -14,12 +14,12 @@ import math
 
 import numpy as np
 
-from delaywell.model.forcing import feedback
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.analysis.landscape import COUPLING, DRIFT
+from delaywell.analysis.stability import feedback
+from delaywell.arrays import Array
 from delaywell.model.scalar import Model
-from delaywell.model.validity import ways_to_edges
 from delaywell.theory.closure.kernel import layout as at
+from delaywell.theory.validity import ways_to_edges
 
 RARE = 0.01  # a larger risk is not judged
 LIMIT = math.log(1.4)

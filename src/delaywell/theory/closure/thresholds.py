@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.theory.closure.sweep import Sweep, sweep
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from delaywell.analysis.landscape import COUPLING, DRIFT, End
+from delaywell.arrays import Array
 from delaywell.files import source_digest
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT, End
 from delaywell.model.scalar import Model
 from delaywell.native.loader import Kernel, aligned, load_kernel
 from delaywell.theory.boundaries import reflecting_walls

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from delaywell.analysis.stability import feedback
+from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
-from delaywell.model.forcing import feedback
-from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
 from delaywell.results.density import Density, classify
 from delaywell.theory.closure.stationary import FAILURES, GRID_POINTS

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from delaywell.model.landscape import DRIFT
-from delaywell.model.linear import linear_variance
+from delaywell.analysis.landscape import DRIFT
+from delaywell.analysis.stability import linear_variance
 from delaywell.model.problem import Problem
 from delaywell.results.density import Density
 from delaywell.theory.closure.stationary import GRID_POINTS, stationary_density

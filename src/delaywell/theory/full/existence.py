@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
+from delaywell.analysis.landscape import DRIFT, End
+from delaywell.analysis.stability import critical_gain, feedback
+from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
-from delaywell.model.forcing import feedback
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import DRIFT, End
-from delaywell.model.linear import critical_gain
 from delaywell.model.problem import Problem
 
 

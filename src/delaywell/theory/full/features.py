@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.theory.full.profile import POINTS
 from delaywell.theory.full.refine import Solution
 

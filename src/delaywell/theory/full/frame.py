@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.theory.full.scaled import Equation, Terms
 
 CELLS_PER_KNOT = 2.3

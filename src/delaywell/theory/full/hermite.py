@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 
 Indices = NDArray[np.intp]
 DAMPING_POWER = 10  # a gentler rise damps the middle degrees too, and holds a rare risk down

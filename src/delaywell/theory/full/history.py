@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 
 
 def history_filter(states: int, delay: float) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dgesv
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.theory.full.frame import Frame, LostTrack, Placed
 from delaywell.theory.full.hermite import Basis, Sum
 from delaywell.theory.full.history import history_filter

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import DRIFT, controlled_wells
-from delaywell.model.linear import linear_variance
+from delaywell.analysis.landscape import DRIFT, controlled_wells
+from delaywell.analysis.stability import linear_variance
+from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.results.curves import cumulative
 from delaywell.theory.full.existence import check_end, check_large_swings, check_stable

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.theory.full.frame import Frame, LostTrack, Samples, fit_frame
 from delaywell.theory.full.hermite import Basis
 from delaywell.theory.full.history import linear_response

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.theory.full.frame import LostTrack
 from delaywell.theory.full.moments import Moments
 from delaywell.theory.full.outline import Outline

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from delaywell.model.formulas import Array
-from delaywell.model.linear import linear_variance
+from delaywell.analysis.stability import linear_variance
+from delaywell.arrays import Array
 from delaywell.theory.full.history import linear_response
 from delaywell.theory.full.outline import Outline
 from delaywell.theory.full.profile import Profile

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING
+from delaywell.analysis.landscape import COUPLING
+from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.theory.boundaries import reflecting_walls
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.theory.full import pilot
 from delaywell.theory.full.frame import Frame, LostTrack, Samples, fit_frame
 from delaywell.theory.full.hermite import Basis, basis_within, degrees_within

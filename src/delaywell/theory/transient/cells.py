@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from delaywell.arrays import Array
 from delaywell.errors import SolverError
-from delaywell.model.formulas import Array
 from delaywell.theory.boundaries import reflecting_walls
 from delaywell.theory.grid import grid_map, with_faces_at
 from delaywell.theory.transient.setup import Setup, coefficients, strongest_coupling

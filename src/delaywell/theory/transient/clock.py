@@ -6,10 +6,10 @@ time add steps of their own: some spread evenly, and more wherever the formulas 
 
 import numpy as np
 
+from delaywell.arrays import Array
 from delaywell.errors import SolverError
-from delaywell.model.formulas import Array
+from delaywell.model.dynamics import switching_times
 from delaywell.model.scalar import Model
-from delaywell.model.switching import switching_times
 from delaywell.theory.transient.setup import Setup
 
 LOG_STEP = 0.1

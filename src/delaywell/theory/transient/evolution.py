@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from delaywell import checks
+from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
-from delaywell.model import checks
-from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
-from delaywell.model.validity import kink_warning, theory_warning
 from delaywell.results.transient import Evolution
 from delaywell.theory.boundaries import reflecting_walls
 from delaywell.theory.closure.stationary import FAILURES
@@ -18,6 +17,7 @@ from delaywell.theory.transient.lag import lag_warning
 from delaywell.theory.transient.posing import pose
 from delaywell.theory.transient.refine import TOLERANCE, refined
 from delaywell.theory.transient.setup import Setup
+from delaywell.theory.validity import kink_warning, theory_warning
 
 WORST_ERROR = 1e-2  # in L1. An error between the tolerance and this is only a warning
 NARROW = (

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import exprel, ndtr
 
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import DRIFT
+from delaywell.analysis.landscape import DRIFT
+from delaywell.arrays import Array
 from delaywell.theory.transient.setup import Setup, coefficients
 
 LIMIT = 0.08  # in L1

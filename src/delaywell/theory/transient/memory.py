@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import hyp1f1
 
+from delaywell.arrays import Array
 from delaywell.errors import InputError
-from delaywell.model.evaluator import evaluator
-from delaywell.model.expression import canonical
-from delaywell.model.formulas import Array, Formula
+from delaywell.formulas.evaluation import Formula, evaluator
+from delaywell.formulas.parsing import canonical
 from delaywell.results.curves import cumulative
 
 # From the times so far, R at those times, and the integrals one step earlier.

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
+from delaywell.arrays import Array
 from delaywell.errors import InputError
 from delaywell.model.forcing import time_factor
-from delaywell.model.formulas import Array
 from delaywell.model.problem import Problem
-from delaywell.model.validity import check_start
 from delaywell.theory.boundaries import reflecting_walls
 from delaywell.theory.closure.stationary import with_cancelling_shift
 from delaywell.theory.transient.clock import pace
 from delaywell.theory.transient.extent import fitted
 from delaywell.theory.transient.memory import ExponentialMemory, HistoryMemory, Memory, white_memory
 from delaywell.theory.transient.setup import Setup, coefficients, strongest_coupling
+from delaywell.theory.validity import check_start
 
 POINT = 1e-3  # a start at a point is a Gaussian this much narrower than the first density asked for
 

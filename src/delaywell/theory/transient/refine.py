@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delaywell.model.formulas import Array
+from delaywell.arrays import Array
 from delaywell.progress import progress_bar
 from delaywell.theory.transient.cells import FIRST_CELLS
 from delaywell.theory.transient.clock import clock

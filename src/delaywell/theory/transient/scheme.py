@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
+from delaywell.arrays import Array
 from delaywell.errors import SolverError
-from delaywell.model.formulas import Array
 from delaywell.progress import Advance
 from delaywell.theory.transient.cells import CENTRE, Cells, Field
 from delaywell.theory.transient.clock import clock

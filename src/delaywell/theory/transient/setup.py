@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delaywell.model.forcing import feedback
-from delaywell.model.formulas import Array
-from delaywell.model.landscape import COUPLING, DRIFT
+from delaywell.analysis.landscape import COUPLING, DRIFT
+from delaywell.analysis.stability import feedback
+from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.theory.transient.memory import Memory
 

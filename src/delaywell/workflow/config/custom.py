@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from delaywell.errors import InputError
-from delaywell.model.expression import suggest
+from delaywell.formulas.parsing import suggest
 from delaywell.workflow.config import values
 
 

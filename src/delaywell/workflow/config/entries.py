@@ -7,11 +7,11 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from delaywell.formulas.evaluation import Parameters
 from delaywell.methods import METHODS
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
-from delaywell.model.formulas import Parameters
-from delaywell.model.ranges import MAX_GRID
+from delaywell.model.points import MAX_GRID
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.workflow.config import fields as f

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
 from delaywell.methods import METHODS
-from delaywell.montecarlo.paths.layout import LANES
+from delaywell.montecarlo.kernel.layout import LANES
 from delaywell.workflow.config import values
 
 MAX_DRAWN = 100

@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from delaywell.errors import InputError
+from delaywell.formulas.parsing import canonical, suggest
 from delaywell.methods import METHODS, check
-from delaywell.model.expression import canonical, suggest
 from delaywell.model.forcing import Control, Noise, time_factor
 from delaywell.model.points import check_swept
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.model.validity import check_start
-from delaywell.montecarlo.paths.equation import equation_of
+from delaywell.montecarlo.sdde import sdde_of
+from delaywell.theory.validity import check_start
 from delaywell.workflow.config.entries import EvolutionEntry, ModelEntry, Study
 from delaywell.workflow.config.schema import LISTS, Config
 from delaywell.workflow.specs import built
@@ -81,7 +81,7 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
         if entry.rescaled:
             time_factor(Control(entry.gain, entry.delay))
         check("simulate_system", problem := Problem(*entry.build()))
-        equation_of(problem)
+        sdde_of(problem)
         return entry
     if key == "trajectories":
         dynamics = built(dynamics_of(config, entry.model))

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from delaywell.model.expression import suggest
-from delaywell.model.ranges import MAX_AXIS, SCALES, spaced
-from delaywell.montecarlo.paths.layout import LANES
+from delaywell.formulas.parsing import suggest
+from delaywell.model.points import MAX_AXIS, SCALES, spaced
+from delaywell.montecarlo.kernel.layout import LANES
 
 MAX_NAME = 80
 MAX_PATHS = 10**11

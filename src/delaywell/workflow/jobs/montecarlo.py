@@ -9,10 +9,10 @@ from delaywell.errors import DelaywellError, InputError
 from delaywell.methods import METHODS
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.montecarlo.paths import layout as at
-from delaywell.montecarlo.paths.tally import Counts, Schedule, Tally
+from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.pilot import Overrides
-from delaywell.montecarlo.sampling import Sampling
+from delaywell.montecarlo.plan import Accumulator, Counts, SimulationPlan
+from delaywell.montecarlo.runner import Sampling
 from delaywell.montecarlo.stationary import histogram_of, tally_of
 from delaywell.results import storage
 from delaywell.results.columns import doubles, point_row
@@ -31,7 +31,7 @@ def _write_failure(job: Job[SimulateSpec], cause: str) -> None:
     job.write("mc", storage.table_of({}, BIN_COLUMNS), {"rows": [row]})
 
 
-def _write(job: Job[SimulateSpec], problem: Problem, tally: Tally) -> None:
+def _write(job: Job[SimulateSpec], problem: Problem, tally: Accumulator) -> None:
     histogram = histogram_of(problem, tally)
     results = {
         "rows": [_labels(job.spec) | {"paths": histogram.paths} | histogram.table_row()],
@@ -42,7 +42,7 @@ def _write(job: Job[SimulateSpec], problem: Problem, tally: Tally) -> None:
     job.write("mc", storage.table_of(histogram.columns(), BIN_COLUMNS), results)
 
 
-def read_tally(stored: storage.Stored) -> Tally:
+def read_tally(stored: storage.Stored) -> Accumulator:
     tally = stored.results["tally"]
     schedule: dict[str, Any] = {
         key: np.array(value) if isinstance(value, list) else value
@@ -51,7 +51,7 @@ def read_tally(stored: storage.Stored) -> Tally:
     sums = np.array(tally["sums"])
     if "restarts" not in schedule:
         sums = _from_first_release(sums)
-    return Tally(Schedule(**schedule), np.array(tally["counts"]), sums)
+    return Accumulator(SimulationPlan(**schedule), np.array(tally["counts"]), sums)
 
 
 def _from_first_release(stored: Counts) -> Counts:

@@ -2,10 +2,10 @@
 
 import pyarrow as pa
 
-from delaywell.grids import attempt, solve_grid
 from delaywell.methods import solver_named
 from delaywell.model.scalar import Model
 from delaywell.results.storage import table_of
+from delaywell.sweep import attempt, solve_grid
 from delaywell.workflow.job import Job, log
 from delaywell.workflow.specs import ChunkSpec, SolveSpec
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from delaywell.arrays import Array
 from delaywell.errors import DelaywellError
 from delaywell.methods import METHODS
-from delaywell.model.formulas import Array
 from delaywell.model.points import AXES, Point
 from delaywell.model.scalar import Model
 from delaywell.results.columns import POINT_COLUMNS, column_of

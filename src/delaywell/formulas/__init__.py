@@ -1,0 +1,1 @@
+"""A user's formulas: read safely, differentiated, and evaluated by compiled code."""

@@ -1,0 +1,120 @@
+"""Estimates and standard errors from the independent groups of a tally."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from delaywell.arrays import Array
+from delaywell.montecarlo.kernel import layout as at
+from delaywell.montecarlo.plan import Accumulator
+
+# Starts differ if their distributions are this many standard errors apart, and by this fraction.
+STATIONARITY_ERRORS = 6.0
+STATIONARITY_FRACTION = 0.002
+# A variance drifts if it changes over the samples by this many errors, and by this fraction.
+DRIFT_ERRORS, DRIFT_FRACTION = 4.5, 0.01
+# The most that the default step takes from an escape rate, which its bound allows for.
+STEP_BIAS = 0.015
+
+
+def ratio(totals: NDArray[Any], sizes: NDArray[Any]) -> tuple[Array, Array]:
+    """sum(totals) / sum(sizes) and its standard error. The groups are on the last axis."""
+    size, groups = sizes.sum(), len(sizes)
+    value = np.asarray(totals.sum(axis=-1) / size)
+    scatter = ((totals - value[..., None] * sizes) ** 2).sum(axis=-1)
+    return value, np.sqrt(scatter * groups / (groups - 1)) / size
+
+
+def densities(tally: Accumulator) -> tuple[Array, Array]:
+    """Each variable's density and its error. Mass beyond the edges counts in the normalisation."""
+    shares, errors = ratio(tally.counts[:, :, 1:-1].swapaxes(1, 2), tally.group_samples)
+    widths = np.diff(tally.schedule.edges)
+    return shares / widths, errors / widths
+
+
+def _upper_bound(value: float, error: float) -> float:
+    """At 95%: Poisson's bound for the number of independent events that gives the same error."""
+    return value + 1.7 * error + 3 * error**2 / value
+
+
+def risk(tally: Accumulator) -> tuple[float, float, float]:
+    """The share of samples outside, its error, and an upper bound at 95% confidence.
+
+    If none was outside there is no error to give, and each path is one independent trial.
+    """
+    value, error = map(float, ratio(tally.sums[at.SAMPLES_OUTSIDE], tally.group_samples))
+    if not value:
+        return 0.0, math.nan, 3 / int(tally.group_paths.sum())
+    return value, error, min(1.0, _upper_bound(value, error))
+
+
+def moments(tally: Accumulator) -> tuple[Array, Array, Array, Array]:
+    """The mean, its error, the covariance and its error."""
+    size, scale = len(tally.counts), tally.schedule.scale
+    first, second = np.split(tally.sums[at.MOMENTS : -2 * size] * at.MOMENT_UNIT, [size])
+    mean, mean_error = ratio(first, tally.group_paths)
+    cross = mean[:, None, None] * first[None]
+    centred = second.reshape(size, size, -1) - cross - cross.swapaxes(0, 1)
+    covariance, error = ratio(centred, tally.group_paths)
+    square = np.outer(scale, scale)
+    covariance = (covariance + np.outer(mean, mean)) * square
+    return tally.schedule.centre + mean * scale, mean_error * scale, covariance, error * square
+
+
+def escape_rate(tally: Accumulator) -> tuple[float, float, float]:
+    """Escapes per unit of time spent at home, the error, and an upper bound at 95% confidence."""
+    schedule, escapes = tally.schedule, tally.sums[at.ESCAPE_COUNT]
+    steps = tally.sums[at.SAMPLES_AT_HOME] * float(schedule.stride)
+    if schedule.restarts or schedule.passages:
+        steps -= escapes * (at.RESTART_STEPS / 2)  # the mean wait to be sent home
+    time = steps * schedule.dt
+    if not escapes.any():
+        return 0.0, math.nan, 3 / float(time.sum())
+    rate, error = map(float, ratio(escapes, time))
+    poisson = rate / math.sqrt(escapes.sum())
+    return rate, error, _upper_bound(rate, max(error, poisson)) * (1 + STEP_BIAS)
+
+
+def is_stationary(tally: Accumulator) -> bool:
+    return _forgot_their_starts(tally) and not (_still_spreading(tally) or _variance_drifts(tally))
+
+
+def _variance_drifts(tally: Accumulator) -> bool:
+    """A thin tail can go on filling long after the bulk has settled."""
+    size = len(tally.counts)
+    first, second = np.split(tally.sums[-2 * size :] * at.MOMENT_UNIT, 2)
+    mean, _, covariance, _ = moments(tally)
+    mean = (mean - tally.schedule.centre) / tally.schedule.scale
+    # A steady change of c over the samples has a trend of c / 6.
+    change, error = ratio(6 * (second - 2 * mean[:, None] * first), tally.group_paths)
+    least = DRIFT_FRACTION * np.diag(covariance) / tally.schedule.scale**2
+    rounding = 1e3 * at.MOMENT_UNIT
+    return bool((np.abs(change) > np.maximum(DRIFT_ERRORS * error, least) + rounding).any())
+
+
+def _still_spreading(tally: Accumulator) -> bool:
+    """All starts can agree on a density that keeps widening, as under an unstable feedback."""
+    if tally.schedule.stagger:
+        return False  # two moments of a swing say nothing, and the variance's trend serves instead
+    growth, error = map(float, ratio(tally.sums[at.GROWTH] * at.GROWTH_UNIT, tally.group_paths))
+    return abs(growth) > max(STATIONARITY_ERRORS * error, 4 * STATIONARITY_FRACTION)
+
+
+def _forgot_their_starts(tally: Accumulator) -> bool:
+    label, sizes = tally.schedule.start_of_group, tally.group_samples
+    below = tally.counts.cumsum(axis=2).swapaxes(1, 2).reshape(-1, at.LANES)
+    shares = np.vstack([below, tally.sums[at.SAMPLES_OUTSIDE]]) / sizes
+    # The mean too, in case the edges miss the density.
+    means = tally.sums[at.MOMENTS : at.MOMENTS + len(tally.counts)] * at.MOMENT_UNIT
+    values = np.vstack([shares, means / tally.group_paths])
+    overall = shares.mean(axis=1)
+    rarity = np.append(np.minimum(overall, 1 - overall), np.ones(len(means)))
+    by_start = np.array([values[:, label == k].mean(axis=1) for k in range(label.max() + 1)])
+    starts = len(by_start)
+    variance = ((values - by_start[label].T) ** 2).sum(axis=1) / (at.LANES - starts)
+    error = np.sqrt(2 * variance / (at.LANES // starts))
+    gap = np.ptp(by_start, axis=0)
+    differs = (gap > STATIONARITY_ERRORS * error) & (gap > STATIONARITY_FRACTION * rarity)
+    return not differs.any()

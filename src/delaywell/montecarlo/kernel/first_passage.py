@@ -1,0 +1,139 @@
+"""Count escapes, those that happen between steps too.
+
+A path is at home if the target's well was the last place that it visited, of that well and the
+two exits. It is then watched until it reaches an exit, which counts as an escape. Any other path
+is watched until it is home. So each lane has an interval, and leaving it changes the lane's label.
+
+Under white noise a path can leave and come back within a step. Given its clearances c and c′ at
+the two ends, the path between is a Brownian bridge whatever the drift, and it touches the level
+with probability exp(-2 c c′ / v), where v is the variance that the noise adds on the way. The
+event is drawn as c c′ < v r² / 4, where r² is the sum of two squared normals, so that r² / 2 is
+exponential. They must be independent of the path, and another lane's cost nothing to draw.
+
+Coloured noise that is too fast for the step is bridged too, to a level that `colour` moves out.
+"""
+
+import numpy as np
+
+from delaywell.montecarlo.kernel import layout as at
+from delaywell.montecarlo.kernel import parts
+from delaywell.montecarlo.kernel.random import load
+from delaywell.native.compiler import inlined
+from delaywell.native.lanes import (
+    Lanes,
+    Pointer,
+    any_lane,
+    fma,
+    maximum,
+    minimum,
+    offset,
+    store,
+    where,
+)
+
+
+@inlined
+def at_home(reals: Pointer, constants: Pointer) -> Lanes:
+    home = constants[at.HOME]
+    return (load(reals, at.WATCH_LOWER) < home) & (load(reals, at.WATCH_UPPER) > home)
+
+
+@inlined
+def label(reals: Pointer, constants: Pointer, x: Lanes) -> None:
+    """A path that starts in the safe region starts at home."""
+    home, first, last = constants[at.HOME], constants[at.LOWER_EXIT], constants[at.UPPER_EXIT]
+    below = x < max(constants[at.SAFE_LOWER], first)
+    above = x > min(constants[at.SAFE_UPPER], last)
+    store(reals, at.WATCH_LOWER, where(below, -np.inf, where(above, home, first)))
+    store(reals, at.WATCH_UPPER, where(above, np.inf, where(below, home, last)))
+
+
+@inlined
+def has_ends(reals: Pointer) -> bool:
+    """Whether any path of the block has anywhere to arrive."""
+    return bool(
+        any_lane(load(reals, at.WATCH_UPPER) < np.inf)
+        | any_lane(load(reals, at.WATCH_LOWER) > -np.inf)
+    )
+
+
+# The rest is the stepper's, and acts on one part of a block.
+
+
+@inlined
+def _interval(reals: Pointer) -> tuple[Lanes, Lanes]:
+    return parts.load(reals, at.WATCH_LOWER), parts.load(reals, at.WATCH_UPPER)
+
+
+@inlined
+def _relabel(reals: Pointer, constants: Pointer, x: Lanes, arrived: Lanes) -> None:
+    """The lanes that `arrived` did so at the end of their interval that is nearer to x."""
+    (lower, upper), home = _interval(reals), constants[at.HOME]
+    leaves, up = (lower < home) & (upper > home), upper - x < x - lower
+    escapes = parts.load(reals, at.ESCAPES) + where(leaves & arrived, 1.0, 0.0)
+    new_lower = where(leaves, where(up, home, -np.inf), constants[at.LOWER_EXIT])
+    new_upper = where(leaves, where(up, np.inf, home), constants[at.UPPER_EXIT])
+    parts.store(reals, at.ESCAPES, escapes)
+    parts.store(reals, at.WATCH_LOWER, where(arrived, new_lower, lower))
+    parts.store(reals, at.WATCH_UPPER, where(arrived, new_upper, upper))
+
+
+@inlined
+def watch_smooth(reals: Pointer, constants: Pointer, x: Lanes, earlier: Lanes) -> None:
+    """Under coloured noise, at the ends of the last two steps."""
+    lower, upper = _interval(reals)
+    arrived = (minimum(x, earlier) < lower) | (maximum(x, earlier) > upper)
+    if any_lane(arrived):
+        _relabel(reals, constants, x, arrived)
+
+
+@inlined
+def _clearance(reals: Pointer, x: Lanes) -> Lanes:
+    lower, upper = _interval(reals)
+    return minimum(x - lower, upper - x)
+
+
+@inlined
+def note_clearance(reals: Pointer, x: Lanes) -> None:
+    parts.store(reals, at.CLEARANCE, maximum(_clearance(reals, x), 0.0))
+
+
+@inlined
+def halfway_to_watch(reals: Pointer, origin: Lanes, x: Lanes) -> Lanes:
+    """Where to take a coupling g, so that a distance over g is ∫dx/g to second order."""
+    (lower, upper), twice = _interval(reals), origin + x
+    return fma(twice, 0.25, 0.5 * where(twice > lower + upper, upper, lower))
+
+
+@inlined
+def borrowed(block_integers: Pointer, part: int, now: int) -> Lanes:
+    """r², from this pass's first two normals of the lanes that are half a block away."""
+    theirs = offset(block_integers, part ^ (at.LANES // 2))
+    first, second = parts.deviate(theirs, now), parts.deviate(theirs, now + 1)
+    return fma(first, first, second * second)
+
+
+@inlined
+def watch_rough(reals: Pointer, constants: Pointer, x: Lanes, reach: Lanes) -> None:
+    """Under white noise, since the clearance was last noted. `reach` is v r² / 4."""
+    before, after = parts.load(reals, at.CLEARANCE), _clearance(reals, x)
+    _settle(reals, constants, x, after, before * after < reach)
+
+
+@inlined
+def watch_averaged(
+    reals: Pointer, constants: Pointer, x: Lanes, reach: Lanes, margin: Lanes
+) -> None:
+    """As `watch_rough`, with a bridge that must go further by `margin`."""
+    before, after = parts.load(reals, at.CLEARANCE), _clearance(reals, x)
+    _settle(
+        reals, constants, x, after, ((before + margin) * (after + margin) < reach) | (after < 0.0)
+    )
+
+
+@inlined
+def _settle(reals: Pointer, constants: Pointer, x: Lanes, after: Lanes, arrived: Lanes) -> None:
+    parts.store(reals, at.CLEARANCE, after)
+    if any_lane(arrived):
+        _relabel(reals, constants, x, arrived)
+        note_clearance(reals, x)

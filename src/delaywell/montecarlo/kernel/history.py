@@ -1,0 +1,137 @@
+"""Write and read a block's past, as lines of source.
+
+The history is a ring with an entry a step, and `slot` is the place of the present. Where the
+control's delay is the only one and lies on the grid, the ring holds the control's pushes over one
+step, which saves a multiplication. Otherwise it holds states, from the present back, and a delay
+may end between two entries or be shorter than a step.
+
+A term that is linear in the past interpolates between those two entries. But the mean of two
+points of a rough path lacks some of its variance, which would cost any other term an order. Such a
+term takes one entry or the other, each for its share of the steps, spread evenly by the golden
+ratio. That interpolates the term's effect, and keeps the order.
+
+A costly term in the past or the time alone is the same at the end of one step and the start of the
+next, so it is found once and handed on.
+"""
+
+from collections.abc import Sequence
+
+import sympy
+
+from delaywell.formulas.symbolic import symbols
+from delaywell.montecarlo.kernel import layout as at
+from delaywell.montecarlo.kernel.terms import SymbolicTerms
+from delaywell.native.printer import Printer
+
+GOLDEN = 0x9E3779B9  # its fractional part, in units of 2⁻³²
+
+
+class History:
+    """After `read`, the symbols `push` hold the late control's push over a step."""
+
+    def __init__(self, terms: SymbolicTerms) -> None:
+        self.terms, self.structure, self.size = terms, terms.structure, terms.size
+        self.push = symbols("u", self.size)
+        # By the place of each delay among the constants: the variables read, and their symbols.
+        self.taps: dict[int, dict[int, sympy.Symbol]] = {}
+        for lag, symbol in zip(self.structure.states.lags, terms.lagged, strict=True):
+            self.taps.setdefault(at.DELAYS + lag.delay, {})[lag.variable] = symbol
+        if self.structure.late_control and not self.structure.pushes:
+            self.taps[at.CONTROL_DELAY] = dict(enumerate(self.push))
+        self.alternating = [place for place in self.taps if self._is_curved(place)]
+        self.handed: dict[sympy.Expr, sympy.Symbol] = {}
+
+    def with_handed_terms(self, expression: sympy.Expr) -> sympy.Expr:
+        """With a symbol for each largest part that is costly and does not hold the present."""
+        outside, present = self.terms.outside, self.terms.y
+        if not any(part.has(*outside) for part in expression.atoms(sympy.Pow, sympy.Function)):
+            return expression
+        if expression.has(*present):
+            parts = expression.args
+            if expression.is_Add or expression.is_Mul:
+                parts = expression.as_independent(*present, as_Add=expression.is_Add)
+                parts = (parts[0], *expression.func.make_args(parts[1]))
+            return expression.func(*map(self.with_handed_terms, parts))
+        if len(self.handed) < at.MOST_HANDED:
+            self.handed.setdefault(expression, sympy.Symbol(f"handed{len(self.handed)}"))
+        return self.handed.get(expression, expression)
+
+    def hand_on(self) -> list[str]:
+        """After `read`."""
+        show, lines = Printer(self.terms.outside), []
+        for number, (expression, symbol) in enumerate(self.handed.items()):
+            lines += [
+                f"{symbol} = {show(expression)}",
+                f"parts.hand_on(integers, {number}, {symbol})",
+            ]
+        return lines
+
+    def _is_curved(self, place: int) -> bool:
+        terms, tapped = self.terms, self.taps[place].values()
+        slopes = (sympy.diff(f, symbol) for f in terms.drift for symbol in tapped)
+        return self.structure.filter is None and (
+            any(g.has(*tapped) for row in terms.noise for g in row)
+            or any(slope.has(*terms.lagged) for slope in slopes)
+            or any(call.has(*tapped) for f in terms.drift for call in f.atoms(sympy.Function))
+        )
+
+    def preamble(self) -> list[str]:
+        lines = []
+        for place in self.taps:
+            lines.append(f"back{place} = constants[{place}]")
+            lines.append(f"part{place} = splat(back{place} - int(back{place}))")
+        return lines
+
+    def begin_step(self) -> list[str]:
+        """Record the present, and read the past as it is at the start of the step."""
+        lines = [f"{h} = parts.handed(integers, {k})" for k, h in enumerate(self.handed.values())]
+        if not self.structure.pushes:
+            return [*lines, *self.write(self.terms.x), *self.read()]
+        lines += self.read()
+        return lines + [
+            f"store(history, slot * {self.size} + {i}, {self._push_from(x, i)})"
+            for i, x in enumerate(self.terms.x)
+        ]
+
+    def move_on(self) -> list[str]:
+        """To the end of the step. A delay shorter than the step needs a guess written there."""
+        turn = "slot = 0 if slot + 1 == delay_steps else slot + 1"
+        return ["step += 1", *[turn] * bool(self.taps or self.structure.pushes)]
+
+    def write(self, state: Sequence[sympy.Symbol]) -> list[str]:
+        if not self.taps:
+            return []
+        form = "walls.folded(constants, {})" if self.structure.walled else "{}"
+        rows = range(self.size)
+        return [f"store(history, slot * {self.size} + {i}, {form.format(state[i])})" for i in rows]
+
+    def read(self) -> list[str]:
+        lines = ["t = splat(step * constants[at.DT])"] * self.structure.states.timed
+        if self.structure.pushes:
+            return lines + [f"{u} = {self._entry('slot', i)}" for i, u in enumerate(self.push)]
+        if self.alternating:
+            lines.append(f"phase = ((step * {GOLDEN}) & 0xFFFFFFFF) * {2.0**-32}")
+        for place, tapped in self.taps.items():
+            lines += self._tap(place, tapped)
+        if at.CONTROL_DELAY in self.taps:
+            lines += [f"{u} = {self._push_from(u, i)}" for i, u in enumerate(self.push)]
+        return lines
+
+    def _tap(self, place: int, tapped: dict[int, sympy.Symbol]) -> list[str]:
+        alternates = place in self.alternating
+        back = f"int(back{place} + phase)" if alternates else f"int(back{place})"
+        lines = [f"newer = slot - {back}", "newer += delay_steps * (newer < 0)"]
+        lines += [f"{symbol} = {self._entry('newer', i)}" for i, symbol in tapped.items()]
+        if alternates:
+            return lines
+        lines.append("older = newer - 1 + delay_steps * (newer < 1)")
+        return lines + [
+            f"{symbol} = fma(part{place}, {self._entry('older', i)} - {symbol}, {symbol})"
+            for i, symbol in tapped.items()
+        ]
+
+    def _entry(self, slot: str, i: int) -> str:
+        return f"load(history, {slot} * {self.size} + {i})"
+
+    def _push_from(self, state: sympy.Symbol, i: int) -> str:
+        return f"fma({state}, -gain * dt, gain * dt * {self.terms.shift[i]})"

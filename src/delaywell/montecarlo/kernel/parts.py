@@ -1,0 +1,35 @@
+"""Rows of a block's memory, seen from one part of its lanes. Pointers start at that part."""
+
+import numpy as np
+
+from delaywell.montecarlo.kernel import layout as at
+from delaywell.native import lanes
+from delaywell.native.compiler import inlined
+from delaywell.native.lanes import Lanes, Pointer, offset, reinterpret
+
+_load, splat = lanes.of_width(at.PART)
+
+
+@inlined
+def load(memory: Pointer, row: int) -> Lanes:
+    return _load(offset(memory, row * at.LANES), 0)
+
+
+@inlined
+def store(memory: Pointer, row: int, values: Lanes) -> None:
+    lanes.store(offset(memory, row * at.LANES), 0, values)
+
+
+@inlined
+def deviate(integers: Pointer, number: int) -> Lanes:
+    return reinterpret(load(integers, at.DEVIATES + number), np.float64)
+
+
+@inlined
+def hand_on(integers: Pointer, number: int, values: Lanes) -> None:
+    store(integers, at.HANDED + number, reinterpret(values, np.int64))
+
+
+@inlined
+def handed(integers: Pointer, number: int) -> Lanes:
+    return reinterpret(load(integers, at.HANDED + number), np.float64)

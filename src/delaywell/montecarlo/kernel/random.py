@@ -1,0 +1,115 @@
+"""Normal deviates, a vector at a time. Every path has a generator of its own."""
+
+import numpy as np
+
+from delaywell.montecarlo.kernel import layout as at
+from delaywell.native.compiler import inlined, kernel
+from delaywell.native.elementary import LN2, polynomial
+from delaywell.native.lanes import (
+    Lanes,
+    Pointer,
+    convert,
+    fma,
+    halves,
+    of_width,
+    reinterpret,
+    sqrt,
+    store,
+)
+
+load, splat = of_width(at.LANES)
+
+# Chebyshev interpolants, good to single precision: -2 log(1 + t) / t for 1 + t in [√½, √2],
+# and sin(πt/2) / t and cos(πt/2) in powers of t² for t in [-1, 1].
+LOG_SERIES = (
+    -0.170666261,
+    0.285385164,
+    -0.299548026,
+    0.331559858,
+    -0.399118667,
+    0.500027044,
+    -0.666683866,
+    0.999999928,
+    -1.99999995,
+)
+SINE_SERIES = (0.000151671704, -0.00467414384, 0.0796899183, -0.64596376, 1.57079632)
+COSINE_SERIES = (0.000858134467, -0.0208105152, 0.253650674, -1.2336982, 0.999999953)
+ROOT_HALF_BITS, ONE_BITS = 0x3F3504F3, 0x3F800000
+
+# SplitMix64's constants, as signed words.
+GOLDEN = 0x9E3779B97F4A7C15 - 2**64
+MIX_FIRST, MIX_SECOND = 0xBF58476D1CE4E5B9 - 2**64, 0x94D049BB133111EB - 2**64
+WARM_UP = 12
+
+
+@inlined
+def sfc64(a: Lanes, b: Lanes, c: Lanes, counter: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """64 random bits and the next state, bit for bit as NumPy's SFC64."""
+    bits = a + b + counter
+    return bits, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits
+
+
+@inlined
+def _minus_twice_log(uniform: Lanes) -> Lanes:
+    bits = reinterpret(uniform, np.int32)
+    biased = (bits + (ONE_BITS - ROOT_HALF_BITS)) >> 23
+    t = reinterpret(bits - (biased << 23) + ONE_BITS, np.float32) - 1.0
+    return fma(t, polynomial(t, LOG_SERIES), convert(127 - biased, np.float32) * (2 * LN2))
+
+
+@inlined
+def squared_radii(bits: Lanes) -> tuple[Lanes, Lanes]:
+    """Two independent sums of two squared normals, which are exponential with a mean of 2."""
+    low, high = halves(bits)
+    first = _minus_twice_log(fma(convert(low >> 1, np.float32), 2.0**-31, 2.0**-32))
+    second = _minus_twice_log(fma(convert(high >> 1, np.float32), 2.0**-31, 2.0**-32))
+    return convert(first, np.float64), convert(second, np.float64)
+
+
+@inlined
+def box_muller(bits: Lanes) -> tuple[Lanes, Lanes]:
+    """Two independent normals, computed in single precision.
+
+    The radius takes 39 bits, so it reaches 7.4; the angle takes 24, and the sign one.
+    """
+    low, high = halves(bits)
+    fine = fma(convert(low & 0xFF, np.float32), 2.0**-39, 2.0**-40)
+    radius = sqrt(_minus_twice_log(fma(convert(high >> 1, np.float32), 2.0**-31, fine)))
+    radius = reinterpret(reinterpret(radius, np.int32) | ((low >> 8) << 31), np.float32)
+    turn = convert(low, np.float32) * 2.0**-31
+    square = turn * turn
+    sine, cosine = turn * polynomial(square, SINE_SERIES), polynomial(square, COSINE_SERIES)
+    return convert(radius * sine, np.float64), convert(radius * cosine, np.float64)
+
+
+@inlined
+def next_bits(integers: Pointer) -> Lanes:
+    a, b = load(integers, at.RANDOM_A), load(integers, at.RANDOM_B)
+    bits, a, b, c = sfc64(a, b, load(integers, at.RANDOM_C), integers[at.COUNTER])
+    store(integers, at.RANDOM_A, a)
+    store(integers, at.RANDOM_B, b)
+    store(integers, at.RANDOM_C, c)
+    integers[at.COUNTER] += 1
+    return bits
+
+
+@inlined
+def keep(integers: Pointer, number: int, pair: tuple[Lanes, Lanes]) -> None:
+    """As the deviates `number` and `number + 1`, for the stepper to read a part at a time."""
+    store(integers, at.DEVIATES + number, reinterpret(pair[0], np.int64))
+    store(integers, at.DEVIATES + number + 1, reinterpret(pair[1], np.int64))
+
+
+@kernel
+def seed(integers: Pointer, key: int, first_path: int) -> None:
+    """Seed a block's generators, each from the key and its path's number alone."""
+    for row in range(3):
+        for lane in range(at.LANES):
+            integers[row * at.LANES + lane] = 3 * (first_path + lane) + row
+        word = load(integers, row) * GOLDEN + key
+        word = (word ^ (word >> 30)) * MIX_FIRST
+        word = (word ^ (word >> 27)) * MIX_SECOND
+        store(integers, row, word ^ (word >> 31))
+    integers[at.COUNTER] = 1
+    for _ in range(WARM_UP):
+        next_bits(integers)

@@ -1,0 +1,84 @@
+"""Generate the kernel that says which states of a system are unsafe, in the row OUTSIDE."""
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from delaywell.formulas.evaluation import Formula
+from delaywell.formulas.symbolic import expanded, symbols
+from delaywell.montecarlo.kernel.scheme import assign
+from delaywell.montecarlo.kernel.spec import KernelSpec
+from delaywell.montecarlo.kernel.stepper import function_of, indented, loading
+from delaywell.montecarlo.kernel.terms import SymbolicTerms
+from delaywell.native.printer import Printer
+
+ARGUMENTS = "reals, constants, frame"
+MAX_DESCENT_STEPS = 10_000
+
+
+def condition(structure: KernelSpec, margin: Formula) -> Callable[..., Any]:
+    """By the user's own condition, which holds where `margin` is positive."""
+    terms, part = SymbolicTerms(structure), structure.states
+    names = dict(zip(part.variables + part.parameters, terms.x + terms.constants, strict=True))
+    text = Printer(terms.x)(expanded(margin, names, terms.x))
+    verdict = f"store(reals, at.OUTSIDE, where(splat({text}) > 0.0, 0.0, 1.0))"
+    return function_of("judge", ARGUMENTS, [*terms.preamble(), *loading(terms.x), verdict])
+
+
+def _runge_kutta(terms: SymbolicTerms) -> list[str]:
+    """A step of `h` along the uncontrolled drift, with the past as the present, at time 0."""
+    stage, indices = symbols("p", terms.size), range(terms.size)
+    pairs = zip(terms.lagged, terms.structure.states.lags, strict=True)
+    frozen = {symbol: stage[lag.variable] for symbol, lag in pairs} | {terms.time: sympy.S.Zero}
+    frozen |= dict(zip(terms.x, stage, strict=True))
+    slopes = [Printer(stage)(terms.extended(f).xreplace(frozen)) for f in terms.drift[: terms.size]]
+    lines = [assign(stage, map(str, terms.x))]
+    for number, share in enumerate((0.5, 0.5, 1.0, None)):
+        lines += [f"f{number}_{i} = splat({slopes[i]})" for i in indices]
+        if share:
+            lines.append(assign(stage, (f"fma(h * {share}, f{number}_{i}, x{i})" for i in indices)))
+    for i in indices:
+        lines.append(f"change{i} = h * (1 / 6) * fma(f1_{i} + f2_{i}, 2.0, f0_{i} + f3_{i})")
+    return lines + [f"x{i} += change{i}" for i in indices]
+
+
+def descent(structure: KernelSpec) -> Callable[..., Any]:
+    """Follow the uncontrolled flow, which is what defines the target's basin.
+
+    A lane is done when it is in a known well, at rest elsewhere, or running away. Distances are in
+    units of each variable's spread, since the variables need not share a unit.
+    """
+    terms = SymbolicTerms(
+        structure._replace(ito=False)
+    )  # the drift as written, whose wells these are
+    size = terms.size
+
+    def length(component: str) -> str:
+        parts = (f"abs({component.format(i=i)}) * frame[{2 * size + i}]" for i in range(size))
+        return " + ".join(parts)
+
+    away = length("x{i} - frame[{i}]")
+    body = [
+        *terms.preamble(),
+        *loading(terms.x),
+        "h, radius = splat(constants[at.DESCENT_STEP]), constants[at.CAPTURE_RADIUS]",
+        f"far = 10.0 * ({away}) + 1000.0",
+        "outside, going, moved = splat(1.0), splat(1.0) > 0.0, far",
+        f"for _ in range({MAX_DESCENT_STEPS}):",
+        *indented(
+            [
+                f"away = {away}",
+                "outside = where(going & (away <= radius), 0.0, outside)",
+                "going = going & (away < far) & (moved > constants[at.REST_DISTANCE])",
+                "for well in range(int(constants[at.WELLS])):",
+                f"    bottom = offset(frame, {size} * (3 + well))",
+                f"    going = going & ({length('x{i} - bottom[{i}]')} > radius)",
+                "if not any_lane(going): break",
+                *_runge_kutta(terms),
+                f"moved = {length('change{i}')}",
+            ]
+        ),
+        "store(reals, at.OUTSIDE, outside)",
+    ]
+    return function_of("descend", ARGUMENTS, body)

@@ -1,0 +1,60 @@
+"""All that the generated code depends on. Numbers are passed when it runs."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from delaywell.formulas.delays import Lag
+from delaywell.formulas.evaluation import Formula
+from delaywell.formulas.parsing import TIME, names_in, python_tree
+
+
+class Formulas(NamedTuple):
+    """The formulas of the state's equation, or of the filter's."""
+
+    variables: tuple[str, ...]
+    parameters: tuple[str, ...]
+    drift: tuple[Formula, ...]
+    noise: tuple[tuple[Formula, ...], ...]
+    lags: tuple[Lag, ...] = ()
+    timed: bool = False
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return (*self.variables, *(lag.name for lag in self.lags), *[TIME] * self.timed)
+
+    @property
+    def gradient(self) -> bool:
+        return all(formula.by for formula in self.drift)
+
+    @property
+    def has_root(self) -> bool:
+        """Whether the coupling has a square root, or a power that need not be whole."""
+        texts = (entry.text for row in self.noise for entry in row)
+        return any(re.search(r"sqrt|\bpow\(|\*\* ?(?!\d+(?![\d.]))[^ ]", text) for text in texts)
+
+    def in_coupling(self, names: Iterable[str]) -> bool:
+        trees = (python_tree(entry.text) for row in self.noise for entry in row)
+        return not set().union(*map(names_in, trees)).isdisjoint(names)
+
+    @property
+    def halved(self) -> bool:
+        """Whether rough noise must act in two halves of a step, since its parts do not commute."""
+        outside = self.arguments[len(self.variables) :]
+        several = len(self.noise[0]) > 1
+        return self.in_coupling(self.arguments if several else outside)
+
+
+class KernelSpec(NamedTuple):
+    states: Formulas
+    filter: Formulas | None  # None for white noise, and for noise that is `averaged`
+    averaged: bool  # the noise is coloured, and its integral over a step is drawn exactly
+    ito: bool
+    late_control: bool
+    pushes: bool  # the history holds the control's pushes: its delay is alone, and on the grid
+    walled: bool  # an end reflects, absorbs or repels
+    watched: bool  # for escapes
+
+    @property
+    def remembers_states(self) -> bool:
+        return not self.pushes and (self.late_control or bool(self.states.lags))

@@ -1,1 +1,0 @@
-"""Rare events by splitting: see docs/rare.md for the method."""

@@ -1,0 +1,1 @@
+"""Rare events by splitting. docs/rare.md describes the method."""

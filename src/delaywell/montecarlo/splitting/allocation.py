@@ -1,0 +1,103 @@
+"""Run roots in rounds, and give each round's work to the states whose errors matter most."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from delaywell.arrays import Array
+from delaywell.montecarlo.kernel import restart_layout as my
+from delaywell.montecarlo.splitting.ensemble import Ensemble, Outcome, trapped
+from delaywell.montecarlo.splitting.plan import SplittingPlan
+from delaywell.progress import Advance
+
+GROUPS = 64  # of independent roots; their scatter gives every standard error
+FIRST_ROOTS, FIRST_STEPS = 8, 2e5  # at least, in a group
+STEPS_PER_CALL = 2e7  # short enough for Ctrl-C to be heard
+# The effort grows by a bounded factor, as an early variance is rough. It aims below the error
+# asked for, since stopping just when a noisy error dips under it would make that error too small.
+LEAST_GROWTH, MOST_GROWTH, AIM = 1.2, 12.0, 0.9
+FRESH_STRIDE = 2
+PATIENCE = 300  # times the expected cost of a call
+
+
+class Allocation:
+    """The sums of all roots so far. The states are the regions, and then the fresh starts."""
+
+    def __init__(self, plan: SplittingPlan, seed: int) -> None:
+        space = plan.space
+        self.walkers = [
+            Ensemble.of_region(space, origin, ladder.score, ladder.stride, seed, plan.edges)
+            for origin, ladder in enumerate(plan.levels_by_set)
+        ]
+        costs = [ladder.steps_per_root for ladder in plan.levels_by_set]
+        if space.drains:
+            self.walkers.append(
+                Ensemble(
+                    space, space.home, my.HOME, stride=FRESH_STRIDE, seed=seed, edges=plan.edges
+                )
+            )
+            settling = max((region.settling for region in space.regions), default=0)
+            costs.append(max(settling / space.dt, FIRST_STEPS / 64))
+        self.costs = np.array(costs)  # steps for each root
+        self.roots = np.zeros(len(costs), np.int64)  # in each group
+        self.steps = np.zeros(len(costs), np.int64)
+        rows = my.ARRIVALS + len(space.regions) + max(len(plan.edges), 1) + 1
+        self.sums, self.streams = np.zeros((len(costs), rows, GROUPS)), 0
+
+    def first_round(self) -> Array:
+        return np.asarray(np.maximum(FIRST_ROOTS, np.ceil(FIRST_STEPS / self.costs)))
+
+    def next_round(self, variances: Array, rtol: float, steps_left: float) -> Array:
+        """Further roots for a group of each state. `variances` are relative, by state and estimate.
+
+        The cost is least when a state's roots go as the root of its variance over its cost.
+        """
+        spent = self.steps[:, None]
+        total = np.sqrt(variances * spent).sum(axis=0)
+        growth = (np.sqrt(variances / spent) * total).max(axis=1) / (AIM * rtol) ** 2
+        growth = np.where(growth > 1, growth.clip(LEAST_GROWTH, MOST_GROWTH), 1)
+        roots = np.ceil(self.roots * (growth - 1))
+        return np.asarray(np.floor(roots * min(1, steps_left / (self.cost_of(roots) or 1))))
+
+    def cost_of(self, roots: Array) -> float:
+        return float(GROUPS * (roots * self.costs).sum())
+
+    def run(self, roots: Array, threads: int, advance: Advance) -> None:
+        """Calls are cut and summed in an order that does not depend on the threads."""
+        calls = []
+        for state, count in enumerate(map(int, roots)):
+            parts = min(count, math.ceil(count * self.costs[state] / STEPS_PER_CALL))
+            sizes = [(count + part) // parts for part in range(parts)]
+            calls += [(state, group, size) for size in sizes for group in range(GROUPS)]
+
+        def call(stream: int, state: int, size: int) -> Outcome:
+            walkers = self.walkers[state]
+            most = PATIENCE * max(size * self.costs[state], STEPS_PER_CALL)
+            outcome = walkers.run(size, stream, most)
+            if outcome.counters[my.TOO_OLD] or outcome.cut_short:
+                raise trapped()
+            advance(outcome.steps)
+            return outcome
+
+        streams = range(self.streams, self.streams + len(calls))
+        pool = ThreadPoolExecutor(threads)
+        try:
+            spread: Callable[..., Iterator[Outcome]] = pool.map if threads > 1 else map
+            outcomes = spread(call, streams, [c[0] for c in calls], [c[2] for c in calls])
+            for (state, group, _), outcome in zip(calls, outcomes, strict=True):
+                self.sums[state, :, group] += outcome.sums
+                self.steps[state] += outcome.steps
+        finally:
+            pool.shutdown(cancel_futures=True)
+        self.streams, self.roots = streams.stop, self.roots + roots.astype(np.int64)
+        self.costs = self.steps / (GROUPS * self.roots)
+
+    def groups(self, regions: int) -> Array:
+        """The sums per root by state, sum and group, with checks turned into time."""
+        groups = self.sums / self.roots[:, None, None]
+        timed = np.ones(groups.shape[1], bool)
+        timed[my.ESCAPES : my.ARRIVALS + regions] = False
+        groups[:, timed] *= np.array([walkers.interval for walkers in self.walkers])[:, None, None]
+        return np.asarray(groups)

@@ -1,0 +1,252 @@
+"""A pilot: a short run with the levels known so far, which records its walkers.
+
+Place a score's levels, by pilots that each reach further into the tails than the last.
+
+Each level begins one depth beyond the last, so all levels hold about as many walkers, and the cost
+of a given error grows as the depth squared.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from delaywell.arrays import Array, Interval
+from delaywell.montecarlo.kernel import restart_layout as my
+from delaywell.montecarlo.runner import divergence
+from delaywell.montecarlo.splitting import goals, importance
+from delaywell.montecarlo.splitting.ensemble import STAY, Ensemble, trapped
+from delaywell.montecarlo.splitting.goals import PILOT_DOUBT, Goal
+from delaywell.montecarlo.splitting.importance import GUESSED, ImportanceFunction
+from delaywell.montecarlo.splitting.metastable import PILOT_SEED
+from delaywell.montecarlo.splitting.state_space import StateSpace
+
+SAMPLES, STATES = 25_000, 2000  # recorded for the tails, and kept for the step
+# The stride between checks is cut until a split rises by no more levels than this on average.
+LONGEST_STRIDE, USUAL_RISE, STEEP_RISE = 32, 1.35, 1.7
+# A pilot that finds a likelier way breeds too many walkers. It is cut short at this many times
+# the expected cost, and the next one has fewer levels there.
+OVERRUN = 4
+
+
+class LevelPilot(NamedTuple):
+    levels: int
+    stride: int  # fit for these levels
+    steps_per_root: float
+    states: Array = np.empty(0)
+    steps: int = 0
+    whole: bool = False  # it was not cut short
+    interval: float = math.nan  # between its own checks
+    risk: float = 0.0
+    rate: float = 0.0
+    divergence_rate: float = 0.0
+
+    def saw(self, kind: str) -> float:
+        return self.rate if kind == "escape" else self.risk
+
+
+def first_guess(space: StateSpace, origin: int) -> LevelPilot:
+    """It stands in for the last pilot before any has run."""
+    settling = space.regions[origin].settling / space.dt
+    return LevelPilot(
+        -1, min(LONGEST_STRIDE, int(settling / 100) * 2 or 1), (STAY + 1.5) * settling
+    )
+
+
+def run_pilot(
+    space: StateSpace,
+    origin: int,
+    score: ImportanceFunction,
+    last: LevelPilot,
+    stream: int,
+    size: int,
+) -> tuple[LevelPilot, Array]:
+    """The next pilot, `size` times as large as usual, and its records."""
+    levels = len(score.thresholds)
+    walkers = Ensemble.of_region(space, origin, score, last.stride, PILOT_SEED)
+    roots, samples = size * (64 + levels), min(size, 2) * (SAMPLES + 100 * levels)
+    thinning = math.ceil(roots * last.steps_per_root / last.stride / samples)
+    room = OVERRUN * samples
+    outcome = walkers.run(
+        roots, stream, room * thinning * last.stride, thinning=thinning, room=room
+    )
+    if outcome.counters[my.TOO_OLD]:
+        raise trapped()
+    records, sums, whole = outcome.records, outcome.sums, not outcome.cut_short
+    records = records[(records[:, my.OF_WEIGHT] > 0) & np.isfinite(records).all(axis=1)]
+    rise = outcome.counters[my.RISES] / max(outcome.counters[my.SPLITS], 1)
+    # Normals come in pairs, so a stride of one wastes half of them, and so does an odd one's end.
+    hasty = whole and last.stride > 1 and rise > (USUAL_RISE if last.stride > 2 else STEEP_RISE)
+    some = records[:: max(1, len(records) // STATES), my.FEATURES :]
+    time = sums[my.TIME] if whole and sums[my.TIME] else math.inf
+    pilot = LevelPilot(
+        levels=levels,
+        stride=(last.stride // 3 * 2 or 1) if hasty else last.stride,
+        steps_per_root=outcome.steps / roots,
+        states=some[:, : walkers.stepping.variables].T,
+        steps=outcome.steps,
+        whole=whole,
+        interval=walkers.interval,
+        risk=sums[my.TIME_OUTSIDE] / time,
+        rate=sums[my.ESCAPES] / time / walkers.interval,
+        divergence_rate=sums[my.DIVERGED] / time / walkers.interval,
+    )
+    return pilot, records
+
+
+MARGIN = 3  # levels beyond the last goal, so that the density goes on past it
+# A side with no goal is followed as deep as the risk, within limits, by 2^-THINNER as many walkers.
+SHALLOWEST, DEEPEST_SHOWN, THINNER = 20, 60, 3
+# After a pilot that gets no further, the next is twice as large.
+MOST_PILOTS, MOST_STALLS = 80, 4
+
+
+class Levels(NamedTuple):
+    score: ImportanceFunction
+    stride: int
+    first_depth: int  # that of level 0
+    depths: dict[Goal, int]  # of the goals that were reached
+    bounds: dict[Goal, float]  # on the others' probabilities, or on their rates for escapes
+    span: Interval  # of x, over which the density is resolved
+    steps_per_root: float
+    steps: int  # that the pilots took
+    states: Array  # samples of the state and the filter from all levels
+    unfinished: bool  # the pilots ran out of steps, or got no further, short of a goal
+
+
+class _Search:
+    """What the pilots have found so far about one region."""
+
+    def __init__(
+        self, space: StateSpace, origin: int, score: ImportanceFunction, rate_too: bool
+    ) -> None:
+        self.space, self.score, self.rate_too = space, score, rate_too
+        self.goals = goals.goals_of(space, space.regions[origin])
+        self.first_depth = 0
+        self.tails: list[list[Array]] = [[np.empty(0)] * 2] * len(score.coefficients)
+        self.depths: dict[Goal, int] = {}
+        self.bounds: dict[Goal, float] = {}
+        self.sought: list[Goal] = []
+
+    @property
+    def reach(self) -> list[int]:
+        """How deep each tail of x is known."""
+        return [len(tail) for tail in self.tails[0]]
+
+    def depth_of(self, position: float, upper: int) -> int:
+        """Or 0, if the tail of x does not get there."""
+        passed = self.tails[0][upper] <= (-position if upper else position)
+        return int(passed.argmax()) + 1 if passed.any() else 0
+
+    def wall_depth(self, upper: int) -> int:
+        return self.depth_of(goals.short_of_walls(self.space)[upper], upper)
+
+    def learn(self, pilot: LevelPilot, records: Array) -> None:
+        forecasts = self.score.forecasts(records[:, my.FEATURES :])
+        self.first_depth = self.first_depth or importance.first_level_depth(forecasts)
+        for index, values in enumerate(forecasts):
+            thresholds = self.score.thresholds[:, :, index]
+            found = importance.measured_tails(values, records[:, my.OF_WEIGHT], thresholds)
+            pairs = zip(self.tails[index], found, strict=True)
+            self.tails[index] = [
+                importance.updated_tail(old, new, pilot.whole) for old, new in pairs
+            ]
+        depths = {goal: self.depth_of(goal.position, goal.upper) for goal in self.goals}
+        self.depths = {goal: depth for goal, depth in depths.items() if depth}
+        self.bounds = {
+            goal: goals.bound_on(goal, self.reach[goal.upper], pilot.interval)
+            for goal, depth in depths.items()
+            if not depth
+        }
+        seen = {goal.kind: pilot.saw(goal.kind) for goal in self.depths}
+        self.sought = [
+            goal
+            for goal, bound in self.bounds.items()
+            if bound > goals.tolerable_bound(goal, seen.get(goal.kind, 0.0), self.space)
+            and (self.rate_too or goal.kind != "escape")
+        ]
+        self.renew_levels()
+
+    def spans(self) -> list[range]:
+        """For each side, the depths that make levels. None is of use once a wall is reached."""
+        wanted = {goal: depth + MARGIN for goal, depth in self.depths.items()}
+        wanted |= {goal: self.reach[goal.upper] + GUESSED for goal in self.sought}
+        shown = [min(depth, DEEPEST_SHOWN) for goal, depth in wanted.items() if goal.kind == "risk"]
+        spans = []
+        for upper in (False, True):
+            own = [depth for goal, depth in wanted.items() if goal.upper == upper]
+            first = self.first_depth + (0 if own else THINNER)
+            last = max([SHALLOWEST, *(own or shown)])
+            spans.append(range(first, min(last, self.wall_depth(upper) or last)))
+        return spans
+
+    def renew_levels(self) -> None:
+        thresholds = importance.level_thresholds(self.tails, self.spans(), self.score.explained)
+        self.score = replace(self.score, thresholds=thresholds)
+
+    def short_sides(self) -> list[int]:
+        """Whose tails are still too short: for a goal, or else only for the density."""
+        guessed = [span.stop - depth for span, depth in zip(self.spans(), self.reach, strict=True)]
+        for_density = [side for side in (0, 1) if guessed[side] > GUESSED // 2]
+        return [goal.upper for goal in self.sought] or for_density
+
+    def conclude(self, pilot: LevelPilot) -> None:
+        """Keep no levels for goals that were missed, or that proved too rare to measure."""
+        for goal in [goal for goal in self.depths if goal.kind != "passage"]:
+            highest = PILOT_DOUBT * pilot.saw(goal.kind)
+            if 0 < highest < goals.tolerable_bound(goal, 0.0, self.space):
+                self.bounds[goal] = highest
+                del self.depths[goal]
+        self.sought = []
+        self.renew_levels()
+
+    def span_of_x(self) -> Interval:
+        lower, upper = (
+            self.space.walls[side]
+            if self.wall_depth(side)
+            else (1, -1)[side] * self.tails[0][side][: span.stop][-1]
+            for side, span in enumerate(self.spans())
+        )
+        return lower, upper
+
+
+def place_levels(
+    space: StateSpace, origin: int, score: ImportanceFunction, rate_too: bool, most_steps: float
+) -> Levels:
+    search = _Search(space, origin, score, rate_too)
+    pilots, stalls = [first_guess(space, origin)], 0
+    for stream in range(MOST_PILOTS):
+        pilot, records = run_pilot(space, origin, search.score, pilots[-1], stream, 2**stalls)
+        steady, before = pilot.stride == pilots[-1].stride, search.reach
+        pilots.append(pilot)
+        search.learn(pilot, records)
+        if pilot.whole and sum(pilot.steps for pilot in pilots) > most_steps:
+            break
+        if pilot.whole and steady:
+            stalled = all(search.reach[side] <= before[side] for side in search.short_sides())
+            stalls = stalls + 1 if stalled else max(stalls - 1, 0)
+            if stalled and (not search.sought or stalls > MOST_STALLS):
+                break
+
+    if goals.spoils(pilot.divergence_rate, pilot.risk, pilot.rate * rate_too, space):
+        raise divergence(space.equation, space.dt)
+    unfinished = bool(search.sought)
+    search.conclude(pilot)
+    # With far fewer levels than the last pilot had, an earlier one tells the stride and the cost.
+    if (levels := len(search.score.thresholds)) + GUESSED < pilot.levels:
+        pilot = next(
+            earlier for earlier in pilots if earlier.levels >= levels and earlier.states.size
+        )
+    return Levels(
+        score=search.score,
+        stride=pilot.stride,
+        first_depth=search.first_depth,
+        depths=search.depths,
+        bounds=search.bounds,
+        span=search.span_of_x(),
+        steps_per_root=pilot.steps_per_root,
+        steps=sum(pilot.steps for pilot in pilots),
+        states=pilot.states,
+        unfinished=unfinished,
+    )

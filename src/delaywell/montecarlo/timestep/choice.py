@@ -1,0 +1,223 @@
+"""The time step that an equation's rates allow."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from delaywell.analysis.stability import fastest_rate
+from delaywell.arrays import Array
+from delaywell.errors import InputError, SolverError
+from delaywell.montecarlo.sdde import LONGEST_FOLLOWED, SDDE
+from delaywell.montecarlo.timestep.scales import FLAT
+from delaywell.montecarlo.timestep.slopes import (
+    induced_slopes,
+    signed_slopes,
+    slopes,
+    slopes_ahead,
+    steepest_secant,
+)
+
+MAX_DELAY_STEPS = 100_000
+MAX_STEPS = 10**8
+# The step times the typical rate, and times the highest rate that a pilot path met.
+TYPICAL_STEP, EXTREME_STEP = 0.06, 0.4
+WHITE_STEP = 0.04  # in place of the typical one: white noise reaches further into the tails
+# The step times the rate at which multiplying noise spreads paths, if it is coloured or white.
+COLOURED_SPREAD, WHITE_SPREAD = 0.01, 0.04
+# The step times the highest such rate of white noise, and how far that may shorten it.
+STEEP_STEP, MOST_FOR_STEEPNESS = 0.15, 1000
+UNSTABLE_STEP = 2.0  # times a rate: beyond it, a step throws paths out of the place that has it
+APPROACH_STEP, MOST_FOR_APPROACH = 0.1, 64  # times the rate on the way to a safe edge
+# Of the time in which white noise covers the way to an exit, so that two steps never hold both an
+# escape and a return. For an exit that is very near, the step gives way only so far.
+BRIDGE_SHARE, MOST_SHORTENING = 0.02, 16
+# The order is 1 where the drift jumps and 1.5 at a wall, so the step is shorter by these factors.
+JUMP_SHORTENING, WALL_SHORTENING = 4, 2.5
+LEAST_ON_GRID = 0.7  # of the step; if the grid would shorten it more, the delay is interpolated
+MOST_POINTS = 8192  # at which eigenvalues are found
+STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
+
+
+def step_on_grid(dt: float, delay: float) -> float:
+    """The largest step up to `dt` that divides the delay, or `dt` if that is far shorter."""
+    if not delay:
+        return dt
+    steps = math.ceil(min(delay / dt, 1e18) * (1 - 1e-9))
+    if steps > MAX_DELAY_STEPS:
+        raise InputError(
+            f"The delay {delay:g} is {steps:,} steps of dt={dt:g}, and the limit is "
+            f"{MAX_DELAY_STEPS:,}. Give a larger dt or a shorter delay.",
+            "delay_too_long",
+        )
+    return delay / steps if delay / steps >= LEAST_ON_GRID * dt else dt
+
+
+def step_for(equation: SDDE, dt: float) -> float:
+    """The step to take, if `dt` is wanted."""
+    return step_on_grid(min(dt, equation.longest_step), equation.delay)
+
+
+def steps_in(time: float, dt: float) -> int:
+    if time / dt > MAX_STEPS:
+        raise InputError(
+            f"A path needs {time / dt:.3g} steps of dt={dt:g}, and the limit is {MAX_STEPS:.0e}. "
+            "Give a larger dt or a shorter time.",
+            "too_many_steps",
+        )
+    return math.ceil(time / dt * (1 - 1e-9))
+
+
+def round_step(longest: float) -> float:
+    """So that every CPU chooses the same."""
+    decade = math.floor(math.log10(longest))
+    rungs = (float(f"{rung}e{power}") for rung in STEP_LADDER for power in (decade - 1, decade))
+    return max(rung for rung in rungs if rung <= longest * (1 + 1e-6))
+
+
+def _rates_of(equation: SDDE, matrices: Array) -> Array:
+    """A bound on the eigenvalues of each matrix (n, n, points), whose entries are sizes."""
+    if equation.size == 1 or equation.states.gradient:
+        return np.asarray(matrices.sum(axis=1).max(axis=0))
+    # The variables of a vector field may have unlike units, which a row's sum would mix.
+    thinned = matrices[:, :, :: math.ceil(matrices.shape[2] / MOST_POINTS)]
+    return fastest_rate(np.moveaxis(thinned, 2, 0))
+
+
+def _spreading(equation: SDDE, coupling: Array) -> float:
+    squares = (coupling**2).sum(axis=1)
+    rates = squares.sum(axis=(0, 1)) if equation.states.gradient else _rates_of(equation, squares)
+    # The slope of a root has no bound at its zero, but the scheme is at ease there.
+    most = 10 * np.quantile(rates, 0.9) if equation.states.has_root else math.inf
+    return float(np.minimum(rates, most).mean())
+
+
+def local_rates(equation: SDDE, states: Array) -> Array:
+    """At each state, the drift's rate plus that at which white noise spreads paths."""
+    jacobian, coupling = slopes(equation.dynamics, states)
+    spreading = ((equation.sigma * coupling) ** 2).sum(axis=1) * (equation.filter is None)
+    return _rates_of(equation, jacobian + spreading)
+
+
+def _steepest(equation: SDDE, states: Array, time: float) -> float:
+    """A narrow change in the coupling biases every path that crosses it, though few are in it."""
+    if not equation.dynamics.multiplicative or equation.states.has_root:
+        return 0.0
+    # Only the present state counts: a step's noise cannot move the past.
+    coupling = signed_slopes(equation.dynamics, states, time)[1][:, :, : len(states)]
+    rate = equation.sigma**2 * float(_rates_of(equation, (coupling**2).sum(axis=1)).max())
+    delayed = equation.states.in_coupling(lag.name for lag in equation.lags)
+    if equation.size == 1 and not (delayed or equation.dynamics.coupling_jumps):
+        rate = max(rate, (equation.sigma * steepest_secant(equation.dynamics, states, time)) ** 2)
+    if equation.ito:
+        way = 1e-4 * equation.sigma / math.sqrt(equation.relaxation_rate)
+        induced = equation.sigma**2 * induced_slopes(equation.dynamics, states, way, time)
+        rate = max(rate, float(_rates_of(equation, induced).max()))
+    return rate
+
+
+def _across_jumps(equation: SDDE, states: Array) -> float:
+    """A jump has no slope, but the drift's spread over the state's shows it."""
+    drift = np.nan_to_num(equation.drift(states), posinf=0, neginf=0)
+    spreads = states.std(axis=1)
+    secants = np.divide(drift.std(axis=1), spreads, out=np.zeros(len(states)), where=spreads > 0)
+    return float(secants.max())
+
+
+@dataclass(frozen=True)
+class Rates:
+    """How fast things happen at a set of states."""
+
+    typical: float
+    extreme: float
+    spreading: float  # by noise that multiplies a variable
+    white: bool  # the noise is
+    time_to_exit: float = math.inf
+    steepest: float = 0.0  # the highest rate that is due to the coupling of white noise
+    filter_slow: float = math.inf
+    filter_fast: float = 0.0
+    averaged: "Rates | None" = None  # if a step may outlast the noise's correlation
+
+    @classmethod
+    def at(cls, equation: SDDE, points: Array, time: float = 0.0, flat: float = 0.0) -> "Rates":
+        """A typical rate of no more than `flat` says nothing, and the well's stands in for it."""
+        states, noise = np.split(points, [equation.size])
+        jacobian, coupling = slopes(equation.dynamics, states, time)
+        coupling = equation.sigma * coupling
+        spreading, jumps = _spreading(equation, coupling), equation.dynamics.jumps
+        least = max(equation.least_rate, _across_jumps(equation, states) if jumps else 0.0)
+        shortening = (
+            JUMP_SHORTENING if jumps else WALL_SHORTENING if any(equation.reflecting) else 1
+        )
+
+        def rates(matrices: Array) -> tuple[float, float]:
+            rate = _rates_of(equation, matrices) + abs(equation.gain)
+            typical = max(math.sqrt((rate**2).mean()), least)
+            if typical <= flat:
+                typical = equation.relaxation_rate
+            return typical * shortening, float(rate.max())
+
+        steepest = _steepest(equation, states, time)
+        white = cls(*rates(jacobian), spreading, True, equation.time_to_exit, steepest)
+        if equation.filter is None:
+            return white
+        slow, fast, of_filter = equation.filter.rates(noise[:, :: max(1, noise.shape[1] // 512)])
+        return cls(
+            *rates(jacobian + (coupling * np.abs(noise)[:, None]).sum(axis=1)),
+            spreading=spreading + of_filter,
+            white=False,
+            filter_slow=slow,
+            filter_fast=fast,
+            averaged=white if equation.s_cor else None,
+        )
+
+    def step(self) -> float:
+        # With room to spare, since a delay's grid may shorten the step.
+        if (
+            self.averaged
+            and (step := self.averaged.step()) * self.filter_fast > 2 * LONGEST_FOLLOWED
+        ):
+            return step
+        # A fast filter matters only as far as the state can follow it.
+        typical = max(self.typical, math.sqrt(self.typical * self.filter_fast))
+        limit = max(
+            typical / (WHITE_STEP if self.white else TYPICAL_STEP),
+            self.extreme / EXTREME_STEP,
+            self.filter_fast * 4,
+            self.filter_fast**2 / self.filter_slow * 4 if self.filter_slow > 0 else 0.0,
+            self.spreading / (WHITE_SPREAD if self.white else COLOURED_SPREAD),
+        )
+        to_exit = max(BRIDGE_SHARE * self.time_to_exit, 1 / limit / MOST_SHORTENING)
+        return round_step(min(1 / max(limit, self.steepest / STEEP_STEP), to_exit))
+
+
+def resolving_step(equation: SDDE, points: Array) -> float:
+    """For paths that dwell at these points, by variable, and for where a step may take them."""
+    rates = Rates.at(equation, points, flat=equation.relaxation_rate / FLAT)
+    check_steepness(equation, rates)
+    dt = rates.step()
+    return min(dt, step_for_hidden(equation, points, dt, 0.0))
+
+
+def check_steepness(equation: SDDE, rates: Rates, longest: float = math.inf) -> None:
+    """Against the step that would be taken anyway, which the drift's slope alone may not limit."""
+    usual = min(WHITE_STEP / max(rates.typical, equation.relaxation_rate), longest)
+    if rates.steepest * usual > MOST_FOR_STEEPNESS * STEEP_STEP:
+        raise SolverError(
+            "The coupling changes within so short a distance that paths cannot be stepped across "
+            "it. Make the change more gradual, or use solve.",
+            "too_many_steps",
+        )
+
+
+def step_for_hidden(
+    equation: SDDE, points: Array, dt: float, time: float, stable: float = UNSTABLE_STEP
+) -> float:
+    """Pilots miss a stiff place behind a kink, since a step that is too long never ends in it."""
+    ahead = slopes_ahead(equation.dynamics, points[: equation.size], dt, equation.kick(dt), time)
+    rate = float(_rates_of(equation, ahead).max())
+    return round_step(EXTREME_STEP / rate) if rate * dt > stable else math.inf
+
+
+def approach_step(rate: float) -> float:
+    return round_step(APPROACH_STEP / rate) if rate else math.inf

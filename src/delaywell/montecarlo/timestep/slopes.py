@@ -1,0 +1,78 @@
+"""The slopes of the formulas at and around a set of states, from which a step is chosen."""
+
+import numpy as np
+
+from delaywell.analysis.landscape import COUPLING, DRIFT
+from delaywell.arrays import Array
+from delaywell.model.scalar import Model
+from delaywell.model.system import System
+
+KICKS = 3  # standard deviations of a step's noise, up to which a path's next state is looked at
+
+
+def _values(dynamics: Model | System, states: Array, time: float) -> list[Array]:
+    """The drift (n, points) and the coupling (n, m, points)."""
+    if isinstance(dynamics, Model) and not dynamics.lags:
+        terms = dynamics.terms_at(time)(states[0])
+        found = terms[DRIFT][None], terms[COUPLING][None, None]
+    else:
+        found = dynamics.partials(states, time=time)[:2]
+    return [np.nan_to_num(each, posinf=0, neginf=0) for each in found]
+
+
+def signed_slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> list[Array]:
+    """The drift's and the coupling's, by the variables and then the lags."""
+    if isinstance(dynamics, Model) and not dynamics.lags:
+        terms = dynamics.terms_at(time)(states[0])  # compiled already
+        found = terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
+    else:
+        found = dynamics.partials(states, time=time)[2:]
+    return [np.nan_to_num(each, posinf=0, neginf=0) for each in found]
+
+
+def slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> tuple[Array, Array]:
+    """Sizes of the drift's slopes (n, n, points) and the coupling's (n, m, n, points).
+
+    The past is taken at the present's value, and the size of a slope by it is added on.
+    """
+    drift, coupling = map(np.abs, signed_slopes(dynamics, states, time))
+    size = len(states)
+    for place, lag in enumerate(dynamics.lags, size):
+        drift[:, lag.variable] += drift[:, place]
+        coupling[:, :, lag.variable] += coupling[:, :, place]
+    return drift[:, :size], coupling[:, :, :size]
+
+
+def steepest_secant(dynamics: Model | System, states: Array, time: float) -> float:
+    """Of the coupling of one variable. It shows a change so narrow that no state lies in it."""
+    x = np.unique(states[0])
+    gaps, changes = np.diff(x), np.abs(np.diff(_values(dynamics, x[None], time)[1][0]))
+    apart = gaps > 1e-9 * np.abs(x[1:])
+    return float((changes[:, apart] / gaps[apart]).max(initial=0.0))
+
+
+def induced_slopes(dynamics: Model | System, states: Array, way: float, time: float) -> Array:
+    """Sizes of g g″ / 2, which is part of the slope of the drift between the two calculi.
+
+    It is a difference over `way` times each column: the lesser of two, since one may span a kink.
+    """
+    size, couplings = len(states), _values(dynamics, states, time)[1]
+    here, total = signed_slopes(dynamics, states, time)[1], np.zeros((size, *states.shape))
+    for column in range(couplings.shape[1]):
+        moved = (states + side * way * couplings[:, column] for side in (-1, 1))
+        changes = (signed_slopes(dynamics, it, time)[1] - here for it in moved)
+        total += np.minimum(*(np.abs(change[:, column, :size]) for change in changes))
+    return total / (2 * way)
+
+
+def slopes_ahead(
+    dynamics: Model | System, states: Array, dt: float, kick: float, time: float
+) -> Array:
+    """Sizes of the drift's slopes where a step from the states may end."""
+    drift, coupling = _values(dynamics, states, time)
+    spread = KICKS * kick * np.abs(coupling).sum(axis=1)
+    ends = np.hstack([states + dt * drift + side * spread for side in (-1, 1)])
+    if isinstance(dynamics, Model):
+        # A formula may have a pole at an end of the support.
+        ends = np.clip(ends, *((np.tile(states, 2) + end) / 2 for end in dynamics.support))
+    return slopes(dynamics, ends, time)[0]

@@ -1,0 +1,84 @@
+"""Run the workflow and the command line as a user does."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from delaywell.files import file_digest
+from delaywell.workflow.template import write_workflow
+
+ROOT = Path(__file__).parents[2]
+REFERENCE = ROOT / "results/reference"
+BIN = Path(sys.executable).parent
+STUDY = {"name": "small", "model": "bistable", "sigma": 1.2, "s_cor": 0.25, "delay": 0.1}
+SMALL = {"figures": [], "designs": [], "studies": [STUDY | {"gain": [1, 2], "paths": 3000}]}
+
+
+def command(*words, check=True, env=None, **options):
+    done = subprocess.run(
+        list(map(str, words)),
+        env=os.environ | (env or {}),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=900,
+        **options,
+    )
+    done.output = done.stdout + done.stderr
+    assert done.returncode == 0 or not check, done.output[-5000:]
+    return done
+
+
+def delaywell(*words, **options):
+    return command(BIN / "delaywell", *words, **options)
+
+
+def small(**study):
+    return SMALL | {"studies": [SMALL["studies"][0] | study]}
+
+
+class Workflow:
+    """A copy of the workflow in a folder of its own."""
+
+    def __init__(self, folder, config=SMALL):
+        self.folder, self.results = folder, folder / "results"
+        write_workflow(folder)
+        self.configure(config)
+
+    def configure(self, config):
+        (self.folder / "mine.yaml").write_text(yaml.safe_dump(config))
+        return self
+
+    def words(self, *more):
+        return [BIN / "snakemake", "--configfile", "mine.yaml", "--cores", "2", "--nocolor", *more]
+
+    def run(self, *more, **options):
+        return command(*self.words(*more), cwd=self.folder, **options)
+
+    def pending(self, *more, **options):
+        """The number of jobs that each rule would run."""
+        output = self.run("--dry-run", *more, **options).output
+        stats = output.rpartition("Job stats:")[2].partition("total")[0] * ("Job stats:" in output)
+        return {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", stats, re.M)}
+
+    def table(self, name):
+        return pd.read_parquet(self.results / f"{name}.parquet")
+
+
+def contents(results):
+    """Every result's digest. The manifest is given whole, but for its times and hosts."""
+    found = {
+        str(path.relative_to(results)): file_digest(path)
+        for path in results.rglob("*")
+        if path.is_file()
+        and not {"logs", "benchmarks", "receipts"} & set(path.relative_to(results).parts)
+    }
+    manifest = json.loads((results / "audit/manifest.json").read_text())
+    del manifest["volatile"]
+    return found | {"audit/manifest.json": manifest}
