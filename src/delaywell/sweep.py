@@ -73,7 +73,9 @@ def _solves_at_once(model: Model, points: Sequence[Point], method: Method) -> bo
         return False
     probes = {(point.s_cor > 0, point.gain < 0): point for point in points}.values()
     try:
-        return not any(method.refusal(p.problem(model).replaced("delay", 0)) for p in probes)
+        return not any(
+            method.refusal(p.problem(model).with_values({"control.delay": 0})) for p in probes
+        )
     except DelaywellError:
         return False
 
@@ -95,6 +97,9 @@ def _solve_at_once(model: Model, points: Sequence[Point], method: Method) -> dic
         for status, *texts in zip(found["status"], found["warning"], doubts, strict=True)
     ]
     kinds = {point.s_cor > 0: point.s_cor for point in points}  # white and coloured
-    read = {k: calculus_of(method.name, problem.replaced("s_cor", s)) for k, s in kinds.items()}
+    read = {
+        k: calculus_of(method.name, problem.with_values({"noise.s_cor": s}))
+        for k, s in kinds.items()
+    }
     found["calculus"] = [read[point.s_cor > 0] for point in points]
     return found | point_columns(points) | {"method": [method.name] * len(points)}

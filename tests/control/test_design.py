@@ -220,7 +220,7 @@ def test_splitting_alone_finds_the_gain():
 @pytest.mark.parametrize("factor", [0.7, 1.4])
 def test_simulation_overrules_a_wrong_solution_in_both_directions(monkeypatch, factor):
     def wrong(problem, **options):
-        return true(problem.replaced("sigma", factor**0.2), **options)
+        return true(problem.with_values({"noise.sigma": factor**0.2}), **options)
 
     true = curve.full_density
     monkeypatch.setattr(curve, "full_density", wrong)

@@ -105,11 +105,11 @@ def test_a_refusal_names_a_method_that_would_serve():
 
 def test_one_value_of_a_problem_can_be_replaced():
     problem = Problem(dw.LASER, dw.Noise(2))
-    changed = problem.replaced("gain", 4).replaced("s_cor", 0.1).replaced("Y", 290)
+    changed = problem.with_values({"control.gain": 4, "noise.s_cor": 0.1, "Y": 290})
     assert (changed.control.gain, changed.noise.s_cor) == (4, 0.1)
     assert changed.model.parameters["Y"] == 290
     with pytest.raises(dw.InputError, match="Did you mean 'c1'"):
-        problem.replaced("C1", 1)
+        problem.with_values({"C1": 1})
 
 
 def test_a_run_of_format_1_loads_as_results():

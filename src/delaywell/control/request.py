@@ -15,4 +15,4 @@ class Request:
     methods: frozenset[str]  # those that take this equation, by name
 
     def at(self, gain: float) -> Problem:
-        return self.problem.replaced("gain", gain)
+        return self.problem.with_values({"control.gain": gain})

@@ -45,7 +45,7 @@ def _under_louder_noise(search: Search) -> tuple[float, str]:
     coupling = abs(problem.model.terms(np.array(target))[COUPLING]) or 1.0
     loud = distance / (LOUD * coupling * math.sqrt(gains.least_variance))
     sigma = float(f"{max(loud, 1.5 * problem.noise.sigma):.2g}")
-    louder = replace(search.request, problem=problem.replaced("sigma", sigma))
+    louder = replace(search.request, problem=problem.with_values({"noise.sigma": sigma}))
     gain = safest_gain(RiskCurve(Trials(louder, search.trials.say), gains))
     return gain, (
         f"The risks are too small to compare. With sigma raised to {sigma:g}, the gain {gain:g} "

@@ -11,4 +11,6 @@ def with_rounded_shift(problem: Problem) -> Problem:
         return problem
     target = problem.model.target
     offset = with_cancelling_shift(problem).shift - target
-    return problem.replaced("shift", checks.rounded(target + checks.rounded(offset, 7), 14))
+    return problem.with_values(
+        {"control.shift": checks.rounded(target + checks.rounded(offset, 7), 14)}
+    )

@@ -52,7 +52,7 @@ def theory_choices(request: Request, scan: Array) -> tuple[float, float]:
 def tradeoff(request: Request, scan: Array) -> dict[str, NDArray[Any]]:
     """M=2's risk and peak drift against the gain, for both shifts. Empty if it has no answer."""
     problem, shifts = request.problem, ["target", "cancel"] * ("m2" in request.methods)
-    solved = [over_gains(problem.replaced("shift", shift), scan) for shift in shifts]
+    solved = [over_gains(problem.with_values({"control.shift": shift}), scan) for shift in shifts]
     return {
         "shift_mode": np.repeat(shifts, len(scan)),
         "gain": np.tile(scan, len(shifts)),

@@ -1,7 +1,8 @@
 """The whole equation as one value: what every method takes, and every result remembers."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from delaywell import checks
@@ -15,6 +16,9 @@ from delaywell.model.filter import Filter
 from delaywell.model.forcing import ITO, STRATONOVICH, Control, Noise
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
+
+# The numbers of the noise and the control. A parameter's name has no dot, so none can clash.
+SETTINGS = ("noise.sigma", "noise.s_cor", "control.gain", "control.delay", "control.shift")
 
 
 @dataclass(frozen=True)
@@ -126,12 +130,36 @@ class Problem:
         numbers = noise.sigma, noise.s_cor, control.gain, control.delay, control.shift
         return digest(digest(self.model.definition), *numbers, *[ITO] * (noise.calculus == ITO))
 
-    def replaced(self, name: str, value: Any) -> "Problem":
-        """With another value of a setting of the noise or the control, or else of a parameter."""
-        for part in ("forcing", "control"):
-            if name in (setting.name for setting in fields(getattr(self, part))):
-                return replace(self, **{part: replace(getattr(self, part), **{name: value})})
-        parameters = self.dynamics.parameters or {}
-        if name not in parameters:
-            raise InputError(f"The problem has no {name!r}.{suggest(name, parameters)}")
-        return replace(self, dynamics=self.dynamics.with_parameters({name: value}))
+    def value(self, name: str) -> Any:
+        """The number called `name`: one of `SETTINGS`, or else a parameter of the dynamics."""
+        self._check_names([name])
+        if name not in SETTINGS:
+            return (self.dynamics.parameters or {})[name]
+        part, setting = name.split(".")
+        return getattr(getattr(self, part), setting)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Problem":
+        """With other values of some numbers, which are named as for `value`.
+
+        The parameters change together, so the target follows its well once.
+        """
+        self._check_names(values)
+        parts: dict[str, dict[str, Any]] = {"noise": {}, "control": {}, "": {}}
+        for name, value in values.items():
+            part, _, setting = name.rpartition(".")
+            parts[part][setting] = value
+        return Problem(
+            self.dynamics.with_parameters(parts[""]) if parts[""] else self.dynamics,
+            replace(self.noise, **parts["noise"]) if parts["noise"] else self.forcing,
+            replace(self.control, **parts["control"]),
+        )
+
+    def _check_names(self, names: Iterable[str]) -> None:
+        known = [*SETTINGS, *(self.dynamics.parameters or {})]
+        for name in names:
+            if name not in known:
+                qualified = [each for each in SETTINGS if each.endswith(f".{name}")]
+                hint = suggest(qualified[0] if qualified else name, known)
+                raise InputError(f"The problem has no {name!r}.{hint} Use {', '.join(known)}.")
+            if name.startswith("noise.") and not isinstance(self.forcing, Noise):
+                raise InputError(f"A Filter has no {name!r}. Give a Noise, or another Filter.")

@@ -1,14 +1,22 @@
-"""Turn Numba functions into self-contained machine code."""
+"""Turn Python functions of vectors into machine code that runs without Numba.
 
+`kernel` and `inlined` mark the functions written by hand, and `define` makes one from generated
+source. `lower` has Numba translate the outermost to LLVM's language, with all that it calls, and
+optimises the whole once. `loader` then emits, caches and links the machine code.
+"""
+
+import linecache
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
 from numba.extending import register_jitable
 
-from delaywell.native.loader import target_machine
+from delaywell.files import digest, write_text
+from delaywell.native.loader import source_folder, target_machine
 from delaywell.native.pipeline import Translator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,8 +43,16 @@ def inlined(function: Function) -> Function:
 
 def define(source: str, name: str, namespace: dict[str, Any]) -> Callable[..., Any]:
     """The function that generated source defines. The source holds no text of a user's."""
+    stem, source = f"{name}-{digest(source)}", source + "\n"
+    if folder := source_folder():
+        filename = str(folder / f"{stem}.py")
+        write_text(Path(filename), source)
+    else:
+        filename = f"generated-{stem}.py"
+        # Tracebacks and Numba read lines from here. An entry without a time is never evicted.
+        linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
     scope = dict(namespace)
-    exec(compile(source, f"<generated {name}>", "exec"), scope)
+    exec(compile(source, filename, "exec"), scope)
     return cast(Callable[..., Any], scope[name])
 
 

@@ -4,6 +4,9 @@ Numba's own cache needs Numba imported, which would be most of a short job's tim
 safe on a shared disk. Here an entry is named by a digest of the source, the CPU and Numba's
 settings, written under a temporary name, and checked when read. So jobs may race, nodes may differ,
 and a damaged or unwritable cache costs only a compilation.
+
+To read the source that is generated for an equation, set DELAYWELL_KERNEL_SOURCE to a folder. Each
+generated function is then written there, as <name>-<digest>.py, even if its kernel is cached.
 """
 
 import contextlib
@@ -31,9 +34,10 @@ from delaywell.native import settings
 SYMBOL = "delaywell_kernel"
 DTYPES = {"int*": np.dtype(np.int64), "real*": np.dtype(np.float64)}
 CHECKSUM_BYTES = 32
-LONGEST_WAIT = 30  # seconds
+LONGEST_WAIT = 30  # seconds, for another job's compilation, before this one compiles too
 
 _loaded: dict[str, "Kernel"] = {}
+_written: set[tuple[str, Path]] = set()
 _lock = threading.RLock()
 
 
@@ -89,24 +93,37 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "delaywell"
 
 
+def source_folder() -> Path | None:
+    """Where to write generated source, if anyone asked for it."""
+    chosen = os.environ.get("DELAYWELL_KERNEL_SOURCE")
+    return Path(chosen).absolute() if chosen else None
+
+
 def load_kernel(recipe: object, arguments: str, build: Callable[[], Callable[..., Any]]) -> Kernel:
-    """The kernel that `build` returns. `repr(recipe)` must determine its source."""
+    """The compiled form of the function that `build` returns, which is called only if needed.
+
+    `repr(recipe)` must determine that function's source. `arguments` gives the types of its
+    arguments, as words from "int", "int*" and "real*".
+    """
     source = (recipe, arguments, source_digest("native/*.py"))
     compiler = (cpu(), llvm.get_process_triple(), llvmlite.__version__, settings.declared())
     key = hashlib.sha256(repr((source, compiler)).encode()).hexdigest()[:32]
     with _lock:
+        if (folder := source_folder()) and (key, folder) not in _written:
+            build()  # which writes the source that it generates
+            _written.add((key, folder))
         if key not in _loaded:
             path = cache_folder() / f"{key}.o"
             if not (code := _read(path)):
-                with _taking_turns(path):
+                with _compilation_lock(path):
                     code = _read(path) or _compile(build, arguments, path)
             _loaded[key] = _link(code, tuple(arguments.split()))
         return _loaded[key]
 
 
 @contextlib.contextmanager
-def _taking_turns(path: Path) -> Iterator[None]:
-    """Wait a while for a job that is compiling the same kernel. Nothing rests on the lock."""
+def _compilation_lock(path: Path) -> Iterator[None]:
+    """Wait a while for a job that is compiling the same kernel. The lock only saves work."""
     with contextlib.ExitStack() as held:
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -130,7 +147,7 @@ def _read(path: Path) -> bytes | None:
 
 @contextlib.contextmanager
 def _without_collector() -> Iterator[None]:
-    """Importing and compiling make millions of objects that stay alive, and it would scan them."""
+    """Pause the garbage collector, which would scan the compiler's many objects again and again."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -154,7 +171,8 @@ def _compile(build: Callable[[], Callable[..., Any]], arguments: str, path: Path
 
 
 # Python keeps its frames in chunks of 16 kB, and maps and unmaps one when a call crosses an end.
-# A compiler's recursion does so all the time. A frame of just over 1 MB gets a chunk of 2 MB.
+# A compiler's recursion does so all the time. Declaring a frame of just over 1 MB gets it a chunk
+# of 2 MB, in whose other half that recursion fits. This affects only the speed of compiling.
 _compile.__code__ = _compile.__code__.replace(co_stacksize=2**17)
 
 

@@ -21,7 +21,7 @@ from delaywell.paper.audit.evidence import (
     share,
 )
 
-Finder = Callable[[Array, Array, Array], reading.Feature]
+Finder = Callable[[Array, Array, Array], reading.CurveFeature]
 NAMES = {"m0": "M=0", "m2": "M=2", "mc": "simulation"}
 
 

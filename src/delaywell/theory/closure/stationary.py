@@ -119,7 +119,7 @@ def with_cancelling_shift(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> P
     """With M=2's number in place of "cancel", so that all methods describe one controller."""
     if not problem.cancels:
         return problem
-    return problem.replaced("shift", stationary_density(problem, "m2", tol).shift)
+    return problem.with_values({"control.shift": stationary_density(problem, "m2", tol).shift})
 
 
 def _on_grid(edges: Array, log_density: Array, peaks: Array) -> tuple[Array, Array]:

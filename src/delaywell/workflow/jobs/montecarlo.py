@@ -92,4 +92,4 @@ def merge_shards(job: Job[SimulateSpec]) -> None:
         total = total + read_tally(shard) if total else read_tally(shard)
     assert total is not None
     problem = job.spec.point.problem(Model(**job.spec.definition))
-    _write(job, problem.replaced("shift", row["shift"]), total)
+    _write(job, problem.with_values({"control.shift": row["shift"]}), total)
