@@ -42,8 +42,8 @@ if __name__ == "__main__":
     use_one_core()
     header("Time to 0.005 in L1", "Panel", "By", "Paths", "L1", "Seconds", "Ratio")
     for problem in panels():
-        burn_in = round(PEER_BURN_IN * problem.schedule.burn_in_steps)
-        ends = replace(problem.schedule, burn_in_steps=burn_in, samples=1)
+        burn_in = round(PEER_BURN_IN * problem.plan.burn_in_steps)
+        ends = replace(problem.plan, burn_in_steps=burn_in, samples=1)
         peers = {
             name: import_module(f"benchmarks.peers.with_{name}").simulator(problem, ends)
             for name in ("numba", "numpy", "jax")

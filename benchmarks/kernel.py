@@ -21,10 +21,10 @@ def compare(problem: Problem, name: str, label: str) -> None:
     except ModuleNotFoundError:
         row(label, name, "not installed", *[""] * 4)
         return
-    ways = module.simulator(problem, problem.schedule), problem.ours
+    ways = module.simulator(problem, problem.plan), problem.ours
     paths, rounds = (4 * PATHS, 9) if name == "c" else (PATHS, 2)
     timed = least_cpu(*(partial(way, paths, 1) for way in ways), rounds=rounds)
-    theirs, ours = (seconds * 1e9 / (paths * problem.schedule.steps) for seconds, _ in timed)
+    theirs, ours = (seconds * 1e9 / (paths * problem.plan.steps) for seconds, _ in timed)
     their_error, error = (problem.l1(counts) for _, counts in timed)
     row(label, name, theirs, ours, f"{theirs / ours:.2f}×", their_error, error)
     require(their_error < 1.5 * error, f"{name} found another density")

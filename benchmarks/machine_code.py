@@ -57,8 +57,8 @@ if __name__ == "__main__":
     header("Machine code (x86 only)", "Model", *columns)
     for name, arguments in problems.items():
         equation = sdde_of(Posed(*arguments))
-        schedule = replace(choose_plan(equation, Overrides()), samples=100)
-        advance = stepper(equation.structure(schedule.dt))
+        plan = replace(choose_plan(equation, Overrides()), samples=100)
+        advance = stepper(equation.spec(plan.dt))
         module = lower(advance, "int int real* int* real* real*", "advance")
         draw, step = hot_loops(target_machine().emit_assembly(module))
         loop = draw + step
@@ -73,6 +73,6 @@ if __name__ == "__main__":
         )
         multiplies = [len(re.findall(MULTIPLY.format("[sd]"), text)) for text in (draw, step)]
         limit = (multiplies[0] / drawn + multiplies[1] / stepped) * seconds_a_multiply(width)
-        run = partial(Runner(equation, schedule, 0).tally, 0, 16384, 1)
-        ours = least_cpu(run)[0][0] / (16384 * schedule.steps)
+        run = partial(Runner(equation, plan, 0).accumulate, 0, 16384, 1)
+        ours = least_cpu(run)[0][0] / (16384 * plan.steps)
         row(name, vector, scalar, width, limit * 1e9, ours * 1e9, f"{limit / ours:.0%}")

@@ -42,12 +42,12 @@ class Problem:
         return sdde_of(Posed(*self.arguments))
 
     @cached_property
-    def schedule(self) -> SimulationPlan:
+    def plan(self) -> SimulationPlan:
         return choose_plan(self.equation, Overrides())
 
     def ours(self, paths: int, seed: int, threads: int = 1) -> Any:
-        runner = Runner(self.equation, self.schedule, seed)
-        return runner.tally(0, paths, threads).counts[0].sum(axis=0)
+        runner = Runner(self.equation, self.plan, seed)
+        return runner.accumulate(0, paths, threads).counts[0].sum(axis=0)
 
     @cached_property
     def truth(self) -> Any:

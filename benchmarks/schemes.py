@@ -28,16 +28,16 @@ def runner_of(*posed: Any) -> Runner:
 
 
 def counts_of(runner: Runner, paths: int = PATHS, first: int = 0) -> Any:
-    return runner.tally(first, first + paths, 1).counts[0].sum(axis=0)
+    return runner.accumulate(first, first + paths, 1).counts[0].sum(axis=0)
 
 
 def delayed_drift() -> None:
     found = runner_of(dw.Model(drift=mackey_glass.DRIFT, target=1), dw.Noise(mackey_glass.SIGMA))
-    runner, paths = Runner(found.equation, replace(found.schedule, stagger=0), seed=1), PATHS // 4
+    runner, paths = Runner(found.equation, replace(found.plan, stagger=0), seed=1), PATHS // 4
     truth = counts_of(runner, 16 * paths, first=paths) / 16
-    peer = partial(mackey_glass.simulator(runner.schedule), paths, 1)
+    peer = partial(mackey_glass.simulator(runner.plan), paths, 1)
     timed = least_cpu(peer, partial(counts_of, runner, paths), rounds=4)
-    theirs, ours = (seconds * 1e9 / (paths * runner.schedule.steps) for seconds, _ in timed)
+    theirs, ours = (seconds * 1e9 / (paths * runner.plan.steps) for seconds, _ in timed)
     errors = [float(np.abs(counts - truth).sum() / truth.sum()) for _, counts in timed]
     header("Mackey-Glass", "Numba's ns a step", "Ours", "Ratio", "Its L1", "Ours")
     row(theirs, ours, f"{theirs / ours:.1f}×", *errors)
@@ -55,7 +55,7 @@ def tiny_times() -> None:
         posed = [(dw.BISTABLE, dw.Noise(1.2, s), dw.Control(1, delay)) for s, delay in (tiny, none)]
         runners = [runner_of(*each) for each in posed]
         (seconds, _), (plain, _) = least_cpu(*(partial(counts_of, each) for each in runners))
-        steps = runners[0].schedule.cost / runners[1].schedule.cost
+        steps = runners[0].plan.cost / runners[1].plan.cost
         whole = dw.simulate(*posed[0], paths=50 * PATHS, threads=1)
         fine = dw.simulate(*posed[0], paths=50 * PATHS, threads=1, dt=whole.dt / 4, seed=1)
         change = 100 * (whole.risk / fine.risk - 1)
@@ -66,7 +66,7 @@ def tiny_times() -> None:
 
 def _at_steps_alone(scheme: Any) -> list[str]:
     earlier = "load(reals, at.EARLIER + taken - 1)"
-    return [f"watch.watch_smooth(reals, constants, load(reals, at.STATE), {earlier})"]
+    return [f"first_passage.watch_smooth(reals, constants, load(reals, at.STATE), {earlier})"]
 
 
 def bridge() -> None:
@@ -78,12 +78,12 @@ def bridge() -> None:
     }.items():
         runners = runner_of(*posed), runner_of(*posed)
         with patch.multiple(stepper, _watch=_at_steps_alone, _looks_back=lambda _: True):
-            build = stepper.stepper(runners[1].structure)
-        recipe = "at steps alone", runners[1].structure, source_digest("montecarlo/kernel/*.py")
+            build = stepper.stepper(runners[1].spec)
+        recipe = "at steps alone", runners[1].spec, source_digest("montecarlo/kernel/*.py")
         kernel = load_kernel(recipe, "int int real* int* real* real*", lambda build=build: build)
         runners[1].settings[at.STEPPER] = kernel.address
-        timed = least_cpu(*(partial(each.tally, 0, PATHS, 1) for each in runners), rounds=25)
-        ours, plain = (seconds * 1e9 / (PATHS * runners[0].schedule.cost) for seconds, _ in timed)
+        timed = least_cpu(*(partial(each.accumulate, 0, PATHS, 1) for each in runners), rounds=25)
+        ours, plain = (seconds * 1e9 / (PATHS * runners[0].plan.cost) for seconds, _ in timed)
         found, seen = (tally.sums[at.ESCAPE_COUNT].sum() for _, tally in timed)
         row(name, ours, plain, f"{ours / plain:.2f}×", f"{1 - seen / found:.0%}")
 

@@ -11,7 +11,7 @@ PANELS, STEPS = panels(), 10**9
 
 def run(panel: int, threads: int = 1, share: float = 1) -> list[int]:
     problem = PANELS[panel]
-    return problem.ours(int(share * STEPS / problem.schedule.steps), 0, threads).tolist()
+    return problem.ours(int(share * STEPS / problem.plan.steps), 0, threads).tolist()
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 from delaywell.montecarlo.plan import SimulationPlan
 
 
-def bin_counts(x: Any, schedule: SimulationPlan) -> Any:
-    edges = schedule.edges[0]
+def bin_counts(x: Any, plan: SimulationPlan) -> Any:
+    edges = plan.edges[0]
     position = (np.ravel(x) - edges[0]) / (edges[1] - edges[0]) + 1
     return np.bincount(np.clip(position, 0, len(edges)).astype(np.intp), minlength=len(edges) + 1)

@@ -10,7 +10,7 @@ def heun_step(problem: Problem, compiled: Callable[[Any], Any] = lambda f: f) ->
     """`old` and `new` are the delayed state at the two ends of the step; `z` is a normal."""
     drift, coupling = compiled(problem.drift), compiled(problem.coupling)
     sigma, s_cor, gain, shift = problem.numbers
-    dt = problem.schedule.dt
+    dt = problem.plan.dt
     half, decay, kick = dt / 2, dt / s_cor, dt**0.5 / s_cor
 
     def step(x: Any, xi: Any, old: Any, new: Any, z: Any) -> tuple[Any, Any]:

@@ -10,13 +10,13 @@ from delaywell.montecarlo.plan import SimulationPlan
 DRIFT, DELAY, SIGMA = "0.2*x(t - 17)/(1 + x(t - 17)^10) - 0.1*x", 17, 0.02
 
 
-def simulator(schedule: SimulationPlan) -> Any:
+def simulator(plan: SimulationPlan) -> Any:
     """Heun's method. It keeps the delayed term in its history, and so finds it once a step."""
     compiled = numba.njit(fastmath=True, error_model="numpy")
-    dt, lag, starts = schedule.dt, round(DELAY / schedule.dt), schedule.starts[:, 0].copy()
-    burn_in, stride, samples = schedule.burn_in_steps, schedule.stride, schedule.samples
-    low, high = schedule.edges[0, [0, -1]]
-    bins, kick = schedule.edges.shape[1] - 1, SIGMA * dt**0.5
+    dt, lag, starts = plan.dt, round(DELAY / plan.dt), plan.starts[:, 0].copy()
+    burn_in, stride, samples = plan.burn_in_steps, plan.stride, plan.samples
+    low, high = plan.edges[0, [0, -1]]
+    bins, kick = plan.edges.shape[1] - 1, SIGMA * dt**0.5
     births = compiled(lambda x: 0.2 * x / (1 + x**10))
 
     @compiled

@@ -18,16 +18,16 @@ if not shutil.which(COMPILER[0]):
     raise ModuleNotFoundError(COMPILER[0])
 
 
-def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
-    x, edges = sympy.Symbol("x"), schedule.edges[0]
+def simulator(problem: Problem, plan: SimulationPlan) -> Simulator:
+    x, edges = sympy.Symbol("x"), plan.edges[0]
     macros = dict(zip(("SIGMA", "S_COR", "GAIN", "SHIFT"), problem.numbers, strict=True)) | {
         "DRIFT(x)": sympy.ccode(problem.drift(x)),
         "COUPLING(x)": sympy.ccode(problem.coupling(x)),
-        "DT": schedule.dt,
-        "LAG": round(problem.control.delay / schedule.dt),
-        "BURN_IN": schedule.burn_in_steps,
-        "STRIDE": schedule.stride,
-        "SAMPLES": schedule.samples,
+        "DT": plan.dt,
+        "LAG": round(problem.control.delay / plan.dt),
+        "BURN_IN": plan.burn_in_steps,
+        "STRIDE": plan.stride,
+        "SAMPLES": plan.samples,
         "BINS": len(edges) - 1,
         "LOW": edges[0],
         "HIGH": edges[-1],
@@ -38,7 +38,7 @@ def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
         subprocess.run([*COMPILER, *defined, source, "-o", built, "-lm"], check=True)
         library = ctypes.CDLL(built)
     library.run.argtypes = ctypes.c_int64, ctypes.c_uint64, ctypes.c_void_p, ctypes.c_void_p
-    starts = np.resize(schedule.starts[:, 0], 64)
+    starts = np.resize(plan.starts[:, 0], 64)
 
     def run(paths: int, seed: int) -> Any:
         counts = np.zeros(len(edges) + 1, np.int64)

@@ -21,9 +21,9 @@ class FilterNoise(diffrax.ControlTerm):
         return False
 
 
-def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
+def simulator(problem: Problem, plan: SimulationPlan) -> Simulator:
     sigma, s_cor, gain, shift = problem.numbers
-    times = schedule.dt * (schedule.burn_in_steps + schedule.stride * jnp.arange(schedule.samples))
+    times = plan.dt * (plan.burn_in_steps + plan.stride * jnp.arange(plan.samples))
 
     def drift(_: Any, state: Any, __: Any) -> Any:
         x, xi = state
@@ -33,17 +33,17 @@ def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
     def block(key: Any) -> Any:
         start, motion = jax.random.split(key)
         wiener = diffrax.UnsafeBrownianPath((BLOCK,), motion)
-        x = jnp.resize(jnp.array(schedule.starts[:, 0]), BLOCK)
+        x = jnp.resize(jnp.array(plan.starts[:, 0]), BLOCK)
         return diffrax.diffeqsolve(
             diffrax.MultiTerm(diffrax.ODETerm(drift), FilterNoise(lambda *_: 1 / s_cor, wiener)),
             diffrax.Heun(),
             0.0,
             times[-1],
-            schedule.dt,
+            plan.dt,
             (x, jax.random.normal(start, (BLOCK,)) / (2 * s_cor) ** 0.5),
             saveat=diffrax.SaveAt(ts=times, fn=lambda _, state, __: state[0]),
             adjoint=diffrax.ForwardMode(),
-            max_steps=schedule.steps + 2,
+            max_steps=plan.steps + 2,
         ).ys
 
-    return in_blocks(block, schedule)
+    return in_blocks(block, plan)

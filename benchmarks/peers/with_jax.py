@@ -15,16 +15,16 @@ jax.config.update("jax_enable_x64", True)
 BLOCK = 2048
 
 
-def in_blocks(block: Any, schedule: SimulationPlan) -> Simulator:
+def in_blocks(block: Any, plan: SimulationPlan) -> Simulator:
     def run(paths: int, seed: int) -> Any:
         keys = jax.random.split(jax.random.key(seed), -(-paths // BLOCK))
-        return sum(bin_counts(jax.device_get(block(key)), schedule) for key in keys)
+        return sum(bin_counts(jax.device_get(block(key)), plan) for key in keys)
 
     return run
 
 
-def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
-    step, lag = heun_step(problem), round(problem.control.delay / schedule.dt)
+def simulator(problem: Problem, plan: SimulationPlan) -> Simulator:
+    step, lag = heun_step(problem), round(problem.control.delay / plan.dt)
 
     def one_step(state: Any, z: Any) -> Any:
         x, xi, old, history, slot = state
@@ -39,14 +39,10 @@ def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
 
     @jax.jit
     def block(key: Any) -> Any:
-        keys = jax.random.split(key, schedule.samples + 1)
-        x = jnp.resize(jnp.array(schedule.starts[:, 0]), BLOCK)
+        keys = jax.random.split(key, plan.samples + 1)
+        x = jnp.resize(jnp.array(plan.starts[:, 0]), BLOCK)
         xi = jax.random.normal(keys[0], (BLOCK,)) / (2 * problem.noise.s_cor) ** 0.5
-        state, first = advance(
-            schedule.burn_in_steps, (x, xi, x, jnp.tile(x, (lag, 1)), 0), keys[1]
-        )
-        return jnp.vstack(
-            [first, jax.lax.scan(partial(advance, schedule.stride), state, keys[2:])[1]]
-        )
+        state, first = advance(plan.burn_in_steps, (x, xi, x, jnp.tile(x, (lag, 1)), 0), keys[1])
+        return jnp.vstack([first, jax.lax.scan(partial(advance, plan.stride), state, keys[2:])[1]])
 
-    return in_blocks(block, schedule)
+    return in_blocks(block, plan)

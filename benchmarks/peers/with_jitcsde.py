@@ -15,9 +15,9 @@ from delaywell.montecarlo.plan import SimulationPlan
 COPIES = 128
 
 
-def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
+def simulator(problem: Problem, plan: SimulationPlan) -> Simulator:
     sigma, s_cor, gain, shift = problem.numbers
-    drift, dt = [], schedule.dt
+    drift, dt = [], plan.dt
     for x, xi in ((y(2 * k), y(2 * k + 1)) for k in range(COPIES)):
         drift += [problem.drift(x) - gain * (x - shift) + sigma * problem.coupling(x) * xi]
         drift += [-xi / s_cor]
@@ -28,9 +28,9 @@ def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
     def run(paths: int, seed: int) -> Any:
         equation.set_seed(seed)
         equation.set_initial_value(np.array([shift, 0.0] * COPIES), 0.0)
-        steps = np.arange(schedule.burn_in_steps, paths * schedule.steps / COPIES, schedule.stride)
+        steps = np.arange(plan.burn_in_steps, paths * plan.steps / COPIES, plan.stride)
         # Just short of a whole step, so that rounding never adds a tiny one.
         times = (steps - 1e-5 * np.arange(1, len(steps) + 1)) * dt
-        return bin_counts([equation.integrate(time)[::2] for time in times.tolist()], schedule)
+        return bin_counts([equation.integrate(time)[::2] for time in times.tolist()], plan)
 
     return run

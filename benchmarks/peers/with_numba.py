@@ -10,13 +10,13 @@ from benchmarks.problem import Problem, Simulator
 from delaywell.montecarlo.plan import SimulationPlan
 
 
-def simulator(problem: Problem, schedule: SimulationPlan) -> Simulator:
+def simulator(problem: Problem, plan: SimulationPlan) -> Simulator:
     compiled = numba.njit(fastmath=True, error_model="numpy")
-    step, lag = heun_step(problem, compiled), round(problem.control.delay / schedule.dt)
-    starts, spread = schedule.starts[:, 0].copy(), (2 * problem.noise.s_cor) ** -0.5
-    burn_in, stride, samples = schedule.burn_in_steps, schedule.stride, schedule.samples
-    low, high = schedule.edges[0, [0, -1]]
-    bins = schedule.edges.shape[1] - 1
+    step, lag = heun_step(problem, compiled), round(problem.control.delay / plan.dt)
+    starts, spread = plan.starts[:, 0].copy(), (2 * problem.noise.s_cor) ** -0.5
+    burn_in, stride, samples = plan.burn_in_steps, plan.stride, plan.samples
+    low, high = plan.edges[0, [0, -1]]
+    bins = plan.edges.shape[1] - 1
 
     @compiled
     def run(paths: int, generator: Any) -> Any:

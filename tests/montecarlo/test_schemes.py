@@ -28,18 +28,18 @@ def runner(posed, dt, burn_in, samples=1, stride=4, start=None, **more):
     starts = equation.wells[:1] if start is None else np.array([start], float)
     ones = np.ones(equation.size)
     frame = np.outer(ones, np.linspace(-3, 3, 121)), starts[0], ones
-    schedule = SimulationPlan(dt, round(burn_in / dt), stride, samples, starts, *frame, **more)
-    return Runner(equation, schedule, seed=1)
+    plan = SimulationPlan(dt, round(burn_in / dt), stride, samples, starts, *frame, **more)
+    return Runner(equation, plan, seed=1)
 
 
-def tally(posed, dt, steps=3e7, burn_in=20):
+def accumulate(posed, dt, steps=3e7, burn_in=20):
     run = runner(posed, dt, burn_in, samples=round(5 * burn_in / dt))
-    return run.tally(0, 32 * math.ceil(steps / run.schedule.steps / 32), 1)
+    return run.accumulate(0, 32 * math.ceil(steps / run.plan.steps / 32), 1)
 
 
 def moments(posed, dt, **more):
     """Of the first variable."""
-    mean, _, covariance, _ = estimators.moments(tally(posed, dt, **more))
+    mean, _, covariance, _ = estimators.moments(accumulate(posed, dt, **more))
     return mean[0], covariance[0, 0]
 
 
@@ -108,7 +108,7 @@ def test_a_square_of_the_past_keeps_its_mean_between_grid_points():
     """Half way between two points of x, their mean has a variance that is 10% too low."""
     drift = ["x(t - 0.6)^2 - y", "-x"]
     system = dw.System(drift=drift, variables=["y", "x"], coupling=[[0], [1]], target=[0, 0])
-    mean, _, covariance, _ = estimators.moments(tally((system, dw.Noise(1)), 0.4))
+    mean, _, covariance, _ = estimators.moments(accumulate((system, dw.Noise(1)), 0.4))
     assert mean[0] == pytest.approx(covariance[1, 1], rel=0.003)
 
 
@@ -169,7 +169,7 @@ def test_escapes_under_fast_noise_need_the_milne_length(s_cor, dt):
         return 1 / (math.sqrt(math.pi) * quad(lambda u: erfcx(-u), 0, edge)[0])
 
     posed = dw.Model(drift="-x", target=0, safe=(None, 1.7)), dw.Noise(1, s_cor)
-    found, error, _ = estimators.escape_rate(tally(posed, dt, steps=3e6 / dt))
+    found, error, _ = estimators.escape_rate(accumulate(posed, dt, steps=3e6 / dt))
     expected = rate(1.7 + 1.4603545 * math.sqrt(s_cor / 2))
     assert abs(found - expected) < 0.015 * expected + 2 * error < (rate(1.7) - expected) / 2
 
@@ -223,7 +223,7 @@ def test_time_enters_the_drift_and_the_coupling_with_order_two():
     posed = dw.Model(drift="t - x", coupling="1 + t", target=0), dw.Noise(1)
     variance = quad(lambda u: math.exp(-2 * (2 - u)) * (1 + u) ** 2, 0, 2)[0]
     steps = [0.5, 0.25]
-    ends = [runner(posed, dt, 2).tally(0, 4_000_000, 1) for dt in steps]
+    ends = [runner(posed, dt, 2).accumulate(0, 4_000_000, 1) for dt in steps]
     means, _, variances, _ = zip(*map(estimators.moments, ends), strict=True)
     assert np.ravel(means) == pytest.approx(1 + math.exp(-2), abs=0.03)
     assert order(steps, np.ravel(variances) - variance) == pytest.approx(2, abs=0.3)
@@ -253,7 +253,7 @@ def test_a_path_does_not_depend_on_how_its_steps_are_grouped():
 def test_new_values_of_delays_and_parameters_need_no_new_kernel():
     def structure(**values):
         model = dw.Model(drift="-b*x(t - tau)", target=0, parameters=values)
-        return sdde_of(Problem(model, dw.Noise(1))).structure(0.01)
+        return sdde_of(Problem(model, dw.Noise(1))).spec(0.01)
 
     assert structure(b=1, tau=1) == structure(b=0.3, tau=0.123) == structure(b=2, tau=1e-5)
 
@@ -296,7 +296,7 @@ def test_the_basin_of_a_vector_field_is_that_of_its_flow():
     def risks(**safe):
         posed = dw.System(drift=drift, **shape, **safe), dw.Noise(1)
         runs = (runner(posed, 0.1, 0, start=[x, 0], descent_step=0.1) for x in (1.3, 1.8, -1.8))
-        return [estimators.risk(run.tally(0, 32, 1))[0] for run in runs]
+        return [estimators.risk(run.accumulate(0, 32, 1))[0] for run in runs]
 
     assert risks() == [0, 1, 0]
     assert risks(safe="x > 0") == [0, 0, 1]
@@ -306,13 +306,13 @@ def test_pairs_are_counted_on_the_cells_of_the_bins():
     run = runner((inertial(1, 0.5), dw.Noise(1)), 0.1, 10, samples=20, stagger=50)
     x, v = run.record(100).reshape(2, -1)
     expected = np.histogram2d(x, v, 40, [[-3, 3], [-3, 3]])[0]
-    assert ((run.tally(0, 37, 1) + run.tally(37, 100, 2)).pairs == expected).all()
+    assert ((run.accumulate(0, 37, 1) + run.accumulate(37, 100, 2)).pairs == expected).all()
 
 
 @pytest.mark.parametrize("panel", PANELS)
 def test_the_papers_points_keep_the_papers_scheme(panel):
     model, noise, control = problem(panel)
     posed = model, noise, dw.Control(control.gain, control.delay)
-    structure = sdde_of(Problem(*posed)).structure(step_at_rest(*posed))
+    structure = sdde_of(Problem(*posed)).spec(step_at_rest(*posed))
     assert structure.filter
     assert structure.pushes == bool(control.gain)

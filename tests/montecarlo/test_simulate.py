@@ -81,8 +81,8 @@ def runner():
 @settings(max_examples=20)
 @given(st.integers(1, 999), st.integers(1, 5), st.integers(1, 5))
 def test_counts_do_not_depend_on_threads_or_on_splitting(runner, cut, threads, other_threads):
-    whole = runner.tally(0, 1000, 1)
-    parts = runner.tally(cut, 1000, threads) + runner.tally(0, cut, other_threads)
+    whole = runner.accumulate(0, 1000, 1)
+    parts = runner.accumulate(cut, 1000, threads) + runner.accumulate(0, cut, other_threads)
     assert (whole.counts == parts.counts).all()
     assert (whole.sums == parts.sums).all()
 

@@ -11,12 +11,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from delaywell.analysis.landscape import Landscape
 from delaywell.analysis.stability import is_stable
-from delaywell.arrays import Array
+from delaywell.arrays import EVERYWHERE, Array, Interval
 from delaywell.errors import InputError
 from delaywell.formulas.delays import Lag, Past, past_of
 from delaywell.formulas.evaluation import Formula, Parameters, evaluator
 from delaywell.formulas.parsing import KINKED, TIME, names_in, parse, python_tree, suggest
+from delaywell.model.forcing import Control
+from delaywell.model.safe_set import SafeSet
 
 
 class Partials(NamedTuple):
@@ -29,9 +32,68 @@ class Partials(NamedTuple):
 
 
 class Dynamics:
+    """The drift, the coupling, the target and the safe set, for any number of variables.
+
+    Simulation reads nothing else. States are arrays with a row for each variable. A `Model` is the
+    case of one variable, where the whole line can be examined: it alone has a `landscape`.
+    """
+
     variables: Sequence[str]
     parameters: Mapping[str, float] | None
     potential: str | None
+    target: Any
+    safe: Any
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+    @property
+    def target_state(self) -> Array:
+        return np.ravel(self.target)
+
+    def point(self, name: str, given: Any) -> tuple[float, ...]:
+        """A state that a user gave, checked."""
+        raise NotImplementedError
+
+    def shift_of(self, control: Control) -> tuple[float, ...]:
+        """The state x̂ that the feedback pulls towards."""
+        raise NotImplementedError
+
+    @property
+    def wells(self) -> Array:
+        """Stable equilibria, a row each, by their distance from the target's.
+
+        If the target has none, it stands first itself.
+        """
+        raise NotImplementedError
+
+    def controlled_wells(self, gain: float, shift: Sequence[float]) -> Array:
+        """The stable equilibria under a feedback without delay, a row each."""
+        raise NotImplementedError
+
+    @property
+    def safe_set(self) -> SafeSet:
+        raise NotImplementedError
+
+    @property
+    def landscape(self) -> Landscape | None:
+        return None
+
+    @property
+    def support(self) -> Interval:
+        """The interval in which the first variable lives."""
+        return EVERYWHERE
+
+    @property
+    def reflecting(self) -> tuple[bool, bool]:
+        """Whether each end of the support is a reflecting wall."""
+        return False, False
+
+    @property
+    def rotates(self) -> bool:
+        """Whether the flow may circle. A gradient flow cannot, and nor can one variable."""
+        return self.potential is None and self.size > 1
 
     def _texts(self) -> tuple[Sequence[Any], Sequence[Sequence[Any]]]:
         """The drifts or the potential, and the coupling's rows."""
@@ -179,6 +241,18 @@ class Dynamics:
         pairs = zip(parts, shapes, strict=True)
         return Partials(*(part.reshape(*shape, *found.shape[1:]) for part, shape in pairs))
 
+    def linearise(self, states: Array) -> tuple[Array, Array, Array]:
+        """At states of shape (n, points): the drift, its Jacobian and the coupling's slopes.
+
+        The past is taken to equal the present, and the time is 0.
+        """
+        found = self.partials(states)
+        drift, coupling = found.drift_slopes, found.coupling_slopes
+        for place, lag in enumerate(self.lags, self.size):
+            drift[:, lag.variable] += drift[:, place]
+            coupling[:, :, lag.variable] += coupling[:, :, place]
+        return found.drift, drift[:, : self.size], coupling[:, :, : self.size]
+
     def _unsettled(self, well: Array) -> str | None:
         """Why a well of the frozen drift is none of the equation itself."""
         if self.timed:
@@ -258,3 +332,8 @@ def switching_times(dynamics: Dynamics, state: Sequence[float] | Array, last: fl
             early, late = np.where(unchanged, middle, early), np.where(unchanged, late, middle)
         found, switches = late, np.sort(late[rows < len(formulas)])
     return np.asarray(switches[np.diff(switches, prepend=0.0) > SAME_TIME * last])
+
+
+def nearest_first(states: Array, origin: Array | float) -> Array:
+    """The rows of `states`, by their distance from `origin`."""
+    return np.asarray(states[np.argsort(((states - origin) ** 2).sum(axis=1), kind="stable")])

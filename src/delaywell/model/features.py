@@ -26,7 +26,7 @@ def _coloured(problem: Problem) -> bool:
 
 
 def _walled(problem: Problem) -> bool:
-    return isinstance(problem.dynamics, Model) and any(problem.dynamics.reflecting)
+    return any(problem.dynamics.reflecting)
 
 
 ONE_VARIABLE = Feature(

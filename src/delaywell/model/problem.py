@@ -65,19 +65,13 @@ class Problem:
 
     @property
     def safe(self) -> tuple[float, float]:
-        """The risk is the probability of lying outside this interval."""
-        return self.model.safe_interval
+        """The risk is the probability that the safe set's coordinate lies outside this interval."""
+        return self.dynamics.safe_set.interval
 
     @property
     def exits(self) -> tuple[float, float]:
-        """An escape ends at either of these: a given safe edge, a neighbouring well, or nowhere."""
-        if self.model.safe is not None or not self.model.has_well:
-            return self.safe
-        wells, home = self.model.landscape.wells, self.model.landscape.well
-        return (
-            max((well for well in wells if well < home), default=-math.inf),
-            min((well for well in wells if well > home), default=math.inf),
-        )
+        """An escape ends where that coordinate reaches either of these."""
+        return self.dynamics.safe_set.exits
 
     @property
     def has_risk(self) -> bool:

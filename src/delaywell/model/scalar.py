@@ -19,6 +19,7 @@ from delaywell.analysis.landscape import (
     End,
     Landscape,
     Terms,
+    controlled_wells,
     ends_of,
     sign_changes,
     survey,
@@ -28,7 +29,9 @@ from delaywell.errors import InputError
 from delaywell.formulas.conditions import interval_of
 from delaywell.formulas.evaluation import Evaluator, Formula, Parameters, evaluator
 from delaywell.formulas.parsing import TIME, canonical, check_name
-from delaywell.model.dynamics import Dynamics
+from delaywell.model.dynamics import Dynamics, Partials, nearest_first
+from delaywell.model.forcing import Control
+from delaywell.model.safe_set import SafeSet
 
 DEFAULTS = {"variable": "x", "parameters": {}}
 
@@ -90,6 +93,28 @@ class Model(Dynamics):
 
     def _texts(self) -> tuple[Sequence[Any], Sequence[Sequence[Any]]]:
         return [self.drift or self.potential], [[self.coupling]]
+
+    def point(self, name: str, given: Any) -> tuple[float, ...]:
+        return (checks.finite(name, given),)
+
+    def shift_of(self, control: Control) -> tuple[float, ...]:
+        return (control.position(self.target),)
+
+    def partials(self, states: Array, lagged: Any = None, time: Any = 0.0) -> Partials:
+        if self.lags or np.ndim(time):
+            return super().partials(states, lagged, time)
+        terms = self.terms_at(time)(states[0])  # which is compiled already
+        drift, coupling = terms[DRIFT : DRIFT + 2, None], terms[COUPLING : COUPLING + 2, None, None]
+        return Partials(drift[0], coupling[0], drift[1:], coupling[1:])
+
+    @cached_property
+    def wells(self) -> Array:
+        own = self.landscape.well
+        others = [well for well in self.landscape.wells if well != own]
+        return nearest_first(np.array([own, *others])[:, None], own)
+
+    def controlled_wells(self, gain: float, shift: Sequence[float]) -> Array:
+        return controlled_wells(self.terms, self.landscape, gain, shift[0])[:, None]
 
     @property
     def definition(self) -> dict[str, Any]:
@@ -197,6 +222,17 @@ class Model(Dynamics):
         if self.safe is None:
             return self.landscape.basin if self.has_well else (-math.inf, math.inf)
         return _interval("safe", self.safe, self.target)
+
+    @cached_property
+    def safe_set(self) -> SafeSet:
+        """An escape ends at an edge of `safe`, or without one in a neighbouring well."""
+        exits, wells, own = self.safe_interval, self.landscape.wells, self.landscape.well
+        if self.safe is None and self.has_well:
+            exits = (
+                max((well for well in wells if well < own), default=-math.inf),
+                min((well for well in wells if well > own), default=math.inf),
+            )
+        return SafeSet(Formula(self.variable), self.safe_interval, exits)
 
     def with_parameters(self, changes: Mapping[str, float]) -> "Model":
         """With other values of some parameters. The target stays, unless its well leaves it.

@@ -15,15 +15,11 @@ from delaywell.errors import InputError
 from delaywell.formulas.conditions import margin
 from delaywell.formulas.evaluation import Formula, Parameters, evaluator
 from delaywell.formulas.parsing import canonical, check_name
-from delaywell.model.dynamics import Dynamics
+from delaywell.model.dynamics import Dynamics, nearest_first
 from delaywell.model.forcing import Control
+from delaywell.model.safe_set import POSITIVE, SafeSet
 
 MAX_DIMENSION = 8
-
-
-def nearest_first(states: Array, origin: Array | float) -> Array:
-    """The rows of `states`, by their distance from `origin`."""
-    return np.asarray(states[np.argsort(((states - origin) ** 2).sum(axis=1), kind="stable")])
 
 
 def formula_matrix(
@@ -92,7 +88,8 @@ class System(Dynamics):
         return self.drift or [self.potential], self.coupling or ()
 
     def point(self, name: str, given: Any) -> tuple[float, ...]:
-        values = tuple(checks.finite(name, value) for value in checks.sequence(name, given))
+        listed = [given] if self.size == 1 and not checks.is_many(given) else given
+        values = tuple(checks.finite(name, value) for value in checks.sequence(name, listed))
         if len(values) != len(self.variables):
             raise InputError(f"{name} is {given!r}. Give a number for each of {self.variables}.")
         return values
@@ -110,6 +107,10 @@ class System(Dynamics):
         parameters = self.parameters or {}
         return Formula.of_tree(margin(self.safe, self.variables, parameters), parameters)
 
+    @property
+    def safe_set(self) -> SafeSet:
+        return SafeSet(self.safe_formula, POSITIVE, POSITIVE)
+
     def _margin(self, states: Array) -> Array:
         assert self.safe_formula is not None
         evaluate = evaluator([self.safe_formula], self.variables, self.parameters or {})
@@ -118,19 +119,6 @@ class System(Dynamics):
     def is_safe(self, states: Array) -> NDArray[np.bool_]:
         """Whether `safe` holds, at states of shape (n, points)."""
         return self._margin(states) > 0
-
-    def linearise(self, states: Array) -> tuple[Array, Array, Array]:
-        """At states of shape (n, points): the drift, its Jacobian and the coupling's slopes.
-
-        The past is taken to equal the present, and the time is 0.
-        """
-        found = self.partials(states)
-        drift, coupling = found.drift_slopes, found.coupling_slopes
-        size = len(self.variables)
-        for place, lag in enumerate(self.lags, size):
-            drift[:, lag.variable] += drift[:, place]
-            coupling[:, :, lag.variable] += coupling[:, :, place]
-        return found.drift, drift[:, :size], coupling[:, :, :size]
 
     @cached_property
     def _home(self) -> Array:
@@ -160,10 +148,6 @@ class System(Dynamics):
 
     @cached_property
     def wells(self) -> Array:
-        """Stable equilibria, a row each, by their distance from the target's.
-
-        If the target has none, it stands first itself.
-        """
         target = np.array(self.target)
         if not len(self._home):
             return np.vstack([target, nearest_first(self._around(target, 0.0, target), target)])

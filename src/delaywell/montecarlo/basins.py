@@ -6,7 +6,7 @@ import numpy as np
 
 from delaywell import checks
 from delaywell.arrays import Array
-from delaywell.model.system import System
+from delaywell.model.dynamics import Dynamics
 from delaywell.montecarlo import boundaries
 from delaywell.montecarlo.sdde import SDDE
 
@@ -22,11 +22,11 @@ class Descent(NamedTuple):
     stride: int = 0
 
 
-def fills_space(system: System) -> bool:
+def fills_space(system: Dynamics) -> bool:
     """Whether every state is safe. A nonlinear flow may hide a rival, such as a limit cycle."""
     if system.safe is not None or len(system.wells) > 1:
         return False
-    if system.potential is not None or len(system.variables) == 1:
+    if not system.rotates:
         return not boundaries.drains(system, gain=0.0)
     scattered = np.random.default_rng(0).uniform(-1, 1, (len(system.variables), 121))
     with np.errstate(all="ignore"):
@@ -34,7 +34,7 @@ def fills_space(system: System) -> bool:
     return bool((slopes == slopes[:, :, :1]).all())
 
 
-def _metrics(system: System) -> list[Array]:
+def _metrics(system: Dynamics) -> list[Array]:
     """Forms P in which the distance from the well may shrink: the plain one, and Lyapunov's."""
     unit = np.eye(len(system.variables))
     if system.potential is not None:
@@ -45,7 +45,7 @@ def _metrics(system: System) -> list[Array]:
     return [unit, form.reshape(unit.shape)]
 
 
-def is_only_basin(system: System, states: Array) -> bool:
+def is_only_basin(system: Dynamics, states: Array) -> bool:
     """Whether the force points back at the only well, from the states and from well beyond them."""
     well = system.wells[0, :, None]
     away = np.hstack([stretch * (states[:, ::8] - well) for stretch in (0.5, 1, 2, 4)])
@@ -56,14 +56,16 @@ def is_only_basin(system: System, states: Array) -> bool:
 
 
 def descent_for(
-    system: System, equation: SDDE, states: Array, fastest: float, dt: float
+    system: Dynamics, equation: SDDE, states: Array, fastest: float, dt: float
 ) -> Descent:
-    if system.safe is not None or not system.has_well or is_only_basin(system, states):
+    if not system.has_well or is_only_basin(system, states):
         return Descent()
     gradient = system.potential is not None
     step = checks.rounded((GRADIENT_STEP if gradient else FIELD_STEP) / fastest, 1)
-    if step * equation.relaxation_rate <= LEAST_DESCENT:
+    if step * equation.scales.relaxation_rate <= LEAST_DESCENT:
         return Descent(too_stiff=True)
     # Samples of a weakly damped flow add little until it has relaxed.
-    relaxed = 0 if gradient else 2 * round(checks.rounded(0.25 / equation.relaxation_rate, 2) / dt)
+    relaxed = (
+        0 if gradient else 2 * round(checks.rounded(0.25 / equation.scales.relaxation_rate, 2) / dt)
+    )
     return Descent(step, stride=max(STRIDE, relaxed))

@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 from delaywell.analysis.landscape import COUPLING, DRIFT, End
 from delaywell.analysis.stability import feedback
 from delaywell.arrays import Array
+from delaywell.model.dynamics import Dynamics
 from delaywell.model.forcing import ITO, STRATONOVICH
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.model.system import System
 
 ROUNDING = 1e-6  # in a power, so that a marginal case counts as infinite
 LAST_PROBES = 8  # which must agree, since a drift can oscillate
@@ -113,7 +113,7 @@ def losses(problem: Problem) -> list[str | None]:
 def all_but_empty(problem: Problem, wells: Array) -> NDArray[np.bool_]:
     """Which wells hold next to no mass beside the target's, where the density above is exact."""
     model, control, empty = problem.dynamics, problem.control, np.zeros(len(wells), bool)
-    if not isinstance(model, Model) or problem.noise.s_cor or model.lags:
+    if model.landscape is None or problem.noise.s_cor or model.lags:
         return empty
     if control.gain and control.delay:
         return empty
@@ -121,10 +121,10 @@ def all_but_empty(problem: Problem, wells: Array) -> NDArray[np.bool_]:
     return np.asarray(_log_density(problem, x)[-1] < EMPTY)
 
 
-def _outward_rates(dynamics: Model | System, gain: float, time: float) -> list[Array]:
+def _outward_rates(dynamics: Dynamics, gain: float, time: float) -> list[Array]:
     """The outward force over the distance, at the last few probes of each ray that has no end."""
     size, rays = len(dynamics.variables), np.array([[-1.0, 1.0]])
-    if isinstance(dynamics, Model):
+    if size == 1:
         rays = rays[:, np.isinf(dynamics.support)]
     else:
         scattered = np.random.default_rng(0).uniform(-1, 1, (size, RAYS))
@@ -139,14 +139,9 @@ def _outward_rates(dynamics: Model | System, gain: float, time: float) -> list[A
     return [values for values in last if len(values)]
 
 
-def _rotates(dynamics: Model | System) -> bool:
-    """A flow that turns can point outwards along a ray, and still come back."""
-    return dynamics.potential is None and len(dynamics.variables) > 1
-
-
-def drains(system: System, gain: float) -> bool:
+def drains(system: Dynamics, gain: float) -> bool:
     """Whether the force points outwards for good along some ray from the target."""
-    if system.timed or _rotates(system):
+    if system.timed or system.rotates:
         return False
     return any(rates.min() > 0 for rates in _outward_rates(system, gain, 0.0))
 
@@ -154,7 +149,7 @@ def drains(system: System, gain: float) -> bool:
 def blows_up(problem: Problem, times: Array) -> bool:
     """Whether, at any of these times, an outward force grows faster than the distance."""
     dynamics = problem.dynamics
-    return not _rotates(dynamics) and any(
+    return not dynamics.rotates and any(
         rates.min() > 0 and rates[-1] > 2 * rates[0]
         for time in (times if dynamics.timed else [0.0])
         for rates in _outward_rates(dynamics, problem.control.gain, time)
@@ -163,7 +158,7 @@ def blows_up(problem: Problem, times: Array) -> bool:
 
 def loss_of(problem: Problem) -> str | None:
     """Why the problem has no stationary density, if its formulas show that."""
-    if isinstance(problem.dynamics, System):
+    if problem.dynamics.landscape is None:
         lost = drains(problem.dynamics, problem.control.gain)
         how = "drains away down an endless slope of the potential" if lost else None
     else:

@@ -32,15 +32,17 @@ TOO_STIFF = (
 )
 
 
-def not_stationary(problem: Problem, equation: SDDE, tally: Accumulator) -> str | None:
+def not_stationary(problem: Problem, equation: SDDE, totals: Accumulator) -> str | None:
     has_rare = equation.landscape is not None and problem.has_risk
     rare = " If transitions are rare, use simulate_rare." if has_rare else ""
-    if tally.schedule.restarts:
-        cause = equation.loss or "Paths diverge, or leave the model, beyond the safe region."
+    if totals.plan.restarts:
+        cause = (
+            equation.boundaries.loss or "Paths diverge, or leave the model, beyond the safe region."
+        )
         return f"{cause} The histogram is of paths that begin afresh after each escape."
-    if equation.loss:
-        return f"{equation.loss} The estimates describe a transient."
-    if estimators.is_stationary(tally):
+    if equation.boundaries.loss:
+        return f"{equation.boundaries.loss} The estimates describe a transient."
+    if estimators.is_stationary(totals):
         return None
     return (
         "The paths still remember their starts, or still spread, so this is not the stationary "
@@ -48,10 +50,10 @@ def not_stationary(problem: Problem, equation: SDDE, tally: Accumulator) -> str 
     )
 
 
-def one_attractor(problem: Problem, equation: SDDE, tally: Accumulator) -> str | None:
+def one_attractor(problem: Problem, equation: SDDE, totals: Accumulator) -> str | None:
     """For the starts that were left out, although they may hold mass."""
-    used = tally.schedule.starts
-    if equation.has_well or tally.schedule.restarts or np.isin(used, equation.starts).all():
+    used = totals.plan.starts
+    if equation.has_well or totals.plan.restarts or np.isin(used, equation.starts).all():
         return None
     if not len(
         others := equation.starts[1:][~boundaries.all_but_empty(problem, equation.starts[1:])]
@@ -72,8 +74,8 @@ def no_risk(problem: Problem) -> str | None:
     )
 
 
-def unresolved_edge(schedule: SimulationPlan) -> str | None:
-    if not 0 < MOST_OVER_APPROACH * (needed := schedule.edge_step) < schedule.dt:
+def unresolved_edge(plan: SimulationPlan) -> str | None:
+    if not 0 < MOST_OVER_APPROACH * (needed := plan.edge_step) < plan.dt:
         return None
     return (
         "The drift or the coupling changes too fast near a safe edge for this step, so the risk "
@@ -82,10 +84,10 @@ def unresolved_edge(schedule: SimulationPlan) -> str | None:
 
 
 def no_escape_rate(
-    problem: Problem, equation: SDDE, tally: Accumulator, steady: bool
+    problem: Problem, equation: SDDE, totals: Accumulator, steady: bool
 ) -> str | None:
     """`steady` says that the paths are stationary."""
-    schedule, basin = tally.schedule, problem.model.landscape.basin
+    plan, basin = totals.plan, problem.model.landscape.basin
     if not problem.has_risk:
         return NO_EXIT
     for way_out, barrier, loss in zip(
@@ -99,20 +101,20 @@ def no_escape_rate(
             return f"No well lies behind the barrier at {barrier:g}, so it has no rate. {USE_SAFE}"
     if all(map(math.isinf, problem.exits)):
         return NO_EXIT
-    if schedule.dt > 2 * BRIDGE_SHARE * equation.time_to_exit:
+    if plan.dt > 2 * BRIDGE_SHARE * equation.time_to_exit:
         return (
             "The noise reaches an exit within a few steps, so the escape rate is unknown. "
             f"Give dt={BRIDGE_SHARE * equation.time_to_exit:.1g} or less."
         )
-    if unresolved := unresolved_edge(schedule):
+    if unresolved := unresolved_edge(plan):
         return unresolved
-    if schedule.samples == 1:
+    if plan.samples == 1:
         return NO_DURATION
-    if not tally.sums[at.SAMPLES_AT_HOME].any():
+    if not totals.sums[at.SAMPLES_AT_HOME].any():
         return "No path was in the target's well, so the escape rate is unknown. Give more paths."
     # Without a stationary density, a rate still holds if escapes are slow beside the settling.
-    slow = estimators.escape_rate(tally)[0] * schedule.burn_in_steps * schedule.dt < 1
-    if steady or (schedule.settled and (slow or schedule.restarts or schedule.passages)):
+    slow = estimators.escape_rate(totals)[0] * plan.burn_in_steps * plan.dt < 1
+    if steady or (plan.settled and (slow or plan.restarts or plan.passages)):
         return None
     return "The paths have not settled, so the escape rate is unknown."
 
@@ -128,23 +130,23 @@ def unseen(equation: SDDE, risk_bound: float | None, rate_bound: float | None) -
     return f"No path {event}: at 95% confidence, {' and '.join(parts)}. {remedy}"
 
 
-def few_paths(tally: Accumulator) -> bool:
+def few_paths(totals: Accumulator) -> bool:
     """Whether a variance scatters far more between the groups than a Gaussian's would."""
-    _, _, covariance, error = estimators.moments(tally)
-    limit = max(HEAVY_ERROR, HEAVY_SCATTER / math.sqrt(tally.group_paths.sum()))
-    rounding = at.MOMENT_UNIT * tally.schedule.scale**2
+    _, _, covariance, error = estimators.moments(totals)
+    limit = max(HEAVY_ERROR, HEAVY_SCATTER / math.sqrt(totals.group_paths.sum()))
+    rounding = at.MOMENT_UNIT * totals.plan.scale**2
     return bool((np.diag(error) > limit * np.diag(covariance) + rounding).any())
 
 
-def heavy_tail(tally: Accumulator, finite_below: float = math.inf) -> str | None:
+def heavy_tail(totals: Accumulator, finite_below: float = math.inf) -> str | None:
     """Moments of the order `finite_below` and above are known to be infinite."""
     remedy = "The histogram and the risk are not affected."
     if finite_below <= 2:
         which = "the mean and the variance are" if finite_below <= 1 else "the variance is"
         return f"The tail falls as |x|^-{finite_below + 1:.3g}, so {which} infinite. {remedy}"
-    if tally.sums[at.STRAYS].any():
+    if totals.sums[at.STRAYS].any():
         return f"A few paths went so far out that the moments are unknown, or infinite. {remedy}"
-    if finite_below <= 4 or few_paths(tally):
+    if finite_below <= 4 or few_paths(totals):
         return (
             "The variance rests on a few paths in a heavy tail, so it may be far larger than its "
             f"error suggests. {remedy} Give more paths and a longer burn_in, and compare."
@@ -152,8 +154,8 @@ def heavy_tail(tally: Accumulator, finite_below: float = math.inf) -> str | None
     return None
 
 
-def outside_bins(tally: Accumulator) -> str | None:
-    share = tally.counts[:, :, [0, -1]].sum(axis=(1, 2)).max() / tally.group_samples.sum()
+def outside_bins(totals: Accumulator) -> str | None:
+    share = totals.counts[:, :, [0, -1]].sum(axis=(1, 2)).max() / totals.group_samples.sum()
     if share > MOST_OUTSIDE_BINS:
         return f"{share:.1%} of the mass lies outside the bins. Give wider edges to see it."
     return None
@@ -183,7 +185,9 @@ def check_walls(equation: SDDE, x: Array) -> None:
     if (landscape := equation.landscape) is None:
         return
     ends = landscape.lower, landscape.upper
-    for wall, end, beyond in zip(equation.walls, ends, (np.less, np.greater), strict=True):
+    for wall, end, beyond in zip(
+        equation.boundaries.walls, ends, (np.less, np.greater), strict=True
+    ):
         if (share := beyond(x, wall).sum() / max(x.size, 1)) > MOST_BEYOND_WALL:
             remedy = PAST_A_ROOT if end.kind == "zero" else past_a_wall(equation, wall)
             raise InputError(
@@ -204,7 +208,7 @@ def check_precision(equation: SDDE, dt: float) -> None:
 
 
 def unbounded(equation: SDDE, dt: float) -> SolverError:
-    if equation.loss or equation.has_well:
+    if equation.boundaries.loss or equation.has_well:
         return divergence(equation, dt, "unbounded")
     return SolverError(
         "The paths grow without bound, so there is no stationary density. "

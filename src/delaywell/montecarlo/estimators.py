@@ -27,10 +27,10 @@ def ratio(totals: NDArray[Any], sizes: NDArray[Any]) -> tuple[Array, Array]:
     return value, np.sqrt(scatter * groups / (groups - 1)) / size
 
 
-def densities(tally: Accumulator) -> tuple[Array, Array]:
+def densities(totals: Accumulator) -> tuple[Array, Array]:
     """Each variable's density and its error. Mass beyond the edges counts in the normalisation."""
-    shares, errors = ratio(tally.counts[:, :, 1:-1].swapaxes(1, 2), tally.group_samples)
-    widths = np.diff(tally.schedule.edges)
+    shares, errors = ratio(totals.counts[:, :, 1:-1].swapaxes(1, 2), totals.group_samples)
+    widths = np.diff(totals.plan.edges)
     return shares / widths, errors / widths
 
 
@@ -39,37 +39,37 @@ def _upper_bound(value: float, error: float) -> float:
     return value + 1.7 * error + 3 * error**2 / value
 
 
-def risk(tally: Accumulator) -> tuple[float, float, float]:
+def risk(totals: Accumulator) -> tuple[float, float, float]:
     """The share of samples outside, its error, and an upper bound at 95% confidence.
 
     If none was outside there is no error to give, and each path is one independent trial.
     """
-    value, error = map(float, ratio(tally.sums[at.SAMPLES_OUTSIDE], tally.group_samples))
+    value, error = map(float, ratio(totals.sums[at.SAMPLES_OUTSIDE], totals.group_samples))
     if not value:
-        return 0.0, math.nan, 3 / int(tally.group_paths.sum())
+        return 0.0, math.nan, 3 / int(totals.group_paths.sum())
     return value, error, min(1.0, _upper_bound(value, error))
 
 
-def moments(tally: Accumulator) -> tuple[Array, Array, Array, Array]:
+def moments(totals: Accumulator) -> tuple[Array, Array, Array, Array]:
     """The mean, its error, the covariance and its error."""
-    size, scale = len(tally.counts), tally.schedule.scale
-    first, second = np.split(tally.sums[at.MOMENTS : -2 * size] * at.MOMENT_UNIT, [size])
-    mean, mean_error = ratio(first, tally.group_paths)
+    size, scale = len(totals.counts), totals.plan.scale
+    first, second = np.split(totals.sums[at.MOMENTS : -2 * size] * at.MOMENT_UNIT, [size])
+    mean, mean_error = ratio(first, totals.group_paths)
     cross = mean[:, None, None] * first[None]
     centred = second.reshape(size, size, -1) - cross - cross.swapaxes(0, 1)
-    covariance, error = ratio(centred, tally.group_paths)
+    covariance, error = ratio(centred, totals.group_paths)
     square = np.outer(scale, scale)
     covariance = (covariance + np.outer(mean, mean)) * square
-    return tally.schedule.centre + mean * scale, mean_error * scale, covariance, error * square
+    return totals.plan.centre + mean * scale, mean_error * scale, covariance, error * square
 
 
-def escape_rate(tally: Accumulator) -> tuple[float, float, float]:
+def escape_rate(totals: Accumulator) -> tuple[float, float, float]:
     """Escapes per unit of time spent at home, the error, and an upper bound at 95% confidence."""
-    schedule, escapes = tally.schedule, tally.sums[at.ESCAPE_COUNT]
-    steps = tally.sums[at.SAMPLES_AT_HOME] * float(schedule.stride)
-    if schedule.restarts or schedule.passages:
+    plan, escapes = totals.plan, totals.sums[at.ESCAPE_COUNT]
+    steps = totals.sums[at.SAMPLES_AT_HOME] * float(plan.stride)
+    if plan.restarts or plan.passages:
         steps -= escapes * (at.RESTART_STEPS / 2)  # the mean wait to be sent home
-    time = steps * schedule.dt
+    time = steps * plan.dt
     if not escapes.any():
         return 0.0, math.nan, 3 / float(time.sum())
     rate, error = map(float, ratio(escapes, time))
@@ -77,38 +77,40 @@ def escape_rate(tally: Accumulator) -> tuple[float, float, float]:
     return rate, error, _upper_bound(rate, max(error, poisson)) * (1 + STEP_BIAS)
 
 
-def is_stationary(tally: Accumulator) -> bool:
-    return _forgot_their_starts(tally) and not (_still_spreading(tally) or _variance_drifts(tally))
+def is_stationary(totals: Accumulator) -> bool:
+    return _forgot_their_starts(totals) and not (
+        _still_spreading(totals) or _variance_drifts(totals)
+    )
 
 
-def _variance_drifts(tally: Accumulator) -> bool:
+def _variance_drifts(totals: Accumulator) -> bool:
     """A thin tail can go on filling long after the bulk has settled."""
-    size = len(tally.counts)
-    first, second = np.split(tally.sums[-2 * size :] * at.MOMENT_UNIT, 2)
-    mean, _, covariance, _ = moments(tally)
-    mean = (mean - tally.schedule.centre) / tally.schedule.scale
+    size = len(totals.counts)
+    first, second = np.split(totals.sums[-2 * size :] * at.MOMENT_UNIT, 2)
+    mean, _, covariance, _ = moments(totals)
+    mean = (mean - totals.plan.centre) / totals.plan.scale
     # A steady change of c over the samples has a trend of c / 6.
-    change, error = ratio(6 * (second - 2 * mean[:, None] * first), tally.group_paths)
-    least = DRIFT_FRACTION * np.diag(covariance) / tally.schedule.scale**2
+    change, error = ratio(6 * (second - 2 * mean[:, None] * first), totals.group_paths)
+    least = DRIFT_FRACTION * np.diag(covariance) / totals.plan.scale**2
     rounding = 1e3 * at.MOMENT_UNIT
     return bool((np.abs(change) > np.maximum(DRIFT_ERRORS * error, least) + rounding).any())
 
 
-def _still_spreading(tally: Accumulator) -> bool:
+def _still_spreading(totals: Accumulator) -> bool:
     """All starts can agree on a density that keeps widening, as under an unstable feedback."""
-    if tally.schedule.stagger:
+    if totals.plan.stagger:
         return False  # two moments of a swing say nothing, and the variance's trend serves instead
-    growth, error = map(float, ratio(tally.sums[at.GROWTH] * at.GROWTH_UNIT, tally.group_paths))
+    growth, error = map(float, ratio(totals.sums[at.GROWTH] * at.GROWTH_UNIT, totals.group_paths))
     return abs(growth) > max(STATIONARITY_ERRORS * error, 4 * STATIONARITY_FRACTION)
 
 
-def _forgot_their_starts(tally: Accumulator) -> bool:
-    label, sizes = tally.schedule.start_of_group, tally.group_samples
-    below = tally.counts.cumsum(axis=2).swapaxes(1, 2).reshape(-1, at.LANES)
-    shares = np.vstack([below, tally.sums[at.SAMPLES_OUTSIDE]]) / sizes
+def _forgot_their_starts(totals: Accumulator) -> bool:
+    label, sizes = totals.plan.start_of_group, totals.group_samples
+    below = totals.counts.cumsum(axis=2).swapaxes(1, 2).reshape(-1, at.LANES)
+    shares = np.vstack([below, totals.sums[at.SAMPLES_OUTSIDE]]) / sizes
     # The mean too, in case the edges miss the density.
-    means = tally.sums[at.MOMENTS : at.MOMENTS + len(tally.counts)] * at.MOMENT_UNIT
-    values = np.vstack([shares, means / tally.group_paths])
+    means = totals.sums[at.MOMENTS : at.MOMENTS + len(totals.counts)] * at.MOMENT_UNIT
+    values = np.vstack([shares, means / totals.group_paths])
     overall = shares.mean(axis=1)
     rarity = np.append(np.minimum(overall, 1 - overall), np.ones(len(means)))
     by_start = np.array([values[:, label == k].mean(axis=1) for k in range(label.max() + 1)])

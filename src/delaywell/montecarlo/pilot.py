@@ -1,6 +1,6 @@
 """Choose the step, the burn-in and the bins from short pilot runs.
 
-The pilots have a fixed seed and their findings are rounded, so the schedule depends on the
+The pilots have a fixed seed and their findings are rounded, so the plan depends on the
 equation alone: not on the seed, the number of paths or the CPU.
 """
 
@@ -15,8 +15,6 @@ import numpy as np
 from delaywell import checks
 from delaywell.arrays import Array
 from delaywell.errors import DelaywellError, InputError, SolverError
-from delaywell.model.scalar import Model
-from delaywell.model.system import System
 from delaywell.montecarlo import mixing
 from delaywell.montecarlo.basins import Descent, descent_for
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
@@ -75,7 +73,7 @@ def pilot_bar(progress: bool | None) -> AbstractContextManager[Advance]:
 def relaxation_time(equation: SDDE) -> float:
     """In which paths settle within a well."""
     return checks.rounded(
-        max(1 / (equation.relaxation_rate + abs(equation.gain)), equation.delay), 3
+        max(1 / (equation.scales.relaxation_rate + abs(equation.gain)), equation.delay), 3
     )
 
 
@@ -84,13 +82,13 @@ def resting_step(equation: SDDE) -> float:
     filters = len(equation.filter.drift) if equation.filter else 0
     wells = equation.wells[:MAX_STARTS].T
     at_rest = Rates.at(equation, np.vstack([wells, np.zeros((filters, wells.shape[1]))]))
-    return replace(at_rest, typical=max(at_rest.typical, equation.relaxation_rate)).step()
+    return replace(at_rest, typical=max(at_rest.typical, equation.scales.relaxation_rate)).step()
 
 
 def _edge_step(equation: SDDE, states: Array) -> float:
-    if isinstance(system := equation.dynamics, System):
-        return approach_step(edge_rate(system, equation, states))
-    return approach_step(equation.approach_rate)
+    if equation.landscape is None:
+        return approach_step(edge_rate(equation, states))
+    return approach_step(equation.scales.approach_rate)
 
 
 def _stationary_step(equation: SDDE, points: Array, edge: float) -> float:
@@ -116,10 +114,9 @@ class Pilot:
     def may_swing(self) -> bool:
         """Whether paths can circle, as on a limit cycle. Those of a gradient flow only relax."""
         equation, dynamics = self.equation, self.equation.dynamics
-        rotates = isinstance(dynamics, System) and dynamics.potential is None
         laps = self.restarts and not equation.has_well  # a steady drift to an edge, and home again
         return (
-            rotates
+            dynamics.rotates
             or laps
             or bool(dynamics.lags)
             or abs(equation.gain) * equation.control_delay > 1
@@ -132,14 +129,13 @@ class Pilot:
         stride = max(1, math.ceil(steps_in(horizon, dt) / PILOT_SAMPLES))
         ones = np.ones(self.equation.size)
         edges = np.outer(ones, [0.0, 1.0])
-        schedule = SimulationPlan(dt, stride, stride, PILOT_SAMPLES, starts, edges, ones, ones)
-        schedule = replace(schedule, restarts=self.restarts, stagger=stagger)
-        return Runner(self.equation, schedule, PILOT_SEED).record(paths, self.advance), stride * dt
+        plan = SimulationPlan(dt, stride, stride, PILOT_SAMPLES, starts, edges, ones, ones)
+        plan = replace(plan, restarts=self.restarts, stagger=stagger)
+        return Runner(self.equation, plan, PILOT_SEED).record(paths, self.advance), stride * dt
 
     def far_apart(self, states: Array) -> Array:
         """Starts on either side of a single well."""
-        dynamics = self.equation.dynamics
-        if isinstance(dynamics, Model) or dynamics.potential is not None:
+        if not self.equation.dynamics.rotates:
             starts = quantiles(states, 0.1)
             return tidy(starts, starts[1] - starts[0])
         # Visited states, since a flow may conserve a sum that any other start would change.
@@ -173,7 +169,7 @@ class Pilot:
             horizon, staggered = 4 * horizon, self.may_swing
 
     def explore(self, dt: float) -> SimulationPlan | float:
-        """A schedule, or a shorter step to try again with."""
+        """A plan, or a shorter step to try again with."""
         equation, size, dynamics = self.equation, self.equation.size, self.equation.dynamics
         starts = equation.wells[:1] if self.restarts else equation.starts[:MAX_STARTS]
         local = relaxation_time(equation)
@@ -202,7 +198,7 @@ class Pilot:
             dt = _stationary_step(equation, late, edge_step)
         edges, steps = edges_for(late[:size], equation.support), steps_in(burn_in, dt)
         descent = Descent()
-        if isinstance(dynamics, System):
+        if dynamics.safe_set.coordinate is None:
             descent = descent_for(dynamics, equation, late[:size], rates.extreme, dt)
         at_home = ((late[0] > equation.safe[0]) & (late[0] < equation.safe[1])).mean()
         stride = descent.stride or STRIDE
@@ -225,10 +221,10 @@ class Pilot:
             stagger=steps if staggered else 0,
         )
 
-    def schedule(self) -> SimulationPlan:
+    def plan(self) -> SimulationPlan:
         equation = self.equation
         found: SimulationPlan | float = step_for(equation, self.fixed_dt or resting_step(equation))
-        failures, patience = 0, 0 if self.fixed_dt else 1 if equation.loss else 3
+        failures, patience = 0, 0 if self.fixed_dt else 1 if equation.boundaries.loss else 3
         while not isinstance(found, SimulationPlan):
             dt = found
             check_precision(equation, dt)
@@ -248,19 +244,19 @@ def choose_plan(
     progress: bool | None = False,
     optional: Sequence[bool] = (),
 ) -> SimulationPlan:
-    """A schedule that keeps what the user fixed."""
+    """A plan that keeps what the user fixed."""
     with pilot_bar(progress) as advance:
-        restarts = bool(equation.loss) and equation.shielded
+        restarts = bool(equation.boundaries.loss) and equation.boundaries.shielded
         pilot = Pilot(equation, overrides.dt, restarts, advance, optional)
         try:
-            found = pilot.schedule()
+            found = pilot.plan()
         except DelaywellError as error:
             # What goes wrong beyond a safe edge need not spoil the rate of reaching it.
             has_edge = equation.exits == equation.safe and np.isfinite(equation.exits).any()
             beyond = error.cause in ("unbounded", "diverged", "domain_cuts_density")
             if restarts or not (has_edge and beyond):
                 raise
-            found = replace(pilot, restarts=True).schedule()
+            found = replace(pilot, restarts=True).plan()
 
     if overrides.burn_in is not None:
         settled = overrides.burn_in >= min(

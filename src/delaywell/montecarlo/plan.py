@@ -50,10 +50,10 @@ class SimulationPlan:
 class Accumulator:
     """Counts by variable, group and bin, with a bin beyond each end; and sums by row and group.
 
-    All are integers, so tallies of disjoint paths add up to the same whole in any order.
+    All are integers, so all_totals of disjoint paths add up to the same whole in any order.
     """
 
-    schedule: SimulationPlan
+    plan: SimulationPlan
     counts: Counts
     sums: Counts
     # By pair of variables (i < j) and cell, with PAIR_CELLS a side over the range of the bins.
@@ -71,4 +71,4 @@ class Accumulator:
 
     @property
     def group_samples(self) -> Counts:
-        return self.group_paths * self.schedule.samples
+        return self.group_paths * self.plan.samples

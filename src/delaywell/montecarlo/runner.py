@@ -16,12 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delaywell import checks
-from delaywell.analysis.landscape import COUPLING
 from delaywell.arrays import EVERYWHERE, Array
 from delaywell.errors import InputError, SolverError
 from delaywell.files import source_digest
-from delaywell.model.scalar import Model
-from delaywell.model.system import System
 from delaywell.montecarlo import coloured_noise
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel.layout import LANES
@@ -42,28 +39,29 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _kernel(name: str, arguments: str, *structure: Any) -> Kernel:
+def _kernel(name: str, arguments: str, *spec: Any) -> Kernel:
     def build() -> Callable[..., Any]:
         from delaywell.montecarlo.kernel import driver, safe_set, stepper
 
-        if not structure:
+        if not spec:
             return driver.run_paths
         generators: dict[str, Callable[..., Callable[..., Any]]] = {
             "stepper": stepper.stepper,
             "descent": safe_set.descent,
             "condition": safe_set.condition,
         }
-        return generators[name](*structure)
+        return generators[name](*spec)
 
     sources = source_digest("montecarlo/kernel/*.py", "formulas/parsing.py", "formulas/symbolic.py")
-    return load_kernel((name, structure, sources), arguments, build)
+    return load_kernel((name, spec, sources), arguments, build)
 
 
 def divergence(equation: SDDE, dt: float, cause: str = "diverged") -> SolverError:
-    if equation.loss:
+    if equation.boundaries.loss:
         remedy = "Model(safe=...) gives an escape rate, and snapshots the transient"
+        remedy = remedy if equation.landscape else "A higher gain may hold it"
         return SolverError(
-            f"{equation.loss} {remedy if equation.landscape else 'A higher gain may hold it'}.",
+            f"{equation.boundaries.loss} {remedy}.",
             "not_normalisable",
         )
     advice = f"Try a smaller step, such as dt={dt / 4:.3g}."
@@ -73,7 +71,7 @@ def divergence(equation: SDDE, dt: float, cause: str = "diverged") -> SolverErro
             return SolverError(f"The paths grow without bound. {unstable}", cause)
         advice += f" {unstable}"
     otherwise = "the drift does not confine the state"
-    sides = zip(equation.support, equation.reflecting, strict=True)
+    sides = zip(equation.support, equation.boundaries.reflecting, strict=True)
     ends = [end for end, reflects in sides if math.isfinite(end) and not reflects]
     if equation.control_delay and ends:
         end = f"{equation.states.variables[0]} = {ends[0]:g}"
@@ -86,24 +84,24 @@ def divergence(equation: SDDE, dt: float, cause: str = "diverged") -> SolverErro
 
 
 class Runner:
-    """One equation on one schedule. Path number n is the same however it is asked for."""
+    """One equation on one plan. Path number n is the same however it is asked for."""
 
     def __init__(
-        self, equation: SDDE, schedule: SimulationPlan, seed: int, may_diverge: bool = False
+        self, equation: SDDE, plan: SimulationPlan, seed: int, may_diverge: bool = False
     ) -> None:
-        self.equation, self.schedule, self.may_diverge = equation, schedule, may_diverge
-        states, dt = equation.size, schedule.dt
+        self.equation, self.plan, self.may_diverge = equation, plan, may_diverge
+        states, dt = equation.size, plan.dt
         step_on_grid(dt, equation.delay)  # which refuses a history that is too long
-        if schedule.steps and dt > equation.longest_step * (1 + 1e-9):
+        if plan.steps and dt > equation.longest_step * (1 + 1e-9):
             raise InputError(
                 f"The step dt={dt:g} is too long for a jump or a delay in the coupling. "
                 f"Give dt={equation.longest_step:g} or less."
             )
-        self.structure, self.ring = equation.structure(dt), equation.ring(dt)
+        self.spec, self.ring = equation.spec(dt), equation.ring(dt)
         self.size = states + (len(equation.filter.drift) if equation.filter else 0)
-        stepper = _kernel("stepper", "int int real* int* real* real*", self.structure)
+        stepper = _kernel("stepper", "int int real* int* real* real*", self.spec)
 
-        edges = schedule.edges
+        edges = plan.edges
         even = np.abs(edges - np.linspace(edges[:, 0], edges[:, -1], edges.shape[1]).T)
         self.settings = np.zeros(at.SETTINGS, np.int64)
         for index, value in {
@@ -111,28 +109,28 @@ class Runner:
             at.STATES: states,
             at.FILTERS: self.size - states,
             at.DELAY_STEPS: self.ring,
-            at.PUSHES: self.structure.pushes,
-            at.STAGGER: schedule.stagger,
-            at.BURN_IN_STEPS: schedule.burn_in_steps,
-            at.STRIDE: schedule.stride,
-            at.SAMPLES: schedule.samples,
+            at.PUSHES: self.spec.pushes,
+            at.STAGGER: plan.stagger,
+            at.BURN_IN_STEPS: plan.burn_in_steps,
+            at.STRIDE: plan.stride,
+            at.SAMPLES: plan.samples,
             at.BINS: edges.shape[1] - 1,
             at.EVEN_BINS: (even < 1e-9 * np.diff(edges).min(axis=1, keepdims=True)).all(),
             at.STEPPER: stepper.address,
-            at.RESTARTS: schedule.restarts,
-            at.PASSAGES: schedule.passages,
+            at.RESTARTS: plan.restarts,
+            at.PASSAGES: plan.passages,
         }.items():
             self.settings[index] = value
 
         starts, spread = np.zeros((2 * self.size, at.LANES)), np.zeros((self.size, self.size))
-        starts[:states] = schedule.starts[schedule.start_of_group].T
+        starts[:states] = plan.starts[plan.start_of_group].T
         starts[self.size :][:states] = equation.wells[0, :, None]
-        spread[:states, :states] = schedule.start_std * np.eye(states)
-        if self.structure.averaged:
+        spread[:states, :states] = plan.start_std * np.eye(states)
+        if self.spec.averaged:
             spread[states:, states:] = self._averaging().spread * np.eye(self.size - states)
         elif equation.filter:
             spread[states:, states:] = equation.filter.initial_factor()
-        frame = np.concatenate([equation.wells[0], schedule.centre, 1 / schedule.scale])
+        frame = np.concatenate([equation.wells[0], plan.centre, 1 / plan.scale])
         frame = np.append(frame, equation.wells)
         self.inputs = self._constants(), starts, spread, frame, np.ascontiguousarray(edges)
 
@@ -146,18 +144,18 @@ class Runner:
     def _judge(self) -> int:
         """The address of the kernel that finds a system's unsafe states, or else 0."""
         dynamics, arguments = self.equation.dynamics, "real* real* real*"
-        if isinstance(dynamics, System) and dynamics.safe_formula:
-            return _kernel("condition", arguments, self.structure, dynamics.safe_formula).address
-        if self.schedule.descent_step:
-            return _kernel("descent", arguments, self.structure).address
+        if dynamics.landscape is None and dynamics.safe_set.coordinate:
+            return _kernel("condition", arguments, self.spec, dynamics.safe_set.coordinate).address
+        if self.plan.descent_step:
+            return _kernel("descent", arguments, self.spec).address
         return 0
 
     def _averaging(self) -> coloured_noise.Averaging:
-        time = self.schedule.dt / (2 if self.equation.states.halved else 1)
+        time = self.plan.dt / (2 if self.equation.states.halved else 1)
         return coloured_noise.Averaging.over(time, self.equation.s_cor)
 
     def _constants(self) -> Array:
-        equation, schedule, dt = self.equation, self.schedule, self.schedule.dt
+        equation, plan, dt = self.equation, self.plan, self.plan.dt
         constants = np.zeros(at.SHIFT)
         constants[[at.DT, at.ROOT_DT]] = dt, math.sqrt(dt)
         constants[[at.SIGMA, at.GAIN]] = equation.sigma, equation.gain
@@ -168,24 +166,23 @@ class Runner:
         for place, delay in enumerate(equation.delays, at.DELAYS):
             constants[place] = in_steps(delay, dt)
 
-        gaps = (np.abs(equation.wells[1:] - equation.wells[0]) / schedule.scale).sum(axis=1)
+        gaps = (np.abs(equation.wells[1:] - equation.wells[0]) / plan.scale).sum(axis=1)
         radius = 0.05 * gaps.min(initial=equation.size)
-        constants[[at.DESCENT_STEP, at.CAPTURE_RADIUS]] = schedule.descent_step, radius
+        constants[[at.DESCENT_STEP, at.CAPTURE_RADIUS]] = plan.descent_step, radius
         constants[[at.REST_DISTANCE, at.WELLS]] = 1e-4 * radius, len(equation.wells)
 
         constants[[at.LOWER_WALL, at.UPPER_WALL, at.LOWER_TRAP, at.UPPER_TRAP]] = EVERYWHERE * 2
         for side, wall in enumerate(equation.support):
-            if equation.absorbing[side]:
+            if equation.boundaries.absorbing[side]:
                 constants[[at.LOWER_WALL + side, at.LOWER_TRAP + side]] = wall
-            elif equation.reflecting[side] or equation.repelling[side]:
-                assert isinstance(equation.dynamics, Model)
-                if equation.repelling[side]:
+            elif equation.boundaries.reflecting[side] or equation.boundaries.repelling[side]:
+                if equation.boundaries.repelling[side]:
                     wall += (1, -1)[side] * POLE_GAP * equation.spread(dt)
                 # Where the noise vanishes, only the drift can carry a path to the wall.
-                noisy = equation.dynamics.terms(np.array(wall))[COUPLING] != 0
+                noisy = equation.dynamics.partials(np.array([wall])).coupling.item() != 0
                 constants[at.LOWER_WALL + side] = wall
                 constants[at.LOWER_VARIANCE + side] = noisy * equation.sigma * equation.sigma * dt
-        if self.structure.averaged:
+        if self.spec.averaged:
             constants[[at.CARRY, at.FRESH, at.DECAY, at.LEARN]] = self._averaging()
             margins = [coloured_noise.margin(steps * dt, equation.s_cor) for steps in (1, 2)]
             constants[[at.MARGIN_OF_ONE, at.MARGIN_OF_TWO]] = margins
@@ -217,30 +214,30 @@ class Runner:
         outputs = counts, sums, np.empty(0) if record is None else record
         self.driver(first, last, settings, *self.inputs, *memory, *outputs)
         if sums[at.DIVERGED].any() and not self.may_diverge:
-            raise divergence(self.equation, self.schedule.dt)
+            raise divergence(self.equation, self.plan.dt)
         counts, pairs = np.split(counts, [math.prod(by_bin)])
-        return Accumulator(self.schedule, counts.reshape(by_bin), sums, pairs.reshape(by_pair))
+        return Accumulator(self.plan, counts.reshape(by_bin), sums, pairs.reshape(by_pair))
 
     def record(self, paths: int, progress: Advance | None = None) -> Array:
         """The samples themselves, by variable (the filter's too), sample and path."""
-        samples, blocks = self.schedule.samples, math.ceil(paths / at.LANES)
+        samples, blocks = self.plan.samples, math.ceil(paths / at.LANES)
         record = np.empty((blocks, samples, self.size, at.LANES))
-        batch = math.ceil(STEPS_PER_CALL / (self.schedule.steps + 100) / at.LANES)
+        batch = math.ceil(STEPS_PER_CALL / (self.plan.steps + 100) / at.LANES)
         for block in range(0, blocks, batch):
             first, last = block * at.LANES, min((block + batch) * at.LANES, paths)
             self._run(first, last, record[block:])
             if progress:
-                progress((last - first) * self.schedule.cost)
+                progress((last - first) * self.plan.cost)
         record = record.transpose(2, 1, 0, 3).reshape(self.size, samples, -1)[:, :, :paths]
         if not (self.may_diverge or (np.abs(record) < 1e100).all()):
-            raise divergence(self.equation, self.schedule.dt)
+            raise divergence(self.equation, self.plan.dt)
         return record
 
-    def tally(
+    def accumulate(
         self, first: int, last: int, threads: int, progress: Advance | None = None
     ) -> Accumulator:
         """The tally of the paths numbered from `first` to before `last`."""
-        batch = min(STEPS_PER_CALL / (self.schedule.steps + 100), (last - first) / (4 * threads))
+        batch = min(STEPS_PER_CALL / (self.plan.steps + 100), (last - first) / (4 * threads))
         batch = at.LANES * math.ceil(batch / at.LANES)
         begins = iter(range(first, last, batch))  # shared: taking the next is atomic
 
@@ -249,15 +246,15 @@ class Runner:
                 pass
 
         def work() -> Accumulator:
-            tally = self._run(0, 0)
+            totals = self._run(0, 0)
             try:
                 for begin in begins:
-                    tally += self._run(begin, end := min(begin + batch, last))
+                    totals += self._run(begin, end := min(begin + batch, last))
                     if progress:
-                        progress((end - begin) * self.schedule.cost)
+                        progress((end - begin) * self.plan.cost)
             finally:
                 drain()  # so that the other threads stop after a failure or Ctrl-C
-            return tally
+            return totals
 
         with ThreadPoolExecutor(threads) as pool:
             helpers = [pool.submit(work) for _ in range(threads - 1)]
@@ -289,20 +286,20 @@ class Sampling:
                 self, "threads", checks.whole("threads", self.threads, 1, MAX_THREADS)
             )
 
-    def tally(self, equation: SDDE, schedule: SimulationPlan) -> Accumulator:
-        return self.tallies(equation, [schedule])[0]
+    def accumulate(self, equation: SDDE, plan: SimulationPlan) -> Accumulator:
+        return self.accumulate_each(equation, [plan])[0]
 
-    def tallies(
-        self, equation: SDDE, schedules: list[SimulationPlan], may_diverge: bool = False
+    def accumulate_each(
+        self, equation: SDDE, plans: list[SimulationPlan], may_diverge: bool = False
     ) -> list[Accumulator]:
-        """The same paths on each schedule, under one bar."""
+        """The same paths on each plan, under one bar."""
         threads, last = self.threads or available_cores(), self.first + self.paths
-        steps = sum(schedule.cost for schedule in schedules)
+        steps = sum(plan.cost for plan in plans)
         cost = f"{self.paths:,} paths of {steps:,} steps"
         with progress_bar(self.progress, cost, self.paths * steps, "steps") as advance:
             return [
-                Runner(equation, schedule, self.seed, may_diverge).tally(
+                Runner(equation, plan, self.seed, may_diverge).accumulate(
                     self.first, last, threads, advance
                 )
-                for schedule in schedules
+                for plan in plans
             ]

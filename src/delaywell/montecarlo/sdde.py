@@ -1,24 +1,30 @@
-"""The controlled delay equation with its noise filter, in the form that the integrator takes."""
+"""The stochastic delay differential equation (SDDE), in the form that the integrator takes:
+
+    dX/dt = drift(X, past, t) - a (X(t - τ) - x̂) + σ coupling(X, past, t) ξ(t),
+
+where ξ is white, or the state of a filter that white noise drives. Beside the equation itself, an
+`SDDE` holds two more values that the formulas give before any path has run: what happens at its
+`boundaries`, and its time `scales`.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from delaywell.analysis.landscape import COUPLING, DRIFT, Landscape, controlled_wells
-from delaywell.arrays import EVERYWHERE, Array
+from delaywell.analysis.landscape import Landscape
+from delaywell.arrays import EVERYWHERE, Array, Interval
 from delaywell.errors import InputError
 from delaywell.formulas.delays import Lag
+from delaywell.model.dynamics import Dynamics, nearest_first
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import ITO, Noise
 from delaywell.model.problem import Problem
-from delaywell.model.scalar import Model
-from delaywell.model.system import System, nearest_first
 from delaywell.montecarlo import boundaries
 from delaywell.montecarlo.kernel.spec import Formulas, KernelSpec
-from delaywell.montecarlo.timestep import scales
-from delaywell.montecarlo.timestep.approach import approach_rate
+from delaywell.montecarlo.timestep.scales import TimeScales, time_scales
 
 # In correlation times. Over a longer step the noise is averaged, and not followed.
 LONGEST_FOLLOWED = 1 / 8
@@ -30,10 +36,18 @@ def in_steps(delay: float, dt: float) -> float:
     return float(round(steps)) if abs(steps - round(steps)) <= 1e-9 * steps else steps
 
 
+class Ends(NamedTuple):
+    loss: str | None  # why there is no stationary density, if the formulas show it
+    walls: tuple[float, float] = EVERYWHERE  # the model means nothing beyond them
+    reflecting: tuple[bool, bool] = (False, False)
+    absorbing: tuple[bool, bool] = (False, False)
+    repelling: tuple[bool, bool] = (False, False)
+    shielded: bool = False  # every lost path first crosses an exit
+
+
 @dataclass(frozen=True, eq=False)
 class SDDE:
-    dynamics: Model | System
-    states: Formulas
+    dynamics: Dynamics
     sigma: float
     s_cor: float  # zero for white noise, and for a user's own filter
     filter: Filter | None
@@ -41,23 +55,31 @@ class SDDE:
     gain: float
     control_delay: float
     shift: tuple[float, ...]
-    wells: Array  # a row each, by distance from the target's; without one, the target is first
-    starts: Array  # the states that paths might never leave
-    relaxation_rate: (
-        float  # the slowest rate in the target's well, without control; or any rough rate
-    )
-    least_rate: float  # that the step must resolve, wherever paths go
-    loss: str | None  # why there is no stationary density, if the formulas show it
-    landscape: Landscape | None = None  # of a scalar model, as are the rest
-    walls: tuple[float, float] = EVERYWHERE  # the model means nothing beyond them
-    reflecting: tuple[bool, bool] = (False, False)  # the ends of the support
-    absorbing: tuple[bool, bool] = (False, False)
-    repelling: tuple[bool, bool] = (False, False)
-    safe: tuple[float, float] = EVERYWHERE
-    exits: tuple[float, float] = EVERYWHERE
-    shielded: bool = False  # an exit lies before each end at which the state is lost
-    noise_at_home: float = math.nan  # σ |g|
-    approach_rate: float = 0.0  # on the way to a safe edge that plain paths reach
+    starts: Array  # a row for each state that paths might never leave
+    boundaries: Ends
+    scales: TimeScales
+
+    @cached_property
+    def states(self) -> Formulas:
+        it = self.dynamics
+        names = tuple(it.variables), tuple(it.parameters or ())
+        return Formulas(*names, it.drift_formulas, it.coupling_formulas, it.lags, it.timed)
+
+    @property
+    def wells(self) -> Array:
+        return self.dynamics.wells
+
+    @property
+    def landscape(self) -> Landscape | None:
+        return self.dynamics.landscape
+
+    @property
+    def safe(self) -> Interval:
+        return self.dynamics.safe_set.interval
+
+    @property
+    def exits(self) -> Interval:
+        return self.dynamics.safe_set.exits if self.landscape else EVERYWHERE
 
     @property
     def size(self) -> int:
@@ -97,21 +119,19 @@ class SDDE:
 
     def drift(self, states: Array) -> Array:
         """Without control, with the past as the present and the time at 0."""
-        if isinstance(self.dynamics, Model):
-            return np.asarray(self.dynamics.terms(states[0])[DRIFT][None])
         return self.dynamics.partials(states).drift
 
     def is_rough(self, dt: float) -> bool:
         """Whether the noise acts on the state within a step, as white noise does."""
         return self.filter is None or 0 < LONGEST_FOLLOWED * self.s_cor < dt
 
-    def structure(self, dt: float) -> KernelSpec:
+    def spec(self, dt: float) -> KernelSpec:
         part = None
         if (noise := self.filter) is not None and not self.is_rough(dt):
             diffusion = tuple(map(noise.formulas, noise.diffusion))
             names = tuple(noise.parameters or ())
             part = Formulas(noise.variables, names, noise.formulas(noise.drift), diffusion)
-        late = self.control_delay > 0
+        late, ends = self.control_delay > 0, self.boundaries
         return KernelSpec(
             states=self.states,
             filter=part,
@@ -119,17 +139,17 @@ class SDDE:
             ito=self.ito,
             late_control=late,
             pushes=late and not self.lags and in_steps(self.delay, dt).is_integer(),
-            walled=any(self.reflecting + self.absorbing + self.repelling),
+            walled=any(ends.reflecting + ends.absorbing + ends.repelling),
             watched=self.landscape is not None,
         )
 
     def ring(self, dt: float) -> int:
         """The entries in a path's history."""
-        return math.ceil(in_steps(self.delay, dt)) + self.structure(dt).remembers_states
+        return math.ceil(in_steps(self.delay, dt)) + self.spec(dt).remembers_states
 
     def spread(self, time: float) -> float:
         """How far white noise alone carries a path from the target's well."""
-        return self.noise_at_home * math.sqrt(time)
+        return self.scales.noise_at_well * math.sqrt(time)
 
     def kick(self, dt: float) -> float:
         """About what the noise adds in a step, for a coupling of 1."""
@@ -143,18 +163,23 @@ class SDDE:
 
         Colour makes paths smooth, so that a step of a quarter of its time is always short enough.
         """
-        if self.landscape is None or not self.noise_at_home > 0:
+        if self.landscape is None or not self.scales.noise_at_well > 0:
             return math.inf
-        way = min(abs(place - self.landscape.well) for place in self.exits) / self.noise_at_home
+        way = (
+            min(abs(place - self.landscape.well) for place in self.exits)
+            / self.scales.noise_at_well
+        )
         return max(way * way, 12.5 * self.s_cor)
 
     @property
     def support(self) -> tuple[float, float]:
-        return self.dynamics.support if isinstance(self.dynamics, Model) else EVERYWHERE
+        return self.dynamics.support
 
 
-def _starts(wells: Array, controlled: Array) -> Array:
+def _starts(dynamics: Dynamics, gain: float, shift: tuple[float, ...]) -> Array:
     """The controlled wells if there are several. Otherwise those that control should empty."""
+    wells = dynamics.wells
+    controlled = dynamics.controlled_wells(gain, shift) if gain or dynamics.landscape else wells
     return nearest_first(controlled if len(controlled) > 1 else wells, wells[0])
 
 
@@ -172,65 +197,32 @@ def sdde_of(problem: Problem) -> SDDE:
             f"The coupling has {columns} columns, but the filter has {len(shaping.drift)} "
             "components. Give a column for each, with zeros for those that do not act."
         )
-    names = tuple(dynamics.variables), tuple(dynamics.parameters or ())
-    formulas = dynamics.drift_formulas, dynamics.coupling_formulas
+    shift = dynamics.shift_of(control)
     return SDDE(
         dynamics=dynamics,
-        states=Formulas(*names, *formulas, dynamics.lags, dynamics.timed),
         sigma=sigma,
         s_cor=s_cor,
         filter=shaping,
         ito=problem.calculus == ITO,
         gain=control.gain,
         control_delay=control.delay if control.gain else 0.0,
-        loss=boundaries.loss_of(problem),
-        **(_of_system(problem, dynamics) if isinstance(dynamics, System) else _of_model(problem)),
+        shift=shift,
+        starts=_starts(dynamics, control.gain, shift),
+        boundaries=_ends(problem),
+        scales=time_scales(problem),
     )
 
 
-def _of_model(problem: Problem) -> dict[str, Any]:
-    model, landscape = problem.model, problem.model.landscape
-    others = [well for well in landscape.wells if well != landscape.well]
-    wells = nearest_first(np.array([landscape.well, *others])[:, None], landscape.well)
-    controlled = controlled_wells(model.terms, landscape, problem.control.gain, problem.shift)
-    noise = problem.noise.sigma * abs(float(model.terms(np.array(landscape.well))[COUPLING]))
-    relaxation_rate = scales.scalar_relaxation_rate(problem, noise)
-    both_ends = landscape.lower, landscape.upper
+def _ends(problem: Problem) -> Ends:
+    if (landscape := problem.dynamics.landscape) is None:
+        return Ends(boundaries.loss_of(problem))
+    model, lower, upper = problem.model, landscape.lower, landscape.upper
     sides = zip(boundaries.losses(problem), problem.exits, strict=True)
-    return {
-        "shift": (problem.shift,),
-        "wells": wells,
-        "starts": _starts(wells, controlled[:, None]),
-        "relaxation_rate": relaxation_rate,
-        "least_rate": max(
-            scales.wall_rate(problem, noise), scales.resonance_rate(problem, wells[0])
-        ),
-        "landscape": landscape,
-        "walls": (
-            boundaries.limit(model, landscape.lower, 0),
-            boundaries.limit(model, landscape.upper, 1),
-        ),
-        "reflecting": model.reflecting,
-        "absorbing": tuple(boundaries.absorbs(problem, end) for end in both_ends),
-        "repelling": tuple(boundaries.repels(problem, end) for end in both_ends),
-        "safe": problem.safe,
-        "exits": problem.exits,
-        "shielded": all(math.isfinite(way_out) for loss, way_out in sides if loss),
-        "noise_at_home": noise,
-        "approach_rate": approach_rate(problem, noise / math.sqrt(relaxation_rate)),
-    }
-
-
-def _of_system(problem: Problem, system: System) -> dict[str, Any]:
-    gain, shift = problem.control.gain, system.shift_of(problem.control)
-    controlled = system.controlled_wells(gain, shift) if gain else system.wells
-    return {
-        "shift": shift,
-        "wells": system.wells,
-        "starts": _starts(system.wells, controlled),
-        "relaxation_rate": scales.system_relaxation_rate(problem, system),
-        "least_rate": max(
-            scales.oscillation_rate(system, 0.0 if problem.control.delay else gain),
-            scales.resonance_rate(problem, system.wells[0]),
-        ),
-    }
+    return Ends(
+        boundaries.loss_of(problem),
+        (boundaries.limit(model, lower, 0), boundaries.limit(model, upper, 1)),
+        model.reflecting,
+        (boundaries.absorbs(problem, lower), boundaries.absorbs(problem, upper)),
+        (boundaries.repels(problem, lower), boundaries.repels(problem, upper)),
+        all(math.isfinite(way_out) for loss, way_out in sides if loss),
+    )

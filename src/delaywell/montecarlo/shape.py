@@ -23,15 +23,15 @@ PEAK_DROP = 0.7  # the peak is fitted down to this share of its height
 WIDER = 1.6  # the fit that shows the bias spans this many times as much
 
 
-def _by_group(tally: Accumulator) -> tuple[Array, Array]:
+def _by_group(totals: Accumulator) -> tuple[Array, Array]:
     """Bin centres, and counts per unit length by bin and group."""
-    edges = tally.schedule.edges[0]
-    return (edges[1:] + edges[:-1]) / 2, tally.counts[0, :, 1:-1].T / np.diff(edges)[:, None]
+    edges = totals.plan.edges[0]
+    return (edges[1:] + edges[:-1]) / 2, totals.counts[0, :, 1:-1].T / np.diff(edges)[:, None]
 
 
-def _signs(values: Array, tally: Accumulator, examined: NDArray[np.bool_]) -> tuple[str, str]:
+def _signs(values: Array, totals: Accumulator, examined: NDArray[np.bool_]) -> tuple[str, str]:
     """Runs of +, - and ?, over all bins and over those that hold nearly all of the mass."""
-    mean, error = ratio(values, tally.group_samples)
+    mean, error = ratio(values, totals.group_samples)
     signs = np.where(np.abs(mean) > SIGNIFICANCE * error, np.where(mean > 0, "+", "-"), "?")
     everywhere, within = ("".join(key for key, _ in groupby(s)) for s in (signs, signs[examined]))
     return everywhere, within
@@ -42,13 +42,13 @@ def _only_changes_unclear(runs: str) -> bool:
     return bool(clear) and "?" not in clear
 
 
-def regime(tally: Accumulator, deviation: float) -> str:
+def regime(totals: Accumulator, deviation: float) -> str:
     """One of bimodal, inflated_tail, unimodal and undecided."""
-    centres, heights = _by_group(tally)
-    below = tally.counts[0].sum(axis=0).cumsum() / tally.group_samples.sum()
+    centres, heights = _by_group(totals)
+    below = totals.counts[0].sum(axis=0).cumsum() / totals.group_samples.sum()
     examined = (below[1:-1] > UNEXAMINED_TAIL) & (below[:-2] < 1 - UNEXAMINED_TAIL)
     covered = below[0] < UNEXAMINED_TAIL and below[-2] > 1 - UNEXAMINED_TAIL
-    spacing = float(np.diff(tally.schedule.edges[0]).mean())
+    spacing = float(np.diff(totals.plan.edges[0]).mean())
     two_peaks = one_peak = inflated = clean = False
     for width in range(
         1, min(max(1, int(WIDEST_WINDOW * deviation / spacing)), len(centres) // 4) + 1
@@ -57,10 +57,10 @@ def regime(tally: Accumulator, deviation: float) -> str:
         places = sliding_window_view(centres, width).mean(axis=-1)
         slope = (smooth[width:] - smooth[:-width]) / (places[width:] - places[:-width])[:, None]
         curvature = slope[width:] - slope[:-width]
-        anywhere, within = _signs(slope, tally, examined[width:][: len(slope)])
+        anywhere, within = _signs(slope, totals, examined[width:][: len(slope)])
         two_peaks |= "-+" in anywhere.replace("?", "")
         one_peak |= covered and _only_changes_unclear(within)
-        anywhere, within = _signs(curvature, tally, examined[3 * width // 2 :][: len(curvature)])
+        anywhere, within = _signs(curvature, totals, examined[3 * width // 2 :][: len(curvature)])
         inflated |= "-+-" in "".join(key for key, _ in groupby(anywhere.replace("?", "")))
         clean |= _only_changes_unclear(within)
     if two_peaks:
@@ -95,7 +95,7 @@ def _jackknife(values: Array) -> float:
     return float(np.sqrt((len(values) - 2) * values[1:].var()))
 
 
-def peak(tally: Accumulator, near: float) -> tuple[float, float]:
+def peak(totals: Accumulator, near: float) -> tuple[float, float]:
     """The peak that is reached by climbing from `near`, and its error. NaN if it is unclear.
 
     It is the top of a quartic fitted to the log density. The error joins the groups' jackknife
@@ -105,7 +105,7 @@ def peak(tally: Accumulator, near: float) -> tuple[float, float]:
     - A quartic's own bias grows with the fourth power of the span, so a wider fit shows it.
     - Where no wider fit is possible, a sextic shows it. Beside an end, the bins limit the peak.
     """
-    centres, heights = _by_group(tally)
+    centres, heights = _by_group(totals)
     whole = heights.sum(axis=1)
     top = int(np.abs(centres - near).argmin())
     while (

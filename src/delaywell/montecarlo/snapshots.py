@@ -36,15 +36,15 @@ def take_snapshots(
     mean, std = checks.finite("mean", mean), checks.non_negative("std", std)
     with pilot_bar(sampling.progress) as advance:
         transient = Transient.of(problem, np.array([mean]), std, max(times), advance)
-        schedules = _schedules(transient, times, overrides)
-    tallies = sampling.tallies(transient.equation, schedules, transient.may_diverge)
-    tallies = [_with_last_edge(tally, transient.equation) for tally in tallies]
+        plans = _plans(transient, times, overrides)
+    all_totals = sampling.accumulate_each(transient.equation, plans, transient.may_diverge)
+    all_totals = [_with_last_edge(totals, transient.equation) for totals in all_totals]
 
-    densities = np.array([estimators.densities(tally) for tally in tallies])[:, :, 0]
-    moments = np.array([_moments(tally) for tally in tallies]).T
+    densities = np.array([estimators.densities(totals) for totals in all_totals])[:, :, 0]
+    moments = np.array([_moments(totals) for totals in all_totals]).T
     taken = Snapshots(
         problem=problem,
-        edges=schedules[0].edges[0],
+        edges=plans[0].edges[0],
         times=np.array(times),
         pdf=densities[:, 0],
         stderr=densities[:, 1],
@@ -53,12 +53,10 @@ def take_snapshots(
         variance=np.maximum(moments[2], 0),
         variance_stderr=moments[3],
     )
-    return taken.warned(_doubt(taken, transient, tallies))
+    return taken.warned(_doubt(taken, transient, all_totals))
 
 
-def _schedules(
-    transient: Transient, times: list[float], overrides: Overrides
-) -> list[SimulationPlan]:
+def _plans(transient: Transient, times: list[float], overrides: Overrides) -> list[SimulationPlan]:
     """One for each time, all on the same bins."""
     equation, end = transient.equation, max(times)
     dt = overrides.dt and step_for(equation, overrides.dt)
@@ -88,23 +86,23 @@ def _schedules(
     return [replace(until(time), **frame) for time in times]
 
 
-def _with_last_edge(tally: Accumulator, equation: SDDE) -> Accumulator:
+def _with_last_edge(totals: Accumulator, equation: SDDE) -> Accumulator:
     """A bin lacks its right edge. But paths that are absorbed there belong to the last one."""
-    if not equation.absorbing[1] or tally.schedule.edges[0, -1] < equation.support[1]:
-        return tally
-    counts, edges = tally.counts.copy(), tally.schedule.edges[0]
+    if not equation.boundaries.absorbing[1] or totals.plan.edges[0, -1] < equation.support[1]:
+        return totals
+    counts, edges = totals.counts.copy(), totals.plan.edges[0]
     if last := int(np.searchsorted(edges, equation.support[1])):
         counts[..., last] = counts[..., last:].sum(axis=-1)
         counts[..., last + 1 :] = 0
-    return replace(tally, counts=counts)
+    return replace(totals, counts=counts)
 
 
-def _moments(tally: Accumulator) -> Array:
-    known = not tally.sums[[at.STRAYS, at.DIVERGED]].any()
-    return np.array([moment.item() if known else np.nan for moment in estimators.moments(tally)])
+def _moments(totals: Accumulator) -> Array:
+    known = not totals.sums[[at.STRAYS, at.DIVERGED]].any()
+    return np.array([moment.item() if known else np.nan for moment in estimators.moments(totals)])
 
 
-def _doubt(taken: Snapshots, transient: Transient, tallies: list[Accumulator]) -> str | None:
+def _doubt(taken: Snapshots, transient: Transient, all_totals: list[Accumulator]) -> str | None:
     outside = 1 - taken.pdf @ np.diff(taken.edges)
     unknown = taken.times[np.isnan(taken.mean)]
     sentences = []
@@ -117,9 +115,9 @@ def _doubt(taken: Snapshots, transient: Transient, tallies: list[Accumulator]) -
             sentences.append("Give wider edges to see it.")
     if len(unknown):
         sentences.append(f"By time {unknown.min():g} paths have run away, so the moments are NaN.")
-        sentences.append(transient.equation.loss or "")
+        sentences.append(transient.equation.boundaries.loss or "")
     elif heavy := [
-        t for t, it in zip(taken.times, tallies, strict=True) if diagnostics.few_paths(it)
+        t for t, it in zip(taken.times, all_totals, strict=True) if diagnostics.few_paths(it)
     ]:
         sentences.append(
             f"At time {min(heavy):g} the variance rests on a few paths, so it may be far larger "

@@ -10,7 +10,6 @@ from delaywell import checks
 from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
 from delaywell.model.problem import Problem
-from delaywell.model.scalar import Model
 from delaywell.montecarlo.pilot import pilot_bar, relaxation_time
 from delaywell.montecarlo.sdde import SDDE, sdde_of
 from delaywell.montecarlo.timestep.choice import step_for, steps_in
@@ -53,20 +52,20 @@ def follow_paths(
             "Give fewer paths, or use snapshots for their density."
         )
 
-    schedule = replace(transient.start, dt=duration / steps, stride=stride, samples=points)
+    plan = replace(transient.start, dt=duration / steps, stride=stride, samples=points)
     with progress_bar(progress, f"{paths:,} paths of {steps:,} steps", None, "steps") as advance:
         lenient = replace(transient, may_diverge=True, advance=advance)
-        x = lenient.record(schedule, paths, seed)[: equation.size].T
+        x = lenient.record(plan, paths, seed)[: equation.size].T
     lost = np.logical_or.accumulate(~(np.abs(x) < 1e100).all(axis=2), axis=1)
     x[lost] = np.nan
     found = Trajectories(
         problem=problem,
         times=np.linspace(0, duration, points),
-        x=np.ascontiguousarray(x[:, :, 0] if isinstance(problem.dynamics, Model) else x),
+        x=np.ascontiguousarray(x[:, :, 0] if np.isscalar(problem.dynamics.target) else x),
         variables=tuple(problem.dynamics.variables),
         paths=paths,
         duration=duration,
-        dt=schedule.dt,
+        dt=plan.dt,
     )
     return found.warned(_doubt(found, transient))
 
@@ -79,11 +78,7 @@ def _telling_duration(equation: SDDE) -> float:
 
 def _start(problem: Problem, start: Any) -> Array:
     dynamics = problem.dynamics
-    if start is None:
-        return np.ravel(dynamics.target)
-    if isinstance(dynamics, Model):
-        return np.array([checks.finite("start", start)])
-    return np.array(dynamics.point("start", np.ravel(start).tolist()))
+    return dynamics.target_state if start is None else np.array(dynamics.point("start", start))
 
 
 def _step(transient: Transient, duration: float) -> float:
@@ -108,7 +103,7 @@ def _doubt(found: Trajectories, transient: Transient) -> str | None:
             f"{lost[:, -1].sum()} of {found.paths} paths are lost, the first at time "
             f"{found.times[lost.any(axis=0).argmax()]:.3g}, and are NaN from then on. {cause}"
         )
-    lower, upper = transient.equation.walls
+    lower, upper = transient.equation.boundaries.walls
     if ((x < lower) | (x > upper)).mean() > 1e-3:
         return 'Paths pass an end of the domain. To turn them back, give boundary="reflect".'
     return None

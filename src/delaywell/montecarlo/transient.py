@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
+from delaywell.model.dynamics import Dynamics
 from delaywell.model.problem import Problem
-from delaywell.model.scalar import Model
 from delaywell.montecarlo import boundaries
 from delaywell.montecarlo.pilot import PILOT_SEED, resting_step
 from delaywell.montecarlo.plan import SimulationPlan
@@ -46,17 +46,16 @@ class Transient:
     def of(
         cls, problem: Problem, state: Array, std: float, end: float, advance: Advance
     ) -> "Transient":
-        if isinstance(model := problem.dynamics, Model):
-            _check_start(model, state.item())
+        _check_start(problem.dynamics, state[0])
         equation, ones = sdde_of(problem), np.ones(len(state))
         start = SimulationPlan(
             1.0, 0, 1, 1, state[None], np.outer(ones, [0.0, 1.0]), ones, ones, std
         )
         blows_up = boundaries.blows_up(problem, np.linspace(0, end, LOOKS))
-        return cls(equation, start, blows_up, blows_up or bool(equation.loss), advance)
+        return cls(equation, start, blows_up, blows_up or bool(equation.boundaries.loss), advance)
 
-    def record(self, schedule: SimulationPlan, paths: int, seed: int = PILOT_SEED) -> Array:
-        runner = Runner(self.equation, schedule, seed, self.may_diverge)
+    def record(self, plan: SimulationPlan, paths: int, seed: int = PILOT_SEED) -> Array:
+        runner = Runner(self.equation, plan, seed, self.may_diverge)
         return runner.record(paths, self.advance)
 
     def looks(self, dt: float, end: float, paths: int) -> tuple[Array, Array]:
@@ -64,9 +63,9 @@ class Transient:
         steps = steps_in(end, dt)
         stride = max(1, math.ceil(steps / LOOKS))
         samples = 1 + math.ceil(steps / stride)
-        schedule = replace(self.start, dt=dt, stride=stride, samples=samples)
+        plan = replace(self.start, dt=dt, stride=stride, samples=samples)
         times = stride * dt * np.arange(samples, dtype=np.float64)
-        return times, self.record(schedule, paths)
+        return times, self.record(plan, paths)
 
     def reach(self, states: Array) -> float:
         """How far from the start to resolve paths, given the pilot's over the whole transient."""
@@ -92,7 +91,7 @@ class Transient:
     def _allowed_at(self, points: Array, time: float, dt: float, end: float) -> float:
         equation, rates = self.equation, Rates.at(self.equation, points, time)
         # Brownian motion has no rate, and any step is exact for it.
-        plain = rates.white and not (equation.least_rate or equation.dynamics.jumps)
+        plain = rates.white and not (equation.scales.least_rate or equation.dynamics.jumps)
         if plain and not (rates.extreme or rates.spreading or rates.steepest):
             return step_for_hidden(equation, points, dt, time, stable=EXTREME_STEP)
         check_steepness(equation, rates, end / LEAST_STEPS)
@@ -157,11 +156,11 @@ def _filled_in(states: Array, near: NDArray[np.bool_]) -> Array:
     return filled
 
 
-def _check_start(model: Model, start: float) -> None:
+def _check_start(model: Dynamics, start: float) -> None:
     lower, upper = model.support
     if not lower <= start <= upper:
         raise InputError(
-            f"The start {model.variable} = {start:g} is beyond where the model ends. "
+            f"The start {model.variables[0]} = {start:g} is beyond where the model ends. "
             f"Start between {lower:g} and {upper:g}."
         )
 

@@ -30,13 +30,13 @@ class History:
     """After `read`, the symbols `push` hold the late control's push over a step."""
 
     def __init__(self, terms: SymbolicTerms) -> None:
-        self.terms, self.structure, self.size = terms, terms.structure, terms.size
+        self.terms, self.spec, self.size = terms, terms.spec, terms.size
         self.push = symbols("u", self.size)
         # By the place of each delay among the constants: the variables read, and their symbols.
         self.taps: dict[int, dict[int, sympy.Symbol]] = {}
-        for lag, symbol in zip(self.structure.states.lags, terms.lagged, strict=True):
+        for lag, symbol in zip(self.spec.states.lags, terms.lagged, strict=True):
             self.taps.setdefault(at.DELAYS + lag.delay, {})[lag.variable] = symbol
-        if self.structure.late_control and not self.structure.pushes:
+        if self.spec.late_control and not self.spec.pushes:
             self.taps[at.CONTROL_DELAY] = dict(enumerate(self.push))
         self.alternating = [place for place in self.taps if self._is_curved(place)]
         self.handed: dict[sympy.Expr, sympy.Symbol] = {}
@@ -69,7 +69,7 @@ class History:
     def _is_curved(self, place: int) -> bool:
         terms, tapped = self.terms, self.taps[place].values()
         slopes = (sympy.diff(f, symbol) for f in terms.drift for symbol in tapped)
-        return self.structure.filter is None and (
+        return self.spec.filter is None and (
             any(g.has(*tapped) for row in terms.noise for g in row)
             or any(slope.has(*terms.lagged) for slope in slopes)
             or any(call.has(*tapped) for f in terms.drift for call in f.atoms(sympy.Function))
@@ -85,7 +85,7 @@ class History:
     def begin_step(self) -> list[str]:
         """Record the present, and read the past as it is at the start of the step."""
         lines = [f"{h} = parts.handed(integers, {k})" for k, h in enumerate(self.handed.values())]
-        if not self.structure.pushes:
+        if not self.spec.pushes:
             return [*lines, *self.write(self.terms.x), *self.read()]
         lines += self.read()
         return lines + [
@@ -96,18 +96,18 @@ class History:
     def move_on(self) -> list[str]:
         """To the end of the step. A delay shorter than the step needs a guess written there."""
         turn = "slot = 0 if slot + 1 == delay_steps else slot + 1"
-        return ["step += 1", *[turn] * bool(self.taps or self.structure.pushes)]
+        return ["step += 1", *[turn] * bool(self.taps or self.spec.pushes)]
 
     def write(self, state: Sequence[sympy.Symbol]) -> list[str]:
         if not self.taps:
             return []
-        form = "walls.folded(constants, {})" if self.structure.walled else "{}"
+        form = "walls.folded(constants, {})" if self.spec.walled else "{}"
         rows = range(self.size)
         return [f"store(history, slot * {self.size} + {i}, {form.format(state[i])})" for i in rows]
 
     def read(self) -> list[str]:
-        lines = ["t = splat(step * constants[at.DT])"] * self.structure.states.timed
-        if self.structure.pushes:
+        lines = ["t = splat(step * constants[at.DT])"] * self.spec.states.timed
+        if self.spec.pushes:
             return lines + [f"{u} = {self._entry('slot', i)}" for i, u in enumerate(self.push)]
         if self.alternating:
             lines.append(f"phase = ((step * {GOLDEN}) & 0xFFFFFFFF) * {2.0**-32}")

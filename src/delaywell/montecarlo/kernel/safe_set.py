@@ -17,9 +17,9 @@ ARGUMENTS = "reals, constants, frame"
 MAX_DESCENT_STEPS = 10_000
 
 
-def condition(structure: KernelSpec, margin: Formula) -> Callable[..., Any]:
+def condition(spec: KernelSpec, margin: Formula) -> Callable[..., Any]:
     """By the user's own condition, which holds where `margin` is positive."""
-    terms, part = SymbolicTerms(structure), structure.states
+    terms, part = SymbolicTerms(spec), spec.states
     names = dict(zip(part.variables + part.parameters, terms.x + terms.constants, strict=True))
     text = Printer(terms.x)(expanded(margin, names, terms.x))
     verdict = f"store(reals, at.OUTSIDE, where(splat({text}) > 0.0, 0.0, 1.0))"
@@ -29,7 +29,7 @@ def condition(structure: KernelSpec, margin: Formula) -> Callable[..., Any]:
 def _runge_kutta(terms: SymbolicTerms) -> list[str]:
     """A step of `h` along the uncontrolled drift, with the past as the present, at time 0."""
     stage, indices = symbols("p", terms.size), range(terms.size)
-    pairs = zip(terms.lagged, terms.structure.states.lags, strict=True)
+    pairs = zip(terms.lagged, terms.spec.states.lags, strict=True)
     frozen = {symbol: stage[lag.variable] for symbol, lag in pairs} | {terms.time: sympy.S.Zero}
     frozen |= dict(zip(terms.x, stage, strict=True))
     slopes = [Printer(stage)(terms.extended(f).xreplace(frozen)) for f in terms.drift[: terms.size]]
@@ -43,15 +43,13 @@ def _runge_kutta(terms: SymbolicTerms) -> list[str]:
     return lines + [f"x{i} += change{i}" for i in indices]
 
 
-def descent(structure: KernelSpec) -> Callable[..., Any]:
+def descent(spec: KernelSpec) -> Callable[..., Any]:
     """Follow the uncontrolled flow, which is what defines the target's basin.
 
     A lane is done when it is in a known well, at rest elsewhere, or running away. Distances are in
     units of each variable's spread, since the variables need not share a unit.
     """
-    terms = SymbolicTerms(
-        structure._replace(ito=False)
-    )  # the drift as written, whose wells these are
+    terms = SymbolicTerms(spec._replace(ito=False))  # the drift as written, whose wells these are
     size = terms.size
 
     def length(component: str) -> str:

@@ -40,7 +40,7 @@ class Scheme:
     """It takes fresh normals in `z`: one for each column of the noise, or two if it is halved."""
 
     def __init__(self, terms: SymbolicTerms) -> None:
-        structure = terms.structure
+        spec = terms.spec
         self.terms, self.history = terms, History(terms)
         self.size, self.y = terms.size, terms.y
         self.predicted = symbols("p", len(self.y))
@@ -48,10 +48,10 @@ class Scheme:
         self.noise = [list(map(terms.extended, row)) for row in terms.noise]
 
         # White noise drives the filter if there is one, and else the state.
-        self.driven = range(self.size if structure.filter else 0, len(self.y))
-        self.kick = terms.root_dt if structure.filter else terms.sigma * terms.root_dt
+        self.driven = range(self.size if spec.filter else 0, len(self.y))
+        self.kick = terms.root_dt if spec.filter else terms.sigma * terms.root_dt
         self.columns = len(self.noise[-1])
-        self.halved = (structure.filter or structure.states).halved
+        self.halved = (spec.filter or spec.states).halved
         self.multiplicative = any(g.has(*self.y) for i in self.driven for g in self.noise[i])
         self.z = symbols("z", self.columns * (2 if self.halved else 1))
         remembered = *self.history.push, *self.history.handed.values(), *terms.outside
@@ -63,7 +63,7 @@ class Scheme:
 
     def _average(self) -> list[str]:
         """Put the coloured noise's integrals in the place of the normals, as `colour` derives."""
-        if not self.terms.structure.averaged:
+        if not self.terms.spec.averaged:
             return []
         lines = []
         for number, z in enumerate(self.z):
@@ -80,7 +80,7 @@ class Scheme:
         if i < self.size:
             pull = terms.gain * terms.dt
             undelayed = [pull * terms.shift[i], -pull * terms.x[i]]
-            parts += [self.history.push[i]] if terms.structure.late_control else undelayed
+            parts += [self.history.push[i]] if terms.spec.late_control else undelayed
         if i not in self.driven:
             pairs = zip(self.noise[i], terms.xi, strict=True)
             parts += [g * (terms.sigma * terms.dt * xi) for g, xi in pairs]

@@ -51,8 +51,8 @@ def _coupling_at(scheme: Scheme, place: str) -> str:
 
 def _watch(scheme: Scheme) -> list[str]:
     """Look for arrivals during the steps just taken."""
-    structure, lines = scheme.terms.structure, loading(scheme.terms.x)
-    if structure.filter:
+    spec, lines = scheme.terms.spec, loading(scheme.terms.x)
+    if spec.filter:
         return [
             *lines,
             "first_passage.watch_smooth(reals, constants, x0, load(reals, at.EARLIER + taken - 1))",
@@ -73,15 +73,15 @@ def _bridged(scheme: Scheme, origin: str, steps: str, square: str) -> list[str]:
         f"variance = maximum({steps} * dt * sigma * sigma * 0.25 * (g * g), 0.0)",
         f"reach = variance * {square}",
         f"first_passage.watch_averaged({bridge}, {margin})"
-        if scheme.terms.structure.averaged
+        if scheme.terms.spec.averaged
         else f"first_passage.watch_rough({bridge})",
     ]
 
 
 def _looks_back(scheme: Scheme) -> bool:
     """Whether the watch needs the earlier states, and not only their clearance."""
-    structure = scheme.terms.structure
-    return structure.watched and (structure.filter is not None or scheme.multiplicative)
+    spec = scheme.terms.spec
+    return spec.watched and (spec.filter is not None or scheme.multiplicative)
 
 
 def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
@@ -89,7 +89,7 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
 
     Arrivals are drawn from the free path's bridge too, since an exit may lie just before the wall.
     """
-    if not scheme.terms.structure.walled:
+    if not scheme.terms.spec.walled:
         return step
 
     def coupling(distance: str) -> str:
@@ -119,8 +119,8 @@ def _in_parts(lines: list[str]) -> list[str]:
 
 def _step(scheme: Scheme) -> list[str]:
     """Of one part."""
-    structure = scheme.terms.structure
-    averages = symbols("xi", scheme.columns * structure.averaged)
+    spec = scheme.terms.spec
+    averages = symbols("xi", scheme.columns * spec.averaged)
     state = [*scheme.y, *averages]
     fresh = [
         f"{z} = parts.deviate(integers, now + {2 * k} + second)" for k, z in enumerate(scheme.z)
@@ -134,13 +134,13 @@ def _step(scheme: Scheme) -> list[str]:
     ]
 
 
-def stepper(structure: KernelSpec) -> Callable[..., Any]:
-    scheme = Scheme(SymbolicTerms(structure))
+def stepper(spec: KernelSpec) -> Callable[..., Any]:
+    scheme = Scheme(SymbolicTerms(spec))
     keep = "random.keep(block_integers, ahead + {}, random.{}(random.next_bits(block_integers)))"
     draws = [
         f"for number in range(0, {2 * len(scheme.z)}, 2):",
         *indented([keep.format("number", "box_muller")]),
-        *[keep.format(2 * len(scheme.z), "squared_radii")] * structure.walled,
+        *[keep.format(2 * len(scheme.z), "squared_radii")] * spec.walled,
     ]
     loop = [
         "now, ahead = ahead, at.PASS_ROWS - ahead",
@@ -155,10 +155,10 @@ def stepper(structure: KernelSpec) -> Callable[..., Any]:
     entry = []
     if scheme.history.handed:
         entry += _in_parts([*scheme.history.read(), *scheme.history.hand_on()])
-    if structure.watched and not structure.walled:
+    if spec.watched and not spec.walled:
         entry.append("watching = first_passage.has_ends(block_reals)")
         loop += ["if watching:", *indented(_in_parts(_watch(scheme)))]
-    if structure.watched and not structure.filter:
+    if spec.watched and not spec.filter:
         entry += _in_parts(["first_passage.note_clearance(reals, load(reals, at.STATE))"])
     body = [
         *scheme.terms.preamble(),

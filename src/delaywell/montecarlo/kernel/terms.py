@@ -30,9 +30,9 @@ def _exact_halves(expression: sympy.Expr) -> sympy.Expr:
 class SymbolicTerms:
     """The state is `x`, and the filter's is `xi`. `outside` are the delayed terms and the time."""
 
-    def __init__(self, structure: KernelSpec) -> None:
-        self.structure = structure
-        states, filters = structure.states, structure.filter
+    def __init__(self, spec: KernelSpec) -> None:
+        self.spec = spec
+        states, filters = spec.states, spec.filter
         self.size = len(states.variables)
         self.x = symbols("x", self.size)
         self.xi = symbols("xi", len(filters.variables) if filters else 0)
@@ -58,7 +58,7 @@ class SymbolicTerms:
                 ]
         couplings = [g for row in self.noise[: self.size] for g in row]
         self._root_bases = {root.base for g in couplings for root in _roots(g)}
-        if structure.ito:
+        if spec.ito:
             self.drift = [f - self._induced_drift(i) for i, f in enumerate(self.drift)]
 
     def _induced_drift(self, i: int) -> sympy.Expr:
@@ -80,7 +80,7 @@ class SymbolicTerms:
         """Mirrored where a step may overshoot: at a wall, and at the zero of a coupling's root."""
         overshot = {root for root in _roots(expression) if root.base in self._root_bases}
         expression = expression.xreplace({e: mirrored(e) for e in overshot})
-        if not self.structure.walled:
+        if not self.spec.walled:
             return expression
         return expression.xreplace({self.x[0]: folded(sympy.Symbol("constants"), self.x[0])})
 

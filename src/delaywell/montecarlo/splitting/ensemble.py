@@ -27,14 +27,14 @@ class Stepping:
 
     def __init__(self, equation: SDDE, dt: float) -> None:
         one = np.ones(1)
-        schedule = SimulationPlan(dt, 0, 1, 1, equation.wells[:1], np.array([[0, 1.0]]), one, one)
-        runner = Runner(equation, schedule, seed=0)
+        plan = SimulationPlan(dt, 0, 1, 1, equation.wells[:1], np.array([[0, 1.0]]), one, one)
+        runner = Runner(equation, plan, seed=0)
         reals, _, history, _ = runner.memory()
         self.equation, self.dt, self.variables = equation, dt, runner.size
         self.settings, self.constants = runner.settings, runner.inputs[0]
         self.rows, self.ring = len(reals) // at.LANES, len(history) // at.LANES
         self.noise_spread = runner.inputs[2][-1, -1]
-        self.pushes = runner.structure.pushes
+        self.pushes = runner.spec.pushes
 
     def at_rest(self, x: float, label: int) -> Array:
         """A path that has always been at x, at home unless it is AWAY or beyond an exit."""

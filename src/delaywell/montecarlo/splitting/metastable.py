@@ -138,7 +138,7 @@ def _lasts(table: Array, basin: Interval, settled: int, label: int) -> bool:
 
 
 def _check_walls(space: StateSpace, x: Array) -> None:
-    for wall, beyond in zip(space.equation.walls, (np.less, np.greater), strict=True):
+    for wall, beyond in zip(space.equation.boundaries.walls, (np.less, np.greater), strict=True):
         if (share := beyond(x, wall).mean()) > MOST_BEYOND_WALL:
             raise InputError(
                 f"Paths spend {share:.1%} of their time beyond {wall:g}, where the model ends. "

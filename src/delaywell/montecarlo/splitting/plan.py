@@ -60,7 +60,7 @@ def _at_rest(space: StateSpace) -> Array:
 def _taps(space: StateSpace, dt: float) -> tuple[int, ...]:
     """Rows of the history, about four in the time that the drift takes to act."""
     equation = space.equation
-    scratch = int(equation.structure(dt).remembers_states)  # the first row holds no state
+    scratch = int(equation.spec(dt).remembers_states)  # the first row holds no state
     rows, rate = equation.ring(dt) - scratch, Rates.at(equation, _at_rest(space)).typical
     count = min(rows, max(FEWEST_TAPS, min(MOST_TAPS, math.ceil(4 * equation.delay * rate - 1e-6))))
     return tuple(scratch + rows * tap // count for tap in range(count))
@@ -90,7 +90,7 @@ def _explore(problem: Problem, space: StateSpace, request: PlanOptions) -> Split
 
 def _for_edges(problem: Problem, equation: SDDE, dt: float) -> float:
     """The step, shortened for the climb to the safe edges."""
-    width = equation.spread(1 / equation.relaxation_rate)
+    width = equation.spread(1 / equation.scales.relaxation_rate)
     needed = approach_step(approach_rate(problem, width, rare=True))
     if needed < dt / MOST_FOR_EDGES:
         raise SolverError(

@@ -110,7 +110,7 @@ def _steepest(equation: SDDE, states: Array, time: float) -> float:
     if equation.size == 1 and not (delayed or equation.dynamics.coupling_jumps):
         rate = max(rate, (equation.sigma * steepest_secant(equation.dynamics, states, time)) ** 2)
     if equation.ito:
-        way = 1e-4 * equation.sigma / math.sqrt(equation.relaxation_rate)
+        way = 1e-4 * equation.sigma / math.sqrt(equation.scales.relaxation_rate)
         induced = equation.sigma**2 * induced_slopes(equation.dynamics, states, way, time)
         rate = max(rate, float(_rates_of(equation, induced).max()))
     return rate
@@ -145,16 +145,20 @@ class Rates:
         jacobian, coupling = slopes(equation.dynamics, states, time)
         coupling = equation.sigma * coupling
         spreading, jumps = _spreading(equation, coupling), equation.dynamics.jumps
-        least = max(equation.least_rate, _across_jumps(equation, states) if jumps else 0.0)
+        least = max(equation.scales.least_rate, _across_jumps(equation, states) if jumps else 0.0)
         shortening = (
-            JUMP_SHORTENING if jumps else WALL_SHORTENING if any(equation.reflecting) else 1
+            JUMP_SHORTENING
+            if jumps
+            else WALL_SHORTENING
+            if any(equation.boundaries.reflecting)
+            else 1
         )
 
         def rates(matrices: Array) -> tuple[float, float]:
             rate = _rates_of(equation, matrices) + abs(equation.gain)
             typical = max(math.sqrt((rate**2).mean()), least)
             if typical <= flat:
-                typical = equation.relaxation_rate
+                typical = equation.scales.relaxation_rate
             return typical * shortening, float(rate.max())
 
         steepest = _steepest(equation, states, time)
@@ -193,7 +197,7 @@ class Rates:
 
 def resolving_step(equation: SDDE, points: Array) -> float:
     """For paths that dwell at these points, by variable, and for where a step may take them."""
-    rates = Rates.at(equation, points, flat=equation.relaxation_rate / FLAT)
+    rates = Rates.at(equation, points, flat=equation.scales.relaxation_rate / FLAT)
     check_steepness(equation, rates)
     dt = rates.step()
     return min(dt, step_for_hidden(equation, points, dt, 0.0))
@@ -201,7 +205,7 @@ def resolving_step(equation: SDDE, points: Array) -> float:
 
 def check_steepness(equation: SDDE, rates: Rates, longest: float = math.inf) -> None:
     """Against the step that would be taken anyway, which the drift's slope alone may not limit."""
-    usual = min(WHITE_STEP / max(rates.typical, equation.relaxation_rate), longest)
+    usual = min(WHITE_STEP / max(rates.typical, equation.scales.relaxation_rate), longest)
     if rates.steepest * usual > MOST_FOR_STEEPNESS * STEEP_STEP:
         raise SolverError(
             "The coupling changes within so short a distance that paths cannot be stepped across "

@@ -4,7 +4,6 @@ import numpy as np
 
 from delaywell.arrays import Array
 from delaywell.formulas.evaluation import evaluator
-from delaywell.model.system import System
 from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.timestep.choice import local_rates
 
@@ -14,9 +13,10 @@ NEWTON_STEPS = 8
 SILENT = 1e-4  # of a variable's usual noise: the edge is then the zero of its coupling
 
 
-def edge_rate(system: System, equation: SDDE, states: Array) -> float:
+def edge_rate(equation: SDDE, states: Array) -> float:
     """The rate on the edge, where pilot paths at these states came nearest to it."""
-    if (formula := system.safe_formula) is None:
+    system = equation.dynamics
+    if (formula := system.safe_set.coordinate) is None:
         return 0.0
     slopes = map(formula.derivative, range(len(states)))
     margin_at = evaluator([formula, *slopes], system.variables, system.parameters or {})

@@ -53,7 +53,7 @@ def _between_switches(equation: SDDE, end: float, state: Array) -> float:
     values = np.nan_to_num(np.concatenate([part.reshape(-1, *times.shape) for part in found]))
     before, middle, after = values.swapaxes(0, 1)  # each by formula and pulse
 
-    acting = np.minimum(gaps, 1 / equation.relaxation_rate)
+    acting = np.minimum(gaps, 1 / equation.scales.relaxation_rate)
     background = middle[:, [gaps.argmax()]]
     largest = (np.abs(middle - background) * acting).max(axis=1, keepdims=True)
     heights = np.maximum(np.abs(middle - before), np.abs(middle - after))

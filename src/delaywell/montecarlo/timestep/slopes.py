@@ -2,35 +2,25 @@
 
 import numpy as np
 
-from delaywell.analysis.landscape import COUPLING, DRIFT
 from delaywell.arrays import Array
-from delaywell.model.scalar import Model
-from delaywell.model.system import System
+from delaywell.model.dynamics import Dynamics
 
 KICKS = 3  # standard deviations of a step's noise, up to which a path's next state is looked at
 
 
-def _values(dynamics: Model | System, states: Array, time: float) -> list[Array]:
+def _values(dynamics: Dynamics, states: Array, time: float) -> list[Array]:
     """The drift (n, points) and the coupling (n, m, points)."""
-    if isinstance(dynamics, Model) and not dynamics.lags:
-        terms = dynamics.terms_at(time)(states[0])
-        found = terms[DRIFT][None], terms[COUPLING][None, None]
-    else:
-        found = dynamics.partials(states, time=time)[:2]
+    found = dynamics.partials(states, time=time)[:2]
     return [np.nan_to_num(each, posinf=0, neginf=0) for each in found]
 
 
-def signed_slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> list[Array]:
+def signed_slopes(dynamics: Dynamics, states: Array, time: float = 0.0) -> list[Array]:
     """The drift's and the coupling's, by the variables and then the lags."""
-    if isinstance(dynamics, Model) and not dynamics.lags:
-        terms = dynamics.terms_at(time)(states[0])  # compiled already
-        found = terms[DRIFT + 1][None, None], terms[COUPLING + 1][None, None, None]
-    else:
-        found = dynamics.partials(states, time=time)[2:]
+    found = dynamics.partials(states, time=time)[2:]
     return [np.nan_to_num(each, posinf=0, neginf=0) for each in found]
 
 
-def slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> tuple[Array, Array]:
+def slopes(dynamics: Dynamics, states: Array, time: float = 0.0) -> tuple[Array, Array]:
     """Sizes of the drift's slopes (n, n, points) and the coupling's (n, m, n, points).
 
     The past is taken at the present's value, and the size of a slope by it is added on.
@@ -43,7 +33,7 @@ def slopes(dynamics: Model | System, states: Array, time: float = 0.0) -> tuple[
     return drift[:, :size], coupling[:, :, :size]
 
 
-def steepest_secant(dynamics: Model | System, states: Array, time: float) -> float:
+def steepest_secant(dynamics: Dynamics, states: Array, time: float) -> float:
     """Of the coupling of one variable. It shows a change so narrow that no state lies in it."""
     x = np.unique(states[0])
     gaps, changes = np.diff(x), np.abs(np.diff(_values(dynamics, x[None], time)[1][0]))
@@ -51,7 +41,7 @@ def steepest_secant(dynamics: Model | System, states: Array, time: float) -> flo
     return float((changes[:, apart] / gaps[apart]).max(initial=0.0))
 
 
-def induced_slopes(dynamics: Model | System, states: Array, way: float, time: float) -> Array:
+def induced_slopes(dynamics: Dynamics, states: Array, way: float, time: float) -> Array:
     """Sizes of g g″ / 2, which is part of the slope of the drift between the two calculi.
 
     It is a difference over `way` times each column: the lesser of two, since one may span a kink.
@@ -65,14 +55,11 @@ def induced_slopes(dynamics: Model | System, states: Array, way: float, time: fl
     return total / (2 * way)
 
 
-def slopes_ahead(
-    dynamics: Model | System, states: Array, dt: float, kick: float, time: float
-) -> Array:
+def slopes_ahead(dynamics: Dynamics, states: Array, dt: float, kick: float, time: float) -> Array:
     """Sizes of the drift's slopes where a step from the states may end."""
     drift, coupling = _values(dynamics, states, time)
     spread = KICKS * kick * np.abs(coupling).sum(axis=1)
     ends = np.hstack([states + dt * drift + side * spread for side in (-1, 1)])
-    if isinstance(dynamics, Model):
-        # A formula may have a pole at an end of the support.
-        ends = np.clip(ends, *((np.tile(states, 2) + end) / 2 for end in dynamics.support))
+    # A formula may have a pole at an end of the support.
+    ends = np.clip(ends, *((np.tile(states, 2) + end) / 2 for end in dynamics.support))
     return slopes(dynamics, ends, time)[0]

@@ -13,7 +13,7 @@ from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.pilot import Overrides
 from delaywell.montecarlo.plan import Accumulator, Counts, SimulationPlan
 from delaywell.montecarlo.runner import Sampling
-from delaywell.montecarlo.stationary import histogram_of, tally_of
+from delaywell.montecarlo.stationary import accumulate, histogram_of
 from delaywell.results import storage
 from delaywell.results.columns import doubles, point_row
 from delaywell.workflow.job import Job, log
@@ -37,9 +37,15 @@ def _write(job: Job[SimulateSpec], problem: Problem, tally: Accumulator) -> None
         "rows": [_labels(job.spec) | {"paths": histogram.paths} | histogram.table_row()],
         "below": histogram.below,
         "above": histogram.above,
-        "tally": asdict(tally),
+        "tally": _stored_form(tally),
     }
     job.write("mc", storage.table_of(histogram.columns(), BIN_COLUMNS), results)
+
+
+def _stored_form(totals: Accumulator) -> dict[str, Any]:
+    """Format 1 calls an accumulator "tally", and its plan "schedule"."""
+    fields = asdict(totals)
+    return {"schedule": fields.pop("plan")} | fields
 
 
 def read_tally(stored: storage.Stored) -> Accumulator:
@@ -67,12 +73,12 @@ def simulate_point(job: Job[SimulateSpec]) -> None:
     sampling = Sampling(spec.paths, spec.seed, job.threads, True, spec.first)
     try:
         problem = METHODS["mc"].prepared(spec.point.problem(Model(**spec.definition)))
-        tally = tally_of(problem, sampling, Overrides(**spec.request))
+        tally = accumulate(problem, sampling, Overrides(**spec.request))
     except DelaywellError as error:
         log(f"{spec.point.name}: {error}")
         _write_failure(job, error.cause)
         return
-    log(f"Ran {spec.paths:,} paths of {tally.schedule.steps:,} steps of {tally.schedule.dt:.4g}")
+    log(f"Ran {spec.paths:,} paths of {tally.plan.steps:,} steps of {tally.plan.dt:.4g}")
     _write(job, problem, tally)
 
 
