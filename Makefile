@@ -49,10 +49,10 @@ test-lowest: has-which
 
 # Only when results are meant to change.
 reference: paper
-	$(BIN)/python -c 'from pathlib import Path; from delaywell.workflow.audit.verify import keep_reference; keep_reference(Path("results"), Path("results/reference"))'
+	$(BIN)/python -c 'from pathlib import Path; from delaywell.workflow.provenance.verify import keep_reference; keep_reference(Path("results"), Path("results/reference"))'
 
 schema: $(READY)
-	$(BIN)/python -c 'from delaywell.paper.config import PaperConfig; from delaywell.workflow.config.reference import write_both; write_both(PaperConfig)'
+	$(BIN)/python -c 'from delaywell.paper.config import PaperConfig; from delaywell.workflow.config.schema import write_both; write_both(PaperConfig)'
 	$(BIN)/python -m delaywell.methods
 
 # The peers are used if present: $(BIN)/pip install -e '.[peers]'

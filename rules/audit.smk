@@ -1,5 +1,5 @@
-PAGE = stage("audit/report.html")
-RECORD = stage("audit/manifest.json")
+PAGE = rule_spec("audit/report.html")
+RECORD = rule_spec("audit/manifest.json")
 SHOWN = [
     "audit/claims.parquet",
     *(f"tables/{name}.parquet" for name in plan.tables),

@@ -1,4 +1,8 @@
 # Check the config, and plan the run: which points there are, and their seeds and shards.
+#
+# The other rule files share the names that are defined here. rule_spec(PATTERN) gives a rule its
+# log, receipt, resources and parameters, and its `reads` marks the inputs so that the job runs
+# exactly when it is out of date. src/delaywell/workflow/context.py says how.
 
 import sys
 from functools import partial
@@ -7,11 +11,10 @@ from pathlib import Path
 from delaywell import InputError
 from delaywell.paper.config import validated
 from delaywell.paper.plan import plan_run
-from delaywell.workflow.config.custom import Settings
+from delaywell.workflow.config.custom import CustomSettings
 from delaywell.workflow.config.reading import read_command_line, read_files
+from delaywell.workflow.context import OwnRules, RuleSpec, WorkflowContext
 from delaywell.workflow.names import files_of, plural, receipt_file
-from delaywell.workflow.own_rules import OwnRules
-from delaywell.workflow.stages import Site, Stage
 from delaywell.workflow.template import workflow_files
 
 ROOT = Path(str(workflow.current_basedir)).parent
@@ -31,9 +34,10 @@ if workflow.modifier.is_main_snakefile():
 else:  # a module takes the `config:` of the workflow that imports it
     given = or_exit(read_files, [ROOT / "config.yaml"], config)
 plan, paper = or_exit(plan_run, or_exit(validated, given))
-site, custom = Site(workflow, ROOT, plan), Settings(plan.config.custom)
-own_rules = OwnRules(site)
-results, stage, setting = site.results, partial(Stage, site), partial(or_exit, custom)
+context, custom = WorkflowContext(workflow, ROOT, plan), CustomSettings(plan.config.custom)
+own_rules = OwnRules(context)
+results, setting = context.results, partial(or_exit, custom)
+rule_spec = partial(RuleSpec, context)
 
 
 onstart:
@@ -42,7 +46,7 @@ onstart:
 
 
 onsuccess:
-    for warning in site.warnings():
+    for warning in context.warnings():
         logger.warning(f"Warning: {warning}")
 
 

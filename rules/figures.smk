@@ -1,5 +1,5 @@
-STUDY = stage("figures/study-{name}.parquet")
-ENTRY = stage("figures/{kind}-{name}.parquet")
+STUDY = rule_spec("figures/study-{name}.parquet")
+ENTRY = rule_spec("figures/{kind}-{name}.parquet")
 
 
 rule study_figure:

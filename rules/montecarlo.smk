@@ -1,11 +1,11 @@
 import re
 
-SIMULATE = stage("mc/{name}.parquet")
-SHARD = stage("shards/{name}/{paths}.parquet")
-RARE = stage("rare/{name}.parquet")
-DESIGN = stage("designs/{name}.parquet")
-TRAJECTORIES = stage("trajectories/{name}.parquet")
-SYSTEM = stage("systems/{name}.parquet")
+SIMULATE = rule_spec("mc/{name}.parquet")
+SHARD = rule_spec("shards/{name}/{paths}.parquet")
+RARE = rule_spec("rare/{name}.parquet")
+DESIGN = rule_spec("designs/{name}.parquet")
+TRAJECTORIES = rule_spec("trajectories/{name}.parquet")
+SYSTEM = rule_spec("systems/{name}.parquet")
 # A point with many paths is merged from shards. Any other is simulated by one job.
 IS_SHARDED = "|".join(re.escape(Path(name).stem) for name in plan.shards) or "(?!)"
 

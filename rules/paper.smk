@@ -1,10 +1,10 @@
 # What only the paper has: its thresholds, its nine figures, and the tables that audit it.
 
-THRESHOLDS = stage("sweeps/thresholds/{name}.parquet")
-THRESHOLD_TABLE = stage("tables/thresholds.parquet")
-BUDGET = stage("tables/budget.parquet")
-DIAGNOSTICS = stage("tables/diagnostics.parquet")
-CLAIMS = stage("audit/claims.parquet")
+THRESHOLDS = rule_spec("sweeps/thresholds/{name}.parquet")
+THRESHOLD_TABLE = rule_spec("tables/thresholds.parquet")
+BUDGET = rule_spec("tables/budget.parquet")
+DIAGNOSTICS = rule_spec("tables/diagnostics.parquet")
+CLAIMS = rule_spec("audit/claims.parquet")
 FIGURE_INPUTS = {
     "fig1": [],
     "fig2": files_of(paper.grids[2]),
@@ -110,7 +110,7 @@ rule diagnose:
 
 
 for name, sources in FIGURE_INPUTS.items():
-    FIGURE = stage(f"figures/{name}.parquet")
+    FIGURE = rule_spec(f"figures/{name}.parquet")
 
     rule:
         """One figure, with exactly the numbers drawn in it."""

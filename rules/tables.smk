@@ -1,8 +1,8 @@
 # files_of(grids) lists the fpe/, mc/, rare/ and sweeps/ files of their points.
 
-REGIMES = stage("tables/regimes.parquet")
-ACCURACY = stage("tables/accuracy.parquet")
-SUMMARY = stage("tables/{name}.parquet")
+REGIMES = rule_spec("tables/regimes.parquet")
+ACCURACY = rule_spec("tables/accuracy.parquet")
+SUMMARY = rule_spec("tables/{name}.parquet")
 
 
 rule regime_table:

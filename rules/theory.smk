@@ -1,6 +1,6 @@
-SOLVE = stage("fpe/{name}.parquet")
-SWEEP = stage("sweeps/{name}.parquet")
-EVOLVE = stage("evolutions/{name}.parquet")
+SOLVE = rule_spec("fpe/{name}.parquet")
+SWEEP = rule_spec("sweeps/{name}.parquet")
+EVOLVE = rule_spec("evolutions/{name}.parquet")
 
 
 rule solve:

@@ -1,6 +1,6 @@
 """Judge the paper's claims."""
 
-from delaywell.paper.audit.job import write_claims
+from delaywell.paper.audit.claims import write_claims
 from delaywell.paper.specs import ClaimsSpec
 from delaywell.workflow.job import run
 

@@ -1,7 +1,7 @@
 """Record the run."""
 
-from delaywell.workflow.audit.manifest import write_manifest
 from delaywell.workflow.job import run
+from delaywell.workflow.provenance.manifest import write_manifest
 from delaywell.workflow.specs import RunSpec
 
 if __name__ == "__main__":

@@ -1,4 +1,9 @@
-"""Apply methods to the points of a grid. A point that fails gets its cause, and the rest go on."""
+"""Apply methods to the points of a grid, and return the rows of the regime table.
+
+`dw.sweep` and the workflow's jobs both run through here. A point that fails gets its cause as its
+`status`, and the rest go on. The closures have a compiled function that solves many points in one
+call, which is used where it can take them all.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -88,13 +93,13 @@ def _solve_at_once(model: Model, points: Sequence[Point], method: Method) -> dic
     found: dict[str, Any] = solve(model, *settings, calculus=calculus, **method.options).columns()
     given = np.array([{"target": model.target, "cancel": np.nan}.get(s, s) for s in settings[-1]])
     found["shift"] = np.where(np.isnan(given), found["shift"], given)
-    doubts: Sequence[str | None] = [None] * len(points)
+    cautions: Sequence[str | None] = [None] * len(points)
     if method.approximate:
         reading: dict[str, Any] = {"closed": method.closed, "calculus": calculus}
-        doubts = theory_warnings(model, *settings, **reading)
+        cautions = theory_warnings(model, *settings, **reading)
     found["warning"] = [
         " ".join(filter(None, texts)) or None if status == "ok" else None
-        for status, *texts in zip(found["status"], found["warning"], doubts, strict=True)
+        for status, *texts in zip(found["status"], found["warning"], cautions, strict=True)
     ]
     kinds = {point.s_cor > 0: point.s_cor for point in points}  # white and coloured
     read = {

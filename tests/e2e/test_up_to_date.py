@@ -11,7 +11,7 @@ from running import SMALL, Workflow, command, contents, delaywell, small
 
 import delaywell as dw
 from delaywell.files import PACKAGE
-from delaywell.workflow.code import code_files
+from delaywell.workflow.provenance.code import code_files
 
 NOTHING = "Nothing to be done"
 
@@ -199,6 +199,14 @@ def test_a_parameter_named_as_an_axis_is_reported_beside_it_and_two_seeds_verify
     assert "sample paths of two seeds" in delaywell("verify", workflow.results, first).stdout
 
 
-def test_the_rules_of_the_first_release_are_told_how_to_upgrade():
-    line = "from delaywell.workflow.audit.captions import caption_of"
-    assert "delaywell init" in command(sys.executable, "-c", line, check=False).stderr
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from delaywell.workflow.audit.captions import caption_of",  # release 1.0's rules
+        "from delaywell.workflow.config.custom import Settings",  # 1.1's
+        "from delaywell.workflow.audit.manifest import write_manifest",  # one of 1.1's scripts
+    ],
+)
+def test_the_files_of_an_earlier_release_are_told_in_one_line_how_to_upgrade(line):
+    (message,) = command(sys.executable, "-c", line, check=False).stderr.splitlines()
+    assert "delaywell init" in message

@@ -6,7 +6,7 @@ from running import ROOT
 import delaywell as dw
 from delaywell.paper.config import PaperConfig, load_config, validated
 from delaywell.paper.plan import plan_run
-from delaywell.workflow.config import reference
+from delaywell.workflow.config import schema
 
 PLAIN = """\
 figures: [2]
@@ -133,8 +133,8 @@ def test_a_mistake_gets_one_short_message(load, old, new, words):
 
 def test_the_schema_and_its_reference_are_generated_from_the_types():
     for name, text in (
-        ("config.schema.json", reference.json_schema(PaperConfig)),
-        ("docs/config-keys.md", reference.markdown(PaperConfig)),
+        ("config.schema.json", schema.json_schema(PaperConfig)),
+        ("docs/config-keys.md", schema.markdown(PaperConfig)),
     ):
         assert (ROOT / name).read_text() == text, "make schema"
 

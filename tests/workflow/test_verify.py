@@ -8,7 +8,7 @@ from running import REFERENCE, ROOT, delaywell
 
 from delaywell.files import file_digest
 from delaywell.results import storage
-from delaywell.workflow.audit.compare_tables import compare_tables
+from delaywell.workflow.provenance.compare import compare_tables
 
 TABLE = "tables/regimes.parquet"
 

@@ -1,14 +1,15 @@
-"""Many problems at once."""
+"""`dw.sweep`: check the axes that a user gives, and apply methods at every combination of them."""
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from delaywell import checks
 from delaywell.errors import InputError
 from delaywell.methods import solver_named
 from delaywell.model.forcing import Control, Noise
-from delaywell.model.points import MAX_AXIS, MAX_GRID, SCALES, Grid, check_swept, spaced
+from delaywell.model.points import MAX_GRID, Grid, check_swept, range_values
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.sweep import solve_grid
@@ -16,17 +17,12 @@ from delaywell.sweep import solve_grid
 Numbers = float | Iterable[float] | Mapping[str, Any]
 
 
-def _range(name: str, given: Mapping[str, Any]) -> list[float]:
-    if given.keys() - {"scale"} != {"from", "to", "count"}:
-        raise InputError(f"{name} is {given!r}. A range has from, to, count and perhaps scale.")
-    start, stop = (checks.finite(f"an end of {name}", given[end]) for end in ("from", "to"))
-    count = checks.whole(f"the count of {name}", given["count"], 1, MAX_AXIS)
-    return spaced(start, stop, count, checks.choice("scale", given.get("scale", "linear"), SCALES))
-
-
 def _axis(name: str, given: Any) -> list[Any]:
     if isinstance(given, Mapping):
-        return _range(name, given)
+        try:
+            return range_values(given, partial(checks.finite, "an entry of the range"))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
     if not (values := list(given) if checks.is_many(given) else [given]):
         raise InputError(f"{name} is empty. Give at least one value.")
     return values

@@ -1,4 +1,4 @@
-"""The workflow's results, in Python."""
+"""`dw.load`: open the results folder of a workflow run in Python."""
 
 from os import PathLike
 from pathlib import Path

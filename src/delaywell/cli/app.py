@@ -51,11 +51,11 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 def _run(context: typer.Context) -> None:
     """Hand the options to the function of the command's name, and exit with its verdict."""
-    from delaywell.cli import verbs
-    from delaywell.cli.given import Given
+    from delaywell.cli import commands
+    from delaywell.cli.arguments import Arguments
 
-    verb = getattr(verbs, str(context.info_name).replace("-", "_"))
-    raise typer.Exit(0 if verb(Given(context.params)) else 1)
+    command = getattr(commands, str(context.info_name).replace("-", "_"))
+    raise typer.Exit(0 if command(Arguments(context.params)) else 1)
 
 
 @app.command()

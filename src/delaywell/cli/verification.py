@@ -1,14 +1,14 @@
-"""Print what `verify` finds."""
+"""`delaywell verify`: print a line for each file that is damaged or compared, and a count."""
 
 from collections import Counter
 from pathlib import Path
 
-from delaywell.workflow.audit.compare import compare
-from delaywell.workflow.audit.verify import Record
+from delaywell.workflow.provenance.compare import compare
+from delaywell.workflow.provenance.verify import RecordedRun
 
 
 def verify_folders(folder: Path, other: Path | None, strict: bool) -> bool:
-    runs = [Record.open(path) for path in (folder, other) if path]
+    runs = [RecordedRun.open(path) for path in (folder, other) if path]
     findings = [finding for run in runs for finding in run.check()]
     damaged = [finding for finding in findings if finding.verdict != "intact"]
     if other and not damaged:

@@ -1,16 +1,19 @@
-"""Points, which name problems without building them, and grids of points.
+"""Points and grids: the problems of a sweep or a study, named without being built.
 
-The values of an axis that is written as {from, to, count, scale}.
+Building a `Problem` parses formulas and searches for wells, which is too slow for a million
+of them. A `Point` holds only the numbers and the model's digest. That is enough to name its files
+and to seed its paths. A `Grid` is every combination of some axes of those numbers.
 """
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import islice, product
 from typing import Any
 
+from delaywell import checks
 from delaywell.checks import rounded
 from delaywell.errors import InputError
 from delaywell.files import digest
@@ -33,7 +36,7 @@ def slug(name: str) -> str:
 
 
 def optional(default: Any) -> Any:
-    """Marks a field that stamps leave out while it has its default, so that digests stay."""
+    """Marks a field that is not stored while it has its default, so that old digests stay."""
     return field(default=default, metadata={"optional": True})
 
 
@@ -138,11 +141,25 @@ def check_swept(names: Iterable[str], model: Model) -> None:
             raise InputError(f"The model has no parameter {name!r} to vary.{advice}")
 
 
-MAX_AXIS, MAX_GRID = 100_000, 1_000_000
-SCALES = "linear", "log"
+MAX_AXIS, MAX_GRID = 100_000, 1_000_000  # guards against a slip; a grid's rows must fit in memory
+RANGE_KEYS = "from", "to", "count", "scale"
 
 
-def spaced(start: float, stop: float, count: int, scale: str) -> list[float]:
+def range_values(given: Mapping[str, Any], number: Callable[[Any], float]) -> list[float]:
+    """The values of an axis that is written as {from, to, count}, with an optional scale.
+
+    `number` reads one entry, which is text in a config and a number in Python.
+    """
+    if not set(RANGE_KEYS[:3]) <= given.keys() <= set(RANGE_KEYS):
+        raise InputError(f"{dict(given)} is no range. Give from, to, count and perhaps scale.")
+    start, stop, count = (number(given[key]) for key in RANGE_KEYS[:3])
+    if count == 0:
+        raise InputError("count: 0 makes an empty axis. Give at least 1.")
+    scale = checks.choice("scale", str(given.get("scale") or "linear").strip(), ("linear", "log"))
+    return _spaced(start, stop, checks.whole("count", count, 1, MAX_AXIS), scale)
+
+
+def _spaced(start: float, stop: float, count: int, scale: str) -> list[float]:
     if count == 1 and start != stop:
         raise InputError(f"count: 1 cannot reach from {start:g} to {stop:g}. Give at least 2.")
     # Rounded, so that the third of five values from 0.1 to 0.5 is the same point as 0.3.

@@ -8,7 +8,7 @@ from delaywell.results.columns import POINT_COLUMNS, doubles
 from delaywell.results.curves import l1_between
 from delaywell.results.storage import table_of_rows
 from delaywell.workflow.job import Job
-from delaywell.workflow.solved import simulated_points
+from delaywell.workflow.point_results import simulated_points
 from delaywell.workflow.specs import TableSpec
 
 BUDGET_COLUMNS = (

@@ -10,9 +10,9 @@ from pydantic import PlainValidator, model_validator
 from delaywell.paper.models import DEFINITIONS
 from delaywell.workflow.config import fields as f
 from delaywell.workflow.config.fields import Section, about
-from delaywell.workflow.config.load import checked
 from delaywell.workflow.config.reading import read_files
 from delaywell.workflow.config.schema import Config
+from delaywell.workflow.config.validation import checked
 from delaywell.workflow.config.values import axis
 
 NUMBERS = range(1, 10)

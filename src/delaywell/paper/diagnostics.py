@@ -10,7 +10,7 @@ from delaywell.theory.closure.sweep import sweep
 from delaywell.workflow.job import Job
 from delaywell.workflow.specs import TableSpec
 
-PAPER_TOLERANCE = 1e-4
+PAPER_TOLERANCE = 1e-4  # for which the paper quotes the iterations of its Algorithm 1
 MEASURES = (
     "effective_sigma",
     "effective_s_cor",

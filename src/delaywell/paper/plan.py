@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 from delaywell.files import digest
 from delaywell.model.points import Grid
-from delaywell.paper import captions, panels
+from delaywell.paper import panels
 from delaywell.paper.config import PaperConfig
 from delaywell.paper.specs import CLAIMS, ClaimsSpec, ThresholdSpec
-from delaywell.workflow.plan import AS_STORED, STUDY_FIGURES, Plan, grid_of
-from delaywell.workflow.recipe import Recipe
+from delaywell.workflow.plan import AS_STORED, STUDY_FIGURES, Plan, Recipe, grid_of
 from delaywell.workflow.specs import FigureSpec, TableSpec, encoded
 
 SOLVED_BY = ("m0", "m2", "joint", "full")  # at each simulated point
@@ -22,7 +21,7 @@ LAYOUTS = {
     9: ("gain", ("m2",)),
 }
 MODULES = {1: "schematic", 3: "peak_drift", 6: "surfaces", 7: "potential"}  # in paper/figures
-THRESHOLDS_PER_JOB = 500
+THRESHOLDS_PER_JOB = 500  # for scheduling only
 
 
 @dataclass(frozen=True)
@@ -89,12 +88,12 @@ def _plan_tables(plan: Plan, grids: Sequence[Grid], threshold_files: Sequence[st
         ("diagnostics", "delaywell.paper.diagnostics:diagnose", grids, ()),
         ("thresholds", "delaywell.paper.thresholds:table", (), threshold_files),
     ):
-        caption = captions.TABLES[kind]
+        caption = panels.TABLE_CAPTIONS[kind]
         plan.add_table(TableSpec(kind, builder, caption, tuple(of_grids), tuple(files)))
 
 
 def _plan_figures(plan: Plan, config: PaperConfig, paper: Paper) -> None:
-    for number, caption in captions.FIGURES.items():
+    for number, caption in panels.FIGURE_CAPTIONS.items():
         module = f"delaywell.paper.figures.{MODULES.get(number)}"
         own = f"{module}:view", f"{module}:draw"
         view, plot = STUDY_FIGURES["densities"] if number in LAYOUTS else own
@@ -110,11 +109,11 @@ def _plan_figures(plan: Plan, config: PaperConfig, paper: Paper) -> None:
             methods=methods,
             definition=config.models["laser"].build().definition if number == 7 else None,
             settings={"sigma": panels.FIGURE_6_SIGMA} if number == 6 else None,
-            chosen=captions.chosen(number, config.choices, number in LAYOUTS),
+            chosen=panels.chosen(number, config.choices, number in LAYOUTS),
         )
         plan.add_figure(f"fig{number}", spec, number in config.figures)
-    words = "delaywell.paper.figures.budget:draw", "Error budget", captions.BUDGET
+    words = "delaywell.paper.figures.budget:draw", "Error budget", panels.BUDGET_CAPTION
     spec = FigureSpec(AS_STORED, *words, files=("tables/budget.parquet",))
     plan.add_figure("budget", spec, wanted=bool(paper.panels))
-    spec = FigureSpec(*STUDY_FIGURES["risks"], "Rare risks", captions.RARE, tuple(paper.rare))
+    spec = FigureSpec(*STUDY_FIGURES["risks"], "Rare risks", panels.RARE_CAPTION, tuple(paper.rare))
     plan.add_figure("rare", spec, wanted=panels.RARE_FIGURES.issubset(config.figures))

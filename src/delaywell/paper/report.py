@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from delaywell.paper.specs import CLAIMS
-from delaywell.workflow.audit.report import write_report
 from delaywell.workflow.job import Job
+from delaywell.workflow.report.page import write_report
 from delaywell.workflow.specs import RunSpec
 
 TEMPLATE = Path(__file__).with_name("verdicts.html")

@@ -1,4 +1,4 @@
-"""The jobs that only the paper has."""
+"""The specs of the two jobs that only the paper has: figure 6's thresholds, and the claims."""
 
 from dataclasses import dataclass
 

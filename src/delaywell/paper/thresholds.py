@@ -17,7 +17,7 @@ from delaywell.theory.closure.thresholds import first_gains, has_one_peak, is_cl
 from delaywell.workflow.job import Job
 from delaywell.workflow.specs import TableSpec
 
-GAIN_STEP, HIGHEST_GAIN = 0.01, 20.0
+GAIN_STEP, HIGHEST_GAIN = 0.01, 20.0  # our choice of the gains to scan for a change of regime
 COLUMNS = {"shift_mode": "string"} | doubles("s_cor delay gain_unimodal gain_clean")
 
 

@@ -1,4 +1,4 @@
-"""What the plot of any one result has in common, and that plot as a file of its own."""
+"""What the plots of all results share: the note on the calculus, and saving one to a file."""
 
 from pathlib import Path
 from typing import Any

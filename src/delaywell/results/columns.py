@@ -36,6 +36,7 @@ _RELEASED = (
 )
 REGIME_COLUMNS = POINT_COLUMNS | dict.fromkeys(_RELEASED, "string") | _MEASURED
 REGIME_COLUMNS |= {"paths": "int64", "calculus": "string"}
+# Names that tables and figures use already, and that a swept parameter's column cannot have.
 TAKEN = {*REGIME_COLUMNS, "study", "panel", "x", "pdf", "pdf_stderr", "agreement"}
 
 

@@ -33,5 +33,6 @@ def l1_between(first: Array, second: Array) -> float:
 def l1_distance(predicted: Array, edges: Array, pdf: Array, stderr: Array) -> dict[str, float]:
     """The distance, and as its error the distance that sampling noise alone would give."""
     widths = np.diff(edges)
+    # A Gaussian error's mean size is sqrt(2/π) of its standard deviation.
     noise = float(np.sqrt(2 / np.pi) * (stderr * widths).sum())
     return {"l1": l1_between(predicted, pdf * widths), "l1_stderr": noise}

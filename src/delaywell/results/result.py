@@ -16,13 +16,13 @@ def column(default: Any = MISSING) -> Any:
 
 
 def bulk() -> Any:
-    """Marks a field as too large for a row."""
+    """Marks a field, such as an array, that is left out of the result's one-line summary."""
     return field(metadata={"bulk": True})
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """An answer, with the problem that was asked, and any reason to doubt it."""
+    """An answer, with the problem that was asked, and a `warning` if it may be wrong."""
 
     # A function of (result, axes, log). By name, so that a result needs no Matplotlib.
     PLOT: ClassVar[str]
@@ -40,7 +40,7 @@ class Result:
         return {"calculus": self.calculus} if self.calculus else {}
 
     def columns(self) -> dict[str, Any]:
-        """The bulk of the result, as the columns of its frame and of its file."""
+        """The result's arrays, as the columns of its frame and of its file."""
         raise NotImplementedError
 
     def row(self) -> dict[str, Any]:
@@ -74,7 +74,7 @@ class Result:
         return ax
 
     def warned(self, text: str | None) -> Self:
-        """With one more reason to doubt it, if there is one."""
+        """A copy with this text added to its `warning`."""
         return replace(self, warning=" ".join(filter(None, [self.warning, text])) or None)
 
     def announced(self) -> Self:

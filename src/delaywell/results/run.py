@@ -1,4 +1,4 @@
-"""A finished run, opened for reading."""
+"""`Run`, which `dw.load` returns: a results folder, read back as data frames and result objects."""
 
 import json
 import math

@@ -1,4 +1,8 @@
-"""Parquet files that say what they are, and their CSV twins."""
+"""Write and read the Parquet files of a run, and their CSV twins.
+
+Each file carries a stamp in its metadata: the format's version, the kind of result, the parameters
+that made it, and results that do not fit its columns. Files are written whole or not at all.
+"""
 
 import json
 import math

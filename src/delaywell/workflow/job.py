@@ -1,4 +1,9 @@
-"""A job as its script sees it: `script.py ORDER`, where ORDER is a JSON file from its rule."""
+"""A job as its script sees it.
+
+A rule runs `script.py ORDER`. ORDER is a JSON file with all that the job is told: its spec, its
+inputs and outputs, and its threads (see `context.RuleSpec.order`). The script passes a function
+to `run`, which calls it with a `Job` and then writes the job's receipt.
+"""
 
 import gc
 import json
@@ -12,13 +17,16 @@ from typing import Any, Generic
 from delaywell.errors import DelaywellError, InputError
 from delaywell.files import digest, file_digest
 from delaywell.results import storage
-from delaywell.workflow.receipts import Receipt
+from delaywell.workflow.provenance.receipts import Receipt
 from delaywell.workflow.specs import Spec, decoded, encoded
 
 
 @dataclass(frozen=True)
 class Job(Generic[Spec]):
-    """Files go by their names within the results folder, and lie where Snakemake says."""
+    """`inputs` and `outputs` map a name within the results folder to the file's real path.
+
+    The two differ when a storage plugin or a module's prefix moves the files.
+    """
 
     spec: Spec
     inputs: Mapping[str, Path]

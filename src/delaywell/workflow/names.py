@@ -1,4 +1,8 @@
-"""The files and the seeds of points and grids. Paths are relative to the results folder."""
+"""Where each result is stored, and which seed it gets.
+
+Paths are relative to the results folder. A seed derives from the config's seed and from what is
+simulated, never from a position in a list, so adding a point changes no other point's paths.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -8,10 +12,10 @@ from delaywell.methods import METHODS
 from delaywell.model.points import Grid, Point, slug
 from delaywell.workflow.specs import encoded
 
-FEW_POINTS = 8  # up to here a study is plotted as densities
-MODELS_PER_JOB = 500  # each value of a parameter has its wells surveyed
+FEW_POINTS = 8  # up to here a study is plotted as densities, in a page of panels
+MODELS_PER_JOB = 500  # each value of a swept parameter is a new model, whose wells must be found
 REPORT = "audit/report.html"
-# Keys that the first release lacked. While they have these values, its seeds stay.
+# Keys that release 1.0 lacked. At these values they are left out of a seed, which so stays 1.0's.
 UNSET = [("calculus", "stratonovich"), ("drift", None), ("safe", None)]
 
 

@@ -1,31 +1,60 @@
-"""The recipe for every file that a config can ask for. The rules say which files feed which."""
+"""The plan of a run: a `Recipe` for every file that the config can ask for.
 
-from collections.abc import Mapping, Sequence
+A study is a grid of points. If it is simulated or small, each point gets jobs of its own: one to
+solve it, one for its rare events, and one or several for its plain paths. Studies that share a
+point share those jobs. Any other study is solved in chunks, of which only table rows are kept.
+Each design, transient, set of trajectories and system is one more job, with a figure.
+
+The plan computes nothing and knows no Snakemake. The files in `rules/` say which file feeds which.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
+from delaywell.errors import InputError
+from delaywell.files import digest
+from delaywell.methods import METHODS, SHIFTS
 from delaywell.model.points import AXES, STRATONOVICH, Grid, Point, slug
 from delaywell.results.columns import varying_axes
 from delaywell.results.version import MANIFEST
-from delaywell.workflow import captions
 from delaywell.workflow.config.entries import Study
-from delaywell.workflow.config.load import dynamics_of
 from delaywell.workflow.config.schema import Config
+from delaywell.workflow.config.validation import dynamics_of
 from delaywell.workflow.names import (
     FEW_POINTS,
     REPORT,
     chunk_files,
+    derived_seed,
     entry_seed,
     files_of,
     keeps_densities,
     plural,
+    rare_file,
     simulated_file,
+    solved_file,
+    solvers_of,
 )
-from delaywell.workflow.point_recipes import Need, point_recipes, shard_files
-from delaywell.workflow.recipe import Recipe
-from delaywell.workflow.specs import ChunkSpec, EntrySpec, FigureSpec, RunSpec, TableSpec
+from delaywell.workflow.provenance.code import REFERENCE, code_digest
+from delaywell.workflow.specs import (
+    ChunkSpec,
+    Definition,
+    EntrySpec,
+    FigureSpec,
+    RareSpec,
+    RunSpec,
+    SimulateSpec,
+    SolveSpec,
+    TableSpec,
+    encoded,
+)
 
+MAX_SHARDS = 20_000  # of one point; a guard against a slip in `paths_per_job`
 FIGURE_FORMATS = ("parquet", "csv", "pdf", "png")
-# The ways to draw grids, each with its view and its plot.
+# The ways to draw a study: the function that gathers its numbers, and the one that draws them.
+# References like these are stored in the files that they make, so moving one changes their bytes.
 STUDY_FIGURES = {
     "densities": ("delaywell.workflow.views.densities:view", "delaywell.plots.densities:draw"),
     "map": ("delaywell.workflow.views.regime_map:view", "delaywell.plots.regime_map:draw"),
@@ -40,6 +69,115 @@ ENTRIES = {
     "trajectory": ("trajectories", "delaywell.plots.trajectories:draw"),
     "system": ("system", "delaywell.plots.system:draw"),
 }
+FIGURE_CAPTIONS = {
+    "densities": "The stationary density at each point, by each method.",
+    "map": "Regime and risk over the study's grid. Marks say whether a simulation agrees.",
+    "risks": "The risk by each method, with two standard errors where it is simulated.",
+    "design": "Risk and peak drift against the gain, by M=2 and for the delay equation itself, "
+    "and the simulation at the chosen gain, with two standard errors.",
+    "evolution": "The density at each time of a transient.",
+    "trajectory": "A few simulated paths.",
+    "system": "The simulated density of each variable, and of the first two together.",
+}
+TABLE_CAPTIONS = {
+    "regimes": "Regime, peak and risk for each point and method.",
+    "accuracy": "Each method's error against simulation.",
+    "designs": "Each designed controller, with its predicted, true and simulated risk.",
+    "evolutions": "Each transient's moment and mean, and its distance to simulation.",
+    "systems": "Each system's risk, means and covariances.",
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One job: its script, its outputs, and the spec (see `specs`) that it is given."""
+
+    script: str
+    outputs: tuple[str, ...]  # relative to the results folder
+    spec: Any
+    size: int = 1  # paths or points: what its time and memory grow with
+    methods: tuple[str, ...] = ()  # those that it runs, so that an edit to another reruns nothing
+    cancels: bool = False  # whether it first solves for the shift "cancel"
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        return dict(encoded(self.spec))
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.parameters)
+
+    def code(self, scripts: Path) -> str:
+        """The digest of the script and of all the code that it can reach."""
+        named = (v for v in self.parameters.values() if isinstance(v, str) and ":" in v)
+        references = tuple(filter(REFERENCE.fullmatch, named))
+        unused = _unused(self.methods, self.cancels)
+        return code_digest(scripts / f"{self.script}.py", references, unused)
+
+
+@cache
+def _unused(methods: tuple[str, ...], cancels: bool) -> tuple[str, ...]:
+    """The functions that the table of methods names, and that such a job never calls."""
+
+    def references(names: Any) -> set[str]:
+        return {r for name in names for r in (METHODS[name].one, METHODS[name].many) if r}
+
+    others = references(METHODS) - references(methods)
+    # A result names its plot, but no job calls that.
+    return ("delaywell.plots.", *sorted(others), *(() if cancels else SHIFTS.values()))
+
+
+@dataclass
+class PointRequest:
+    """What the grids that share a point ask of it. It is computed once, for the most demanding."""
+
+    definition: Definition
+    methods: set[str] = field(default_factory=set)
+    paths: int = 0
+    overrides: dict[str, float] = field(default_factory=dict)  # the step and the burn-in, if given
+    rtol: float = 1.0
+    rate_too: bool = False  # whether the escape rate must meet `rtol`, or only the risk
+
+
+def shard_files(config: Config, point: Point, paths: int) -> dict[str, tuple[int, int]]:
+    """Ranges of paths by file. There are none if one job takes all the paths."""
+    shard = config.monte_carlo.paths_per_job
+    if paths / shard > MAX_SHARDS:
+        raise InputError(
+            f"monte_carlo.paths_per_job: {shard:,} cuts {paths:,} paths into more jobs "
+            f"than the limit of {MAX_SHARDS:,}. Raise it."
+        )
+    ranges = ((first, min(first + shard, paths)) for first in range(0, paths, shard))
+    return {f"shards/{point.name}/{a}-{b}.parquet": (a, b) for a, b in ranges if paths >= shard}
+
+
+def point_recipes(config: Config, point: Point, request: PointRequest) -> Iterator[Recipe]:
+    seed, cancels = derived_seed(config.seed, point.digest), point.shift == "cancel"
+    if solvers := solvers_of(sorted(request.methods)):
+        spec = SolveSpec(request.definition, point, solvers)
+        yield Recipe("solve", (solved_file(point),), spec, 1, solvers, cancels)
+    if "rare" in request.methods:
+        rare = RareSpec(
+            request.definition,
+            point,
+            seed,
+            request.rtol,
+            request.rate_too,
+            request.overrides.get("dt"),
+        )
+        # About as many plain paths as would cost the same.
+        yield Recipe(
+            "rare", (rare_file(point),), rare, int(2000 / request.rtol**2), ("rare",), cancels
+        )
+    if not request.paths:
+        return
+    whole = SimulateSpec(request.definition, point, seed, request.overrides, 0, request.paths)
+    shards = shard_files(config, point, request.paths)
+    if shards:
+        yield Recipe("merge", (simulated_file(point),), whole, len(shards))
+    for name, (first, last) in (shards or {simulated_file(point): (0, request.paths)}).items():
+        part = replace(whole, first=first, paths=last - first)
+        yield Recipe("simulate", (name,), part, part.paths, ("mc",), cancels)
 
 
 def grid_of(
@@ -57,7 +195,8 @@ def grid_of(
     )
 
 
-def _look_of(grid: Grid) -> str:
+def _figure_kind(grid: Grid) -> str:
+    """The key of `STUDY_FIGURES` that suits a study."""
     if len(grid) <= FEW_POINTS:
         return "densities"
     along_a_line = len(varying := varying_axes(grid)) == 1 and varying != ["shift"]
@@ -65,7 +204,11 @@ def _look_of(grid: Grid) -> str:
 
 
 class Plan:
-    """`given` grids run beside the config's studies, and `spare` ones if a target needs them."""
+    """Every job of a run.
+
+    `given` are grids to compute beside the config's studies, such as the paper's panels. `spare`
+    grids are planned too, but run only if a target on the command line needs them.
+    """
 
     def __init__(self, config: Config, given: Sequence[Grid], spare: Sequence[Grid]) -> None:
         self.config = config
@@ -87,11 +230,11 @@ class Plan:
             ("regimes", self.grids, "delaywell.workflow.jobs.tables:regimes"),
             ("accuracy", self.simulated, "delaywell.workflow.jobs.tables:accuracy"),
         ):
-            self.add_table(TableSpec(kind, builder, captions.TABLES[kind], tuple(grids)))
+            self.add_table(TableSpec(kind, builder, TABLE_CAPTIONS[kind], tuple(grids)))
         for name, grid in self.studies.items():
-            look = _look_of(grid)
-            view, plot = STUDY_FIGURES[look]
-            words = f"Study: {grid.study}", captions.FIGURES[look]
+            figure_kind = _figure_kind(grid)
+            view, plot = STUDY_FIGURES[figure_kind]
+            words = f"Study: {grid.study}", FIGURE_CAPTIONS[figure_kind]
             spec = FigureSpec(view, plot, *words, grids=(grid,), methods=grid.methods)
             self.add_figure(f"study-{name}", spec)
         self.entries = {plural(kind): self._plan_entries(kind) for kind in ENTRIES}
@@ -126,29 +269,30 @@ class Plan:
         return [output for first in sorted(self.wanted) for output in self.recipes[first].outputs]
 
     def _plan_points(self, given: Sequence[Grid], spare: Sequence[Grid]) -> None:
-        needs: dict[Point, Need] = {}
+        requests: dict[Point, PointRequest] = {}
         paths, wanted = self.config.monte_carlo.paths, set(files_of(self.grids))
         for grid in given:
-            self._ask(needs, grid, paths)
+            self._request(requests, grid, paths)
         for grid, study in zip(self.studies.values(), self.config.studies, strict=True):
-            self._ask(needs, grid, study.paths, study)
+            self._request(requests, grid, study.paths, study)
         for grid in spare:
-            self._ask(needs, grid, paths, only_if_new=True)
-        for point, need in needs.items():
-            if shards := list(shard_files(self.config, point, need.paths)):
+            self._request(requests, grid, paths, only_if_new=True)
+        for point, request in requests.items():
+            if shards := list(shard_files(self.config, point, request.paths)):
                 self.shards[simulated_file(point)] = shards
                 wanted.update(shards if simulated_file(point) in wanted else [])
-            for recipe in point_recipes(self.config, point, need):
+            for recipe in point_recipes(self.config, point, request):
                 self.add(recipe, recipe.outputs[0] in wanted)
 
-    def _ask(
+    def _request(
         self,
-        needs: dict[Point, Need],
+        requests: dict[Point, PointRequest],
         grid: Grid,
         paths: int,
         study: Study | None = None,
         only_if_new: bool = False,
     ) -> None:
+        """Plan the grid's chunks, or else note in `requests` what it asks of each of its points."""
         if not keeps_densities(grid):
             for name, (start, stop) in chunk_files(grid).items():
                 spec, cancels = ChunkSpec(grid, start, stop), "cancel" in grid.shift
@@ -156,18 +300,18 @@ class Plan:
                 self.add(recipe, wanted=not only_if_new)
             return
         for point in grid.points():
-            need = needs.setdefault(point, Need(grid.definition))
-            need.methods.update(grid.methods)
-            if grid.simulated and not (only_if_new and need.paths):
-                need.paths = max(need.paths, paths)
-            if "rare" in grid.methods and not (only_if_new and need.rtol < 1):
-                need.rtol = min(need.rtol, (study or self.config.monte_carlo).rtol)
-                need.rate_too |= study is not None
+            request = requests.setdefault(point, PointRequest(grid.definition))
+            request.methods.update(grid.methods)
+            if grid.simulated and not (only_if_new and request.paths):
+                request.paths = max(request.paths, paths)
+            if "rare" in grid.methods and not (only_if_new and request.rtol < 1):
+                request.rtol = min(request.rtol, (study or self.config.monte_carlo).rtol)
+                request.rate_too |= study is not None
             if not (grid.simulated or "rare" in grid.methods):
                 continue
             for key, strictest in (("dt", min), ("burn_in", max)):
                 if (value := getattr(study, key, None)) is not None:
-                    need.request[key] = strictest(value, need.request.get(key, value))
+                    request.overrides[key] = strictest(value, request.overrides.get(key, value))
 
     def _plan_entries(self, kind: str) -> list[str]:
         (script, plot), key, files = ENTRIES[kind], plural(kind), []
@@ -177,11 +321,11 @@ class Plan:
             spec = EntrySpec(entry, definition, entry_seed(self.config.seed, entry, definition))
             recipe = Recipe(script, (f"{key}/{name}.parquet",), spec, given.paths, ("mc",), True)
             files.append(self.add(recipe))
-            words = f"{kind.capitalize()}: {given.name}", captions.FIGURES[kind]
+            words = f"{kind.capitalize()}: {given.name}", FIGURE_CAPTIONS[kind]
             figure = FigureSpec(
                 AS_STORED, plot, *words, files=(files[-1],), definition=definition, settings=entry
             )
             self.add_figure(f"{kind}-{name}", figure)
-        if files and key in captions.TABLES:
-            self.add_table(TableSpec(key, SUMMARIES, captions.TABLES[key], files=tuple(files)))
+        if files and key in TABLE_CAPTIONS:
+            self.add_table(TableSpec(key, SUMMARIES, TABLE_CAPTIONS[key], files=tuple(files)))
         return files

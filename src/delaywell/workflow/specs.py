@@ -1,4 +1,9 @@
-"""What each kind of job is asked to do. A job's spec is stamped on its file, as `parameters`."""
+"""What each kind of job is asked to do, as a frozen dataclass.
+
+A spec travels to its job as JSON, and is stored in the job's file under `parameters`. Its digest
+decides whether that file is up to date. So a new field changes the bytes of every such file,
+unless it is marked `optional`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
@@ -12,7 +17,7 @@ Spec = TypeVar("Spec")
 Definition = Mapping[str, Any]  # `Model.definition`
 
 
-def built(definition: Definition) -> Model | System:
+def build_dynamics(definition: Definition) -> Model | System:
     return System(**definition) if "variables" in definition else Model(**definition)
 
 

@@ -1,6 +1,11 @@
-"""The workflow's own files: at the top of a checkout, or inside an installed package."""
+"""The workflow's own files (Snakefile, rules, scripts, configs), which `delaywell init` copies.
+
+They lie at the top of a checkout, or inside an installed package. The copied rules and scripts
+import this package's internals, so they work only with the release that wrote them.
+"""
 
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 from delaywell.errors import InputError
@@ -33,3 +38,20 @@ def write_workflow(folder: Path) -> None:
         copy.parent.mkdir(parents=True, exist_ok=True)
         if not copy.exists():
             shutil.copyfile(source, copy)
+
+
+def refuse_outdated_import(removed: str) -> Callable[[str], None]:
+    """A module's `__getattr__`, which stops the rules of an earlier release with a remedy.
+
+    `removed` is a name that those rules import before any other that has since moved.
+    """
+
+    def attribute(name: str) -> None:
+        if name != removed:
+            raise AttributeError(name)
+        raise SystemExit(
+            "Error: this folder's rules are those of an earlier delaywell. Run `delaywell init` on "
+            "a new folder, and move your configs, your own rules and your results into it."
+        )
+
+    return attribute

@@ -1,4 +1,8 @@
-"""Judge the ledger's claims against a run's tables. docs/claims.md gives the rules."""
+"""The job that judges the paper's claims against a run's tables.
+
+`ledger.yaml` lists each claim with its published value, its tolerance, and the function that
+measures it, in `measures`, `shapes` or `trends`. docs/claims.md gives the rules for a verdict.
+"""
 
 import math
 from collections.abc import Collection
@@ -9,6 +13,9 @@ import yaml
 
 from delaywell.paper.audit import measures, shapes, trends
 from delaywell.paper.audit.evidence import MOSTLY, STANDARD_ERRORS, Measured, NoEvidence, Tables
+from delaywell.paper.specs import ClaimsSpec
+from delaywell.results.storage import table_of_rows
+from delaywell.workflow.job import Job
 
 LEDGER = Path(__file__).with_name("ledger.yaml")
 COLUMNS = (
@@ -67,3 +74,12 @@ def _judge(claim: dict[str, Any], tables: Tables, built: Collection[str]) -> dic
 
 def judge(tables: Tables, built: Collection[str]) -> list[dict[str, Any]]:
     return [_judge(claim, tables, built) for claim in yaml.safe_load(LEDGER.read_bytes())]
+
+
+def write_claims(job: Job[ClaimsSpec]) -> None:
+    tables = {}
+    for name in job.inputs:
+        stored = job.read(name)
+        tables[Path(name).stem] = frame = stored.frame()
+        frame.attrs = stored.results
+    job.write("claims", table_of_rows(judge(tables, job.spec.built), COLUMNS))

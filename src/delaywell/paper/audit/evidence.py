@@ -8,7 +8,7 @@ import numpy as np
 # Data frames by the stem of their file. A frame's `attrs` holds that file's notes.
 Tables = Mapping[str, Any]
 
-STANDARD_ERRORS = 3
+STANDARD_ERRORS = 3  # the usual convention: a Gaussian strays further with a probability of 0.3%
 MOSTLY = 0.5  # a statement that holds in this share of its cases holds partly
 
 # The outcome of one case. Negating it gives the outcome of the opposite statement.

@@ -13,8 +13,10 @@ from delaywell.paper.audit.evidence import FAILS, HOLDS, OPEN
 RESOLUTION = 0.01
 
 
-class CurveFeature(NamedTuple):
-    size: float  # in the units of the curve; 0 if it has no such feature
+class Bump(NamedTuple):
+    """A shoulder or a second peak of a density: how large it is, and where."""
+
+    size: float  # in the units of the curve; 0 if it has none
     x: float = np.nan
     x_stderr: float = np.nan
 
@@ -60,20 +62,20 @@ def _above_thread(x: Array, y: Array) -> Array:
     return np.asarray(y - y[0] - np.append(0, np.cumsum(slopes * widths)))
 
 
-def _top(size: float, x: Array, y: Array, stderr: Array, index: int) -> CurveFeature:
+def _top(size: float, x: Array, y: Array, stderr: Array, index: int) -> Bump:
     """Places a local maximum between even samples, by the parabola through three of them."""
     near = slice(index - 1, index + 2)
     (before, middle, after), spacing = y[near], (x[index + 1] - x[index - 1]) / 2
     bend = 2 * (before - 2 * middle + after)
     if bend >= 0:
-        return CurveFeature(size, x[index], spacing)
+        return Bump(size, x[index], spacing)
     offset = (before - after) / bend
     gradient = np.array([1 - 2 * offset, 4 * offset, -1 - 2 * offset]) / bend
     error = float(np.linalg.norm(gradient * stderr[near]))
-    return CurveFeature(size, x[index] + spacing * offset, spacing * error)
+    return Bump(size, x[index] + spacing * offset, spacing * error)
 
 
-def shoulder(x: Array, pdf: Array, stderr: Array) -> CurveFeature:
+def shoulder(x: Array, pdf: Array, stderr: Array) -> Bump:
     """How far the tail to the left of the highest peak is inflated, and where.
 
     A clean flank bends up, and then down: a thread lies close beneath the first part, and close
@@ -91,17 +93,17 @@ def shoulder(x: Array, pdf: Array, stderr: Array) -> CurveFeature:
     split, size = int(np.argmin(gaps)), float(min(gaps))
     bulge = _above_thread(x[: split + 1], pdf[: split + 1])
     if not 0 < (index := int(bulge.argmax())) < split:
-        return CurveFeature(size)
+        return Bump(size)
     return _top(size, x, bulge, stderr, index)
 
 
-def second_peak(x: Array, pdf: Array, stderr: Array) -> CurveFeature:
+def second_peak(x: Array, pdf: Array, stderr: Array) -> Bump:
     """How far the second peak stands above the dip that parts it from the first, and where."""
     from scipy.signal import find_peaks
 
     peaks, found = find_peaks(pdf, prominence=0)
     others = np.flatnonzero(peaks != pdf.argmax())
     if not len(others):
-        return CurveFeature(0.0)
+        return Bump(0.0)
     best = others[found["prominences"][others].argmax()]
     return _top(float(found["prominences"][best]), x, pdf, stderr, int(peaks[best]))

@@ -21,7 +21,7 @@ from delaywell.paper.audit.evidence import (
     share,
 )
 
-Finder = Callable[[Array, Array, Array], reading.CurveFeature]
+Finder = Callable[[Array, Array, Array], reading.Bump]
 NAMES = {"m0": "M=0", "m2": "M=2", "mc": "simulation"}
 
 

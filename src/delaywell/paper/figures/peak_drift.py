@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from delaywell.plots import style
 from delaywell.workflow.job import Job
-from delaywell.workflow.solved import grid_rows
+from delaywell.workflow.point_results import grid_rows
 from delaywell.workflow.specs import FigureSpec
 
 

@@ -1,4 +1,4 @@
-"""The keys under `custom`, which belong to a user's own rules."""
+"""The keys under `custom`, which a user's own rules read by `setting(KEY, DEFAULT)`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,9 +8,12 @@ import yaml
 from delaywell.errors import InputError
 from delaywell.formulas.parsing import suggest
 from delaywell.workflow.config import values
+from delaywell.workflow.template import refuse_outdated_import
+
+__getattr__ = refuse_outdated_import("Settings")  # what release 1.1 called `CustomSettings`
 
 
-class Settings:
+class CustomSettings:
     """Hands out values in the type of their defaults, and notes which keys were asked for."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
@@ -33,6 +36,7 @@ class Settings:
 
 
 def _like(default: Any, value: Any) -> Any:
+    """The value, which the config's reader left as text, in the type of the default."""
     if isinstance(default, bool):
         return values.keyword("true", "false")(value) == "true"
     if isinstance(default, int | float):

@@ -1,4 +1,8 @@
-"""The entries of the config: models, and the things to compute with them."""
+"""The entries of the config: models, and the things to compute with them.
+
+Each class is one mapping of the config. Its docstring and the descriptions of its fields are
+printed in `docs/config-keys.md`, so they are written for users.
+"""
 
 import math
 from collections.abc import Iterable
@@ -17,9 +21,9 @@ from delaywell.model.system import System
 from delaywell.workflow.config import fields as f
 from delaywell.workflow.config.fields import Section, about
 
-MAX_SIMULATED = 20_000
+MAX_SIMULATED = 20_000  # points of a study that is too slow for `MAX_GRID`
 
-_model = lru_cache(maxsize=256)(Model)  # a model is surveyed when it is built
+_model = lru_cache(maxsize=256)(Model)  # building one searches for its wells, which is slow
 
 
 def listing(words: Iterable[str]) -> str:

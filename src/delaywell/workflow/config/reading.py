@@ -1,4 +1,8 @@
-"""Read YAML as people save it, and merge it as Snakemake does."""
+"""Read YAML and JSON as people save them, and merge the files as Snakemake does.
+
+Scalars stay text until `values` reads them for their key. What would silently change a meaning,
+such as a duplicate key or a decimal comma, is refused with its line.
+"""
 
 import codecs
 import contextlib

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from delaywell.formulas.parsing import suggest
-from delaywell.model.points import MAX_AXIS, SCALES, spaced
+from delaywell.model.points import RANGE_KEYS, range_values
 from delaywell.montecarlo.kernel.layout import LANES
 
 MAX_NAME = 80
@@ -151,21 +151,12 @@ def axis(
     """A value, a list or a range, as distinct values: words as given, then numbers in order."""
 
     def parse_axis(given: Any) -> tuple[Any, ...]:
-        values = _range(given, parse) if isinstance(given, Mapping) else listed(given)
+        if isinstance(given, Mapping):
+            check_keys(given, RANGE_KEYS)  # which knows what a decimal comma does to a mapping
+        values = range_values(given, number) if isinstance(given, Mapping) else listed(given)
         if not values and not may_be_empty:
             raise ValueError("[] is an empty axis. Give at least one value.")
         distinct = dict.fromkeys(map(parse, values))
         return tuple(sorted(distinct, key=lambda v: -math.inf if isinstance(v, str) else v))
 
     return parse_axis
-
-
-def _range(given: Mapping[str, Any], parse: Callable[[Any], Any]) -> list[float]:
-    check_keys(given, ("from", "to", "count", "scale"))
-    if not given.keys() >= {"from", "to", "count"}:
-        raise ValueError(f"{dict(given)} is incomplete. Give from, to and count.")
-    start, stop = (number(parse(given[end])) for end in ("from", "to"))
-    if number(given["count"]) == 0:
-        raise ValueError("count: 0 makes an empty axis. Give at least 1.")
-    count = whole(1, MAX_AXIS)(given["count"])
-    return spaced(start, stop, count, keyword(*SCALES)(given.get("scale") or "linear"))

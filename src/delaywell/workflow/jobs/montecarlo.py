@@ -1,4 +1,8 @@
-"""Monte Carlo jobs: a point or a shard of its paths, and the merging of shards."""
+"""The jobs of plain simulation: a point or one shard of its paths, and the merging of shards.
+
+A shard is a range of path numbers. Each path has its own seed, and all that is counted is an
+integer, so the shards add up exactly to what one job would have counted.
+"""
 
 from dataclasses import asdict
 from typing import Any

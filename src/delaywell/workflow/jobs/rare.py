@@ -1,4 +1,4 @@
-"""One point's rare events."""
+"""The job that estimates one point's risk, escape rate and tipping path, by splitting."""
 
 from delaywell.methods import METHODS
 from delaywell.model.scalar import Model

@@ -1,4 +1,7 @@
-"""Gather stored results into tables."""
+"""The jobs that gather stored results into the files of `tables/`.
+
+`make_table` calls the function that its spec names, which returns an Arrow table.
+"""
 
 from typing import Any
 
@@ -10,7 +13,7 @@ from delaywell.results.design import DESIGN_COLUMNS
 from delaywell.results.storage import table_of, table_of_rows
 from delaywell.workflow.job import Job
 from delaywell.workflow.names import solvers_of
-from delaywell.workflow.solved import grid_rows, simulated_points
+from delaywell.workflow.point_results import grid_rows, simulated_points
 from delaywell.workflow.specs import TableSpec
 
 STUDY = {"study": "string"}

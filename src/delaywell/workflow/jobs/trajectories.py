@@ -1,4 +1,4 @@
-"""A few paths of a model or a system."""
+"""The job that records a few paths of a model or a system, for a `trajectories` entry."""
 
 import numpy as np
 
@@ -8,13 +8,13 @@ from delaywell.results.columns import doubles
 from delaywell.results.storage import table_of
 from delaywell.workflow.config.entries import TrajectoryEntry
 from delaywell.workflow.job import Job
-from delaywell.workflow.specs import EntrySpec, built
+from delaywell.workflow.specs import EntrySpec, build_dynamics
 
 COLUMNS = {"path": "int64", "variable": "string"} | doubles("time x")
 
 
 def record_paths(job: Job[EntrySpec]) -> None:
-    entry, dynamics = TrajectoryEntry(**job.spec.entry), built(job.spec.definition or {})
+    entry, dynamics = TrajectoryEntry(**job.spec.entry), build_dynamics(job.spec.definition or {})
     result = trajectories(
         dynamics,
         *entry.forcing(),

@@ -16,7 +16,7 @@ from delaywell.results.curves import cumulative, quantiles
 from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
 from delaywell.workflow.names import solvers_of
-from delaywell.workflow.solved import Solved
+from delaywell.workflow.point_results import PointResults
 from delaywell.workflow.specs import FigureSpec
 
 COLUMNS = (
@@ -73,11 +73,11 @@ def span_of(densities: list[tuple[Array, Array]], edges: list[Array]) -> tuple[f
 
 def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
     series, methods = job.spec.series, job.spec.methods
-    panels: dict[Any, list[Solved]] = {}
+    panels: dict[Any, list[PointResults]] = {}
     for grid in job.spec.grids:
         for point in grid.points():
             key = tuple(v for k, v in vars(point).items() if k in AXES and k != series)
-            panels.setdefault((key, point.changes), []).append(Solved(job, grid, point))
+            panels.setdefault((key, point.changes), []).append(PointResults(job, grid, point))
     everyone = [solved for members in panels.values() for solved in members]
     span = span_of(
         [solved.density(m) for solved in everyone for m in solvers_of(methods) if solved.has(m)],

@@ -8,10 +8,10 @@ from delaywell.results.columns import axes_of
 from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
 from delaywell.workflow.names import solvers_of
-from delaywell.workflow.solved import grid_rows
+from delaywell.workflow.point_results import grid_rows
 from delaywell.workflow.specs import FigureSpec
 
-FAVOURED = ("full", "m2", "joint")
+FAVOURED = ("full", "m2", "joint")  # whose regimes are drawn: the first that the study has
 
 
 def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 from delaywell.model.points import AXES
 from delaywell.results.columns import axes_of, varying_axes
 from delaywell.workflow.job import Job
-from delaywell.workflow.solved import grid_rows
+from delaywell.workflow.point_results import grid_rows
 from delaywell.workflow.specs import FigureSpec
 
 COLUMNS = [

@@ -1,4 +1,7 @@
-"""A run as one page that needs no network. All that it says is read from the run's files."""
+"""The job that writes `audit/report.html`: a run as one page that needs no network.
+
+All that the page says is read from the run's stored tables and figures.
+"""
 
 import base64
 from collections import Counter
@@ -12,9 +15,9 @@ import yaml
 from delaywell.files import write_text
 from delaywell.model.points import AXES
 from delaywell.results.columns import REGIME_COLUMNS
-from delaywell.workflow.audit.provenance import code_version
-from delaywell.workflow.audit.wording import number_text, settings_text
 from delaywell.workflow.job import Job
+from delaywell.workflow.provenance.versions import code_version
+from delaywell.workflow.report.wording import number_text, settings_text
 from delaywell.workflow.specs import RunSpec
 
 TEMPLATE = Path(__file__).with_name("report.html")
@@ -69,8 +72,8 @@ def _figure(job: Job[RunSpec], name: str, tables: Mapping[str, Any]) -> dict[str
     made, rows = stored.parameters, stored.results.get("rows", [])
     study = made["grids"][0]["study"] if made["grids"] else None
     of_study = tables["regimes"][tables["regimes"].study == study]
-    doubtful = of_study[(of_study.status != "ok") | of_study.warning.notna()]
-    doubts = doubtful[["method", "status", "warning"]].fillna("").to_dict("records")
+    flagged = of_study[(of_study.status != "ok") | of_study.warning.notna()]
+    flagged_rows = flagged[["method", "status", "warning"]].fillna("").to_dict("records")
     return made | {
         "name": name,
         "kind": name.partition("-")[0],
@@ -78,7 +81,7 @@ def _figure(job: Job[RunSpec], name: str, tables: Mapping[str, Any]) -> dict[str
         "parameters": _parameters(made),
         "paths": _paths(of_study),
         "simulated": _simulated_points(tables, study),
-        "warnings": _warnings(doubts or rows),
+        "warnings": _warnings(flagged_rows or rows),
         "rows": rows,
     }
 

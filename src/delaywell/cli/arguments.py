@@ -1,23 +1,108 @@
-"""The model or the system that a command's options state."""
+"""Turn a command's options, which arrive as text, into numbers, axes and a `Model` or a `System`.
+
+Numbers are read as the config's are, by `workflow/config/values.py`. The equation comes from
+formulas on the command line, or by name from a config, with any of its keys replaced.
+"""
 
 import math
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from delaywell.cli.given import Given, interval, pieces, region, vector
 from delaywell.errors import InputError
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.paper.models import DEFINITIONS
 from delaywell.workflow.config import values
 
-MOST_TRIED = 41  # values of one axis
+Parse = Callable[[Any], Any]
+MOST_TRIED = 41  # values of one axis in `nearest_to_target`, each of which builds a model
 
 
-def dynamics(given: Given, parameters: Mapping[str, float]) -> Model | System:
+class Arguments:
+    """A command's options. A message about one of them names its flag."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        self.options = options
+        self.plot = Path(options["plot"]) if options.get("plot") else None
+        if self.plot and self.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"--plot is {self.plot}. End its name in .png, .pdf or .svg.")
+
+    def __getitem__(self, name: str) -> Any:
+        return self.options.get(name)
+
+    def read(self, name: str, parse: Parse = values.number) -> Any:
+        return _parsed(f"--{name.replace('_', '-')}", self[name], parse)
+
+    def numbers(self, *names: str) -> dict[str, Any]:
+        """Keyword arguments, without those that were left out."""
+        return {name: self.read(name) for name in names if self[name] is not None}
+
+    def parameters(self, parse: Parse = values.number) -> dict[str, Any]:
+        found = {}
+        for pair in self["parameter"] or ():
+            name, equals, value = pair.partition("=")
+            if not equals:
+                raise InputError(f"--parameter is {pair!r}. Write NAME=VALUE.")
+            found[name.strip()] = _parsed(f"--parameter {name}", value, parse)
+        return found
+
+
+def _parsed(option: str, value: Any, parse: Parse) -> Any:
+    try:
+        return None if value is None else parse(value)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def pieces(text: str, separators: str = ",;") -> list[str]:
+    """Split at the separators that are outside round brackets, so that `max(x, 0)` stays whole."""
+    found, depth = [""], 0
+    for character in text.strip().removeprefix("[").removesuffix("]"):
+        depth += (character == "(") - (character == ")")
+        if character in separators and not depth:
+            found.append("")
+        else:
+            found[-1] += character
+    return [piece.strip() for piece in found]
+
+
+def vector(text: str) -> list[float]:
+    return [values.number(piece) for piece in pieces(text)]
+
+
+def interval(text: str) -> tuple[float | None, ...]:
+    if len(ends := text.split(":")) != 2:
+        raise ValueError(f"{text!r} is no interval. Write LO:HI, and leave an open end empty.")
+    return tuple(values.domain_end(end.strip()) for end in ends)
+
+
+def region(text: str) -> tuple[float | None, ...] | str:
+    """An interval, or a condition for the model to read."""
+    return text if values.is_condition(text) else interval(text)
+
+
+def axis(parse: Parse = values.number) -> Parse:
+    """Reads one value, a list, or a range FROM:TO:COUNT with an optional :log."""
+
+    def read(text: str) -> tuple[Any, ...]:
+        if re.fullmatch(r"[-+]?\d+,\d+", text):
+            raise ValueError(
+                f"{text!r} may be one number or two. "
+                f"Write {text.replace(',', '.')} or {text.replace(',', ', ')!r}."
+            )
+        if ":" not in text:
+            return values.axis(parse)(re.split(r"[,;\s]+", text.strip("[] ")))
+        if len(parts := text.split(":")) not in (3, 4):
+            raise ValueError(f"{text!r} is no range. Write FROM:TO:COUNT or FROM:TO:COUNT:log.")
+        return values.axis(parse)(dict(zip(("from", "to", "count", "scale"), parts, strict=False)))
+
+    return read
+
+
+def dynamics(given: Arguments, parameters: Mapping[str, float]) -> Model | System:
     """From the formulas on the command line, or by name with any of its keys replaced."""
     names = [name for text in given["variable"] or () for name in pieces(text)]
     if given["drift"] or given["potential"]:
@@ -42,7 +127,7 @@ def dynamics(given: Given, parameters: Mapping[str, float]) -> Model | System:
     return System(**stated) if is_system else Model(**stated)
 
 
-def nearest_to_target(given: Given, axes: Mapping[str, Sequence[float]]) -> Model | System:
+def nearest_to_target(given: Arguments, axes: Mapping[str, Sequence[float]]) -> Model | System:
     """At those values of the swept parameters that put a well nearest to the target.
 
     A sweep follows the well of its model. At the end of an axis, that may be the wrong one.
@@ -68,7 +153,7 @@ def _each(texts: list[str] | None, separators: str = ",;") -> list[str]:
     return [piece for text in texts or () for piece in pieces(text, separators)]
 
 
-def _of_model(given: Given, names: list[str]) -> dict[str, Any]:
+def _of_model(given: Arguments, names: list[str]) -> dict[str, Any]:
     if len(names) > 1 or len(given["coupling"] or ()) > 1:
         raise InputError("A scalar model has one --variable and one --coupling. Give each once.")
     return {
@@ -83,7 +168,7 @@ def _of_model(given: Given, names: list[str]) -> dict[str, Any]:
     }
 
 
-def _of_system(given: Given, names: list[str]) -> dict[str, Any]:
+def _of_system(given: Arguments, names: list[str]) -> dict[str, Any]:
     if given["domain"] or given["boundary"]:
         raise InputError("A system has no --domain or --boundary. Leave them out.")
     # The config's [[0], [1]] is read as the rows 0; 1.
@@ -102,8 +187,8 @@ def _named(name: str | None, file: Path | None) -> dict[str, Any]:
     """The arguments of a model or a system of the config."""
     # A formula on the command line needs no config, and so does not wait for this import.
     from delaywell.paper.config import load_config
-    from delaywell.workflow.config.load import model_name
     from delaywell.workflow.config.schema import LISTS
+    from delaywell.workflow.config.validation import model_name
 
     if file and not name:
         raise InputError(f"--config needs a --model. Name one of the models in {file}.")

@@ -1,15 +1,73 @@
-"""What each command does with its options. Each returns whether it got what was asked for."""
+"""What each command does: call the library's function of that name, then print and draw the result.
 
+`app` finds a function here by the command's name. Each returns whether it got what was asked for,
+which becomes the exit code.
+"""
+
+import json
+import sys
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 import delaywell as dw
-from delaywell.cli.dynamics import dynamics, nearest_to_target
-from delaywell.cli.given import Given, axis, vector
-from delaywell.cli.showing import draw, show, show_table
+from delaywell.cli.arguments import Arguments, axis, dynamics, nearest_to_target, vector
+from delaywell.results.result import Result
 from delaywell.workflow.config import values
 
+# These are printed apart, or only as JSON.
+UNLISTED = ("message", "warning", "predicted", "full", "simulated")
 
-def _problem(given: Given, systems_too: bool = False) -> tuple[Any, dw.Noise, dw.Control]:
+
+def show(given: Arguments, result: Result, row: Mapping[str, Any] | None = None) -> None:
+    """A line for each number of the result's row."""
+    row = result.row() if row is None else row
+    if given["as_json"]:
+        _print_json(row)
+    else:
+        for name, value in row.items():
+            if not (name.endswith("_stderr") or name in UNLISTED or value is None):
+                print(f"{name.replace('_', ' '):18} {_text(value, row.get(f'{name}_stderr'))}")
+        if "message" in row:
+            print(f"\n{row['message']}")
+    draw(given, result)
+
+
+def show_table(given: Arguments, frame: Any) -> None:
+    if given["as_json"]:
+        _print_json(frame.to_dict("records"))
+    else:
+        frame.to_csv(sys.stdout, index=False)
+
+
+def draw(given: Arguments, result: Result) -> None:
+    if given.plot:
+        from delaywell.plots.single import save_result
+
+        save_result(result, given.plot)
+
+
+def _print_json(value: Any) -> None:
+    from delaywell.results.storage import plain  # only programs wait for PyArrow
+
+    print(json.dumps(plain(value)))
+
+
+def _text(value: Any, error: Any = None) -> str:
+    if isinstance(value, np.ndarray | tuple):
+        errors = [None] * len(value) if error is None else error
+        separator = "; " if np.ndim(value) > 1 else ", "
+        return separator.join(map(_text, value, errors)) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    spread = f" ± {error:.2g}" if error and np.isfinite(error) else ""
+    return "none" if np.isnan(value) else f"{value:.6g}{spread}"
+
+
+def _problem(given: Arguments, systems_too: bool = False) -> tuple[Any, dw.Noise, dw.Control]:
     model = dynamics(given, given.parameters())
     is_system = isinstance(model, dw.System)
     if is_system and not systems_too:
@@ -21,20 +79,20 @@ def _problem(given: Given, systems_too: bool = False) -> tuple[Any, dw.Noise, dw
     return model, noise, dw.Control(**given.numbers("gain", "delay"), shift=shift)
 
 
-def _sampling(given: Given, *names: str) -> dict[str, Any]:
+def _sampling(given: Arguments, *names: str) -> dict[str, Any]:
     return {"seed": given["seed"], "threads": given["threads"]} | given.numbers(*names)
 
 
-def _transient(given: Given) -> dict[str, Any]:
+def _transient(given: Arguments) -> dict[str, Any]:
     return {"times": given.read("times", axis())} | given.numbers("mean", "std")
 
 
-def solve(given: Given) -> bool:
+def solve(given: Arguments) -> bool:
     show(given, dw.solve(*_problem(given), given["method"]))
     return True
 
 
-def sweep(given: Given) -> bool:
+def sweep(given: Arguments) -> bool:
     axes = given.parameters(axis())
     swept = {name: of_name for name, of_name in axes.items() if len(of_name) > 1}
     # A named model keeps its own value of a swept parameter, since its target goes with that.
@@ -56,7 +114,7 @@ def sweep(given: Given) -> bool:
     return True
 
 
-def simulate(given: Given) -> bool:
+def simulate(given: Arguments) -> bool:
     problem = _problem(given, systems_too=True)
     verb: Any = dw.simulate_system if isinstance(problem[0], dw.System) else dw.simulate
     result = verb(*problem, **_sampling(given, "paths", "dt", "burn_in", "duration"))
@@ -64,13 +122,13 @@ def simulate(given: Given) -> bool:
     return bool(result.stationary)
 
 
-def simulate_rare(given: Given) -> bool:
+def simulate_rare(given: Arguments) -> bool:
     events = dw.simulate_rare(*_problem(given), **_sampling(given, "rtol", "dt", "max_steps"))
     show(given, events)
     return events.rtol_met
 
 
-def design(given: Given) -> bool:
+def design(given: Arguments) -> bool:
     model, noise, control = _problem(given)
     options = _sampling(given, "paths", "max_risk", "max_gain")
     options["shift"] = control.shift
@@ -81,7 +139,7 @@ def design(given: Given) -> bool:
     return result.met
 
 
-def trajectories(given: Given) -> bool:
+def trajectories(given: Arguments) -> bool:
     problem = _problem(given, systems_too=True)
     start = given.read("start", vector if isinstance(problem[0], dw.System) else values.number)
     options = given.numbers("duration", "paths", "dt")
@@ -92,13 +150,13 @@ def trajectories(given: Given) -> bool:
     return True
 
 
-def evolve(given: Given) -> bool:
+def evolve(given: Arguments) -> bool:
     options = _transient(given) | {name: given[name] for name in ("method", "autocorrelation")}
     show(given, dw.evolve(*_problem(given), **options))
     return True
 
 
-def snapshots(given: Given) -> bool:
+def snapshots(given: Arguments) -> bool:
     options = _transient(given) | _sampling(given, "paths", "dt")
     show(given, dw.snapshots(*_problem(given), **options))
     return True

@@ -1,4 +1,4 @@
-"""Which code and which libraries made a run."""
+"""The versions of delaywell and of its libraries, for receipts, the manifest and the report."""
 
 import platform
 import subprocess

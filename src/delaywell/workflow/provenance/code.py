@@ -1,4 +1,9 @@
-"""A digest of the code that a job runs. Snakemake does not notice an edit to an imported module."""
+"""A digest of the code that a job runs, since Snakemake does not notice an edit to an import.
+
+The script's syntax tree is searched for imports of delaywell, and for the "module:function"
+references of `lazy.resolve`, and so on through every file that is found. Nothing is executed. An
+import that cannot be followed in this way is refused, because an edit behind it would go unseen.
+"""
 
 import ast
 import hashlib

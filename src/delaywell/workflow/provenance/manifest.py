@@ -1,4 +1,8 @@
-"""The record of a run, written from its files and their receipts."""
+"""The job that writes `audit/manifest.json`, the record of a whole run.
+
+It lists every output with its digest, and the script, inputs, spec and code that made it. Each
+receipt is checked against its file first, so the record cannot describe files of another config.
+"""
 
 import json
 import platform
@@ -11,10 +15,10 @@ from delaywell.files import file_digest, files_in, write_text
 from delaywell.native.loader import cpu
 from delaywell.results import storage
 from delaywell.results.version import FORMAT_VERSION
-from delaywell.workflow.audit.provenance import code_version
 from delaywell.workflow.job import Job
 from delaywell.workflow.names import receipt_file
-from delaywell.workflow.receipts import Receipt
+from delaywell.workflow.provenance.receipts import Receipt
+from delaywell.workflow.provenance.versions import code_version
 from delaywell.workflow.specs import RunSpec
 
 

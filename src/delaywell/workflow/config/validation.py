@@ -1,4 +1,9 @@
-"""From what was read to a checked config, or one short message."""
+"""Check a config as a whole, so that a mistake stops the run before any job.
+
+Pydantic checks each key by itself. This module adds what involves several: that names are unique
+and refer to something, and that each method can take its model. The first mistake is reported in
+one short message, with its place in the config.
+"""
 
 import os
 import re
@@ -19,7 +24,7 @@ from delaywell.montecarlo.sdde import sdde_of
 from delaywell.theory.validity import check_start
 from delaywell.workflow.config.entries import EvolutionEntry, ModelEntry, Study
 from delaywell.workflow.config.schema import LISTS, Config
-from delaywell.workflow.specs import built
+from delaywell.workflow.specs import build_dynamics
 
 Kind = TypeVar("Kind", bound=Config)
 
@@ -84,7 +89,7 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
         sdde_of(problem)
         return entry
     if key == "trajectories":
-        dynamics = built(dynamics_of(config, entry.model))
+        dynamics = build_dynamics(dynamics_of(config, entry.model))
         check("trajectories", Problem(dynamics, *entry.forcing()))
         if entry.start and len(entry.start) != len(dynamics.variables):
             raise InputError(f"start needs a number for each of {', '.join(dynamics.variables)}.")

@@ -1,4 +1,7 @@
-"""Read back what the jobs of a grid stored. Only files that the config names are read."""
+"""Read back what the jobs of a study stored, point by point, for its tables and figures.
+
+Only files that the config names are read, so one left over from an earlier config is never used.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -22,7 +25,7 @@ from delaywell.workflow.names import (
 )
 
 
-class Solved:
+class PointResults:
     """A point's stored results: a row for each method, and the densities."""
 
     def __init__(self, job: Job[Any], grid: Grid, point: Point) -> None:
@@ -55,6 +58,7 @@ class Solved:
         return edges, bins.column("pdf"), bins.column("pdf_stderr")
 
     def masses(self, method: str) -> Array:
+        """The probability that a solver gives to each bin of the simulation."""
         return probability_between(*self.density(method), self.histogram()[0])
 
     def errors(self, method: str) -> dict[str, Any]:
@@ -73,12 +77,12 @@ def grid_rows(job: Job[Any], grid: Grid) -> Any:
     """The rows of a grid, for each of its methods."""
     if not keeps_densities(grid):
         return pa.concat_tables([job.read(name, "sweep").table for name in chunk_files(grid)])
-    rows = [row for point in grid.points() for row in Solved(job, grid, point).rows.values()]
+    rows = [row for point in grid.points() for row in PointResults(job, grid, point).rows.values()]
     return table_of_rows(rows, columns_of(grid))
 
 
-def simulated_points(job: Job[Any], grids: Iterable[Grid]) -> Iterator[tuple[Grid, Solved]]:
+def simulated_points(job: Job[Any], grids: Iterable[Grid]) -> Iterator[tuple[Grid, PointResults]]:
     for grid in grids:
         for point in grid.points():
-            if (solved := Solved(job, grid, point)).has("mc"):
+            if (solved := PointResults(job, grid, point)).has("mc"):
                 yield grid, solved

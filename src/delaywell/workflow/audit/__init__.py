@@ -1,1 +1,0 @@
-"""Does the paper hold, and is a rerun the same?"""

@@ -1,0 +1,296 @@
+"""The bridge between the plan and Snakemake: what the files in `rules/` call.
+
+Snakemake decides what to rerun by the times of files and by its notes in `.snakemake`. Neither
+survives a copy, so here the receipts decide (see `provenance/receipts.py`), and Snakemake is
+steered to agree. A job whose receipt is valid gets all its inputs marked `ancient`. Any other job
+gets, among its inputs, a marker file that has just been touched.
+"""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+from snakemake.io import ancient, local
+from snakemake.logging import logger
+from snakemake.rules import RuleProxy
+
+from delaywell.errors import InputError
+from delaywell.files import digest, file_digest, files_in
+from delaywell.results.version import MANIFEST
+from delaywell.workflow.names import receipt_file
+from delaywell.workflow.plan import Plan, Recipe
+from delaywell.workflow.provenance.receipts import Receipt
+from delaywell.workflow.provenance.versions import library_versions
+
+
+class UpToDateCheck:
+    """Finds which files of a results folder are what the config and the code would make now."""
+
+    def __init__(self, folder: Path, recipes: Mapping[str, Recipe], scripts: Path) -> None:
+        self.folder, self.recipes, self.scripts = folder, recipes, scripts
+        self.altered: list[str] = []  # files that are not what their jobs wrote
+        self.digest = cache(self._digest_of)
+        self._receipt = cache(self._valid_receipt)
+
+    def is_current(self, output: str, inputs: Collection[str]) -> bool:
+        receipt = self._receipt(self.recipes[output].outputs[0])
+        return receipt is not None and set(receipt.inputs) == set(inputs)
+
+    def _digest_of(self, name: str) -> str | None:
+        try:
+            return file_digest(self.folder / name)
+        except OSError:
+            return None
+
+    def _valid_receipt(self, output: str) -> Receipt | None:
+        """The receipt, if the job and every job upstream of it would write the same files again."""
+        recipe = self.recipes[output]
+        code = recipe.code(self.scripts)  # first, so that a bad import is always reported
+        receipt = Receipt.read(self.folder / receipt_file(output))
+        if receipt is None or (receipt.parameters, receipt.code) != (recipe.digest, code):
+            return None
+        changed = [n for n in recipe.outputs if self.digest(n) != receipt.outputs.get(n, "")]
+        self.altered += filter(self.digest, changed)
+        if changed:
+            return None
+        for name, recorded in receipt.inputs.items():
+            if self.digest(name) != recorded:
+                return None
+            if name in self.recipes and not self._receipt(self.recipes[name].outputs[0]):
+                return None
+        return receipt
+
+
+MARKER = Path(".snakemake/outdated")
+PATHS_PER_THREAD, MOST_THREADS = 2e6, 8  # for scheduling only: no result depends on the threads
+Names = Iterable[str] | Callable[[Any], Iterable[str]]  # the function takes the wildcards
+
+
+class WorkflowContext:
+    """What all rules share in one call of Snakemake. `root` is the folder of the Snakefile."""
+
+    def __init__(self, workflow: Any, root: Path, plan: Plan) -> None:
+        self.workflow, self.root, self.plan = workflow, root, plan
+        # A module's prefix, or a storage plugin, moves the results.
+        moved = workflow.modifier.modify_path(self.results(MANIFEST), "output")
+        storage = getattr(moved, "flags", {}).get("storage_object")
+        folder = Path(storage.query if storage else moved).parents[1]
+        self.up_to_date = UpToDateCheck(folder, plan.recipes, root / "scripts")
+        self._touched = False
+        if not MARKER.exists():
+            self._touch()
+
+    def results(self, name: str) -> str:
+        return str(Path(self.plan.config.results) / name)
+
+    def inputs(self, output: str, names: list[str], own: dict[str, Any]) -> list[Any]:
+        """The job's inputs, marked so that Snakemake runs it if and only if it is out of date."""
+        paths = [*map(self.results, names), local(str(MARKER))]
+        if not self.workflow.is_main_process:  # a cluster's job, which was told to run
+            return [*paths, *own.values()]
+        current = self.up_to_date.is_current(output, [*names, *own])
+        while self.up_to_date.altered:
+            path = self.results(self.up_to_date.altered.pop())
+            logger.warning(f"Warning: {path} is truncated or altered, so it is made again.")
+        if not current:
+            self._touch()
+        elif self.workflow.dag_settings.forcerun:  # what is forced must reach what follows it
+            paths[-1] = ancient(paths[-1])
+        else:
+            paths = list(map(ancient, paths))
+        return [*paths, *own.values()]
+
+    def _touch(self) -> None:
+        if not self._touched:
+            MARKER.parent.mkdir(exist_ok=True)
+            MARKER.write_text(f"{time.time_ns()}\n")  # Snakemake compares contents too
+            self._touched = True
+
+    def warnings(self) -> list[str]:
+        """A line for each of the user's studies that has a failure or a warning in its rows."""
+        path, studies = self.up_to_date.folder / "tables/regimes.parquet", self.plan.studies
+        if not studies or not path.is_file():
+            return []
+        from delaywell.results.storage import read  # PyArrow would slow every dry run
+
+        stored, lines = read(path), []
+        if digest(stored.parameters) != self.plan.recipes["tables/regimes.parquet"].digest:
+            return []
+        columns = stored.table.select(["study", "status", "warning"]).to_pydict().values()
+        rows = list(zip(*columns, strict=True))
+        for grid in studies.values():
+            own = [(status, warning) for study, status, warning in rows if study == grid.study]
+            if problems := [w or f"the status is {s}." for s, w in own if w or s != "ok"]:
+                count = f"{len(problems):,} of {len(own):,} rows of study {grid.study!r}"
+                lines.append(f"{count} are in doubt. In the first: {problems[0]}")
+        return lines
+
+
+class RuleSpec:
+    """The directives of one rule: its inputs, log, receipt, threads, resources and parameters.
+
+    `pattern` is the rule's first output, relative to the results folder. A job's wildcards fill it
+    in, and the file that results is the key of the job's `Recipe` in the plan.
+    """
+
+    def __init__(self, context: WorkflowContext, pattern: str) -> None:
+        self.context, self.pattern = context, pattern
+        stem = pattern.rpartition(".")[0]
+        self.receipt = context.results(receipt_file(pattern))
+        self.benchmark = context.results(f"benchmarks/{stem}.tsv")
+        # The JSON file is the script's only argument, so it also serves to run the job by hand.
+        self.log = {
+            "text": context.results(f"logs/{stem}.log"),
+            "order": context.results(f"logs/{stem}.json"),
+        }
+        # Snakemake keeps no note of a parameter that takes `output`, so these trigger no rerun.
+        self.params = {
+            "order": self.order,
+            "caption": self.caption,
+            "python": lambda wildcards, output: sys.executable,
+            "scripts": lambda wildcards, output: str(context.root / "scripts"),
+        }
+
+    def recipe(self, wildcards: Any) -> Recipe:
+        name = self.pattern.format(**wildcards)
+        if name not in self.context.plan.recipes:
+            raise WorkflowError(f"The config does not ask for {name}.")
+        return self.context.plan.recipes[name]
+
+    def reads(
+        self, names: Names = (), own: Callable[[], dict[str, Any]] = dict
+    ) -> Callable[[Any], list[Any]]:
+        """The rule's input: these files of the results folder."""
+
+        def inputs(wildcards: Any) -> list[Any]:
+            output = self.recipe(wildcards).outputs[0]
+            try:
+                listed = list(names(wildcards) if callable(names) else names)
+                return self.context.inputs(output, listed, own())
+            except InputError as error:
+                raise SystemExit(f"Error: {error}") from None
+
+        return inputs
+
+    def caption(self, wildcards: Any, output: Any) -> str:
+        return str(getattr(self.recipe(wildcards).spec, "caption", ""))
+
+    def order(self, wildcards: Any, input: Any, output: Any, threads: int) -> str:
+        """All that the job's script is told, as JSON. `workflow/job.py` reads it."""
+        recipe, recipes = self.recipe(wildcards), self.context.plan.recipes
+        folder = str(output.receipt).removesuffix(receipt_file(recipe.outputs[0]))
+        inputs = {str(p).removeprefix(folder): str(p) for p in input if p != str(MARKER)}
+        order = {
+            "script": recipe.script,
+            "spec": recipe.parameters,
+            "code": recipe.code(self.context.root / "scripts"),
+            "libraries": library_versions(),
+            "inputs": inputs,
+            "expected": {name: recipes[name].digest for name in inputs if name in recipes},
+            "outputs": {str(p).removeprefix(folder): str(p) for p in output if p != output.receipt},
+            "receipt": str(output.receipt),
+            "threads": threads if isinstance(threads, int) else 1,
+        }
+        # Snakemake's report puts this in a script element.
+        return json.dumps(order).replace("<", r"\u003c")
+
+    def threads(self, wildcards: Any) -> int:
+        return min(MOST_THREADS, max(1, math.ceil(self.recipe(wildcards).size / PATHS_PER_THREAD)))
+
+    def resources(
+        self, megabytes: int, minutes: int, megabytes_each: float = 0, minutes_each: float = 0
+    ) -> dict[str, Any]:
+        """A base, and more for each path or point. A retry doubles both."""
+
+        def memory(wildcards: Any, attempt: int) -> int:
+            size = self.recipe(wildcards).size
+            return math.ceil(megabytes + megabytes_each * size) << (attempt - 1)
+
+        def runtime(wildcards: Any, attempt: int, threads: int) -> str:
+            work = minutes_each * self.recipe(wildcards).size / threads
+            return f"{math.ceil(minutes + work) << (attempt - 1)}m"
+
+        return {"mem_mb": memory, "runtime": runtime}
+
+
+class OwnRules:
+    """A user's own rules: what they make, and whether that can be trusted.
+
+    They leave no receipts, so their files are checked against the last manifest. Snakemake's own
+    reasons to rerun a job hold as well.
+    """
+
+    def __init__(self, context: WorkflowContext) -> None:
+        self.context, self.folder = context, context.up_to_date.folder
+
+    def files(self) -> list[Any]:
+        """What the rules make, or ask for, without wildcards. It forces them if that is stale."""
+        if self.context.workflow.is_main_process and self._is_stale:
+            self.context.workflow.dag.forcerules.update(self._rules)
+        return self._files
+
+    def results(self) -> dict[str, Any]:
+        """Those of the files that the manifest lists, by name."""
+        return self._named(self.files())
+
+    @cached_property
+    def _rules(self) -> list[Any]:
+        return [
+            rule
+            for rule in self.context.workflow.rules
+            if Path(rule.snakefile).is_relative_to(self.context.root / "rules")
+            and not rule.output.get("receipt")
+        ]
+
+    @cached_property
+    def _files(self) -> list[Any]:
+        files: list[Any] = []
+        for rule in self._rules:
+            if not rule.has_wildcards():
+                files += RuleProxy(rule).output or [f for f in rule.input if not f.is_callable()]
+        return [file for file in files if not file.is_temp]
+
+    def _named(self, files: list[Any]) -> dict[str, Any]:
+        paths = {Path(f.storage_object.query if f.is_storage else f): f for f in files}
+        names = {self._name(p): f for p, f in paths.items() if self.folder in p.parents}
+        return {name: file for name, file in names.items() if name not in self.context.plan.recipes}
+
+    def _name(self, path: Path) -> str:
+        return path.relative_to(self.folder).as_posix()
+
+    @cached_property
+    def _is_stale(self) -> bool:
+        """Whether a file exists, though the run is no longer as the manifest recorded it."""
+        paths = (self.folder / name for name in self._named(self._files))
+        present = [self._name(file) for path in paths if path.exists() for file in files_in(path)]
+        if not present:
+            return False
+        from delaywell.results.run import read_manifest  # PyArrow would slow every dry run
+        from delaywell.results.storage import plain
+
+        try:
+            manifest = read_manifest(self.folder)
+            settings = manifest["config"].get("custom", {})
+        except (InputError, OSError, KeyError, AttributeError):
+            return True
+        recorded = {name: entry["sha256"] for name, entry in manifest["outputs"].items()}
+        asked = json.loads(json.dumps(plain(self.context.plan.config.custom)))
+        on_disk = self.context.up_to_date.digest
+        for name in present:
+            if name in recorded and on_disk(name) != recorded[name]:
+                path = self.context.results(name)
+                logger.warning(f"Warning: {path} is not as last recorded, so it is made again.")
+        # Snakemake makes a missing file again, but looks no further if its folder is there.
+        kept = [name for name in recorded if on_disk(name) or self._in_own_folder(name)]
+        return settings != asked or any(
+            on_disk(name) != recorded.get(name) for name in {*present, *kept}
+        )
+
+    def _in_own_folder(self, name: str) -> bool:
+        return any(name.startswith(f"{folder}/") for folder in self._named(self._files))

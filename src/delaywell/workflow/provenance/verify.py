@@ -1,0 +1,147 @@
+"""Check a results folder against its manifest, as `delaywell verify DIR` does.
+
+Each file must have the digest that the manifest lists. A Parquet file also carries a stamp, which
+says what it was made for, and that must agree with the manifest's config and seeds.
+`keep_reference` copies the small part of a run that is committed as `results/reference`.
+"""
+
+import json
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from delaywell.errors import InputError
+from delaywell.files import digest, file_digest, write_text
+from delaywell.model.points import AXES, STRATONOVICH, Point
+from delaywell.results.run import read_manifest
+from delaywell.results.storage import read_stamp
+from delaywell.results.version import MANIFEST
+from delaywell.workflow.names import derived_seed, entry_seed, plural
+
+
+def contradiction(name: str, stamp: Mapping[str, Any], manifest: Mapping[str, Any]) -> str | None:
+    """How the stamp and the manifest disagree, if they do."""
+    made, config = stamp["parameters"], manifest["config"]
+    if made.get("seed") != manifest["seeds"].get(name):
+        return f"it has the seed {made.get('seed')}, the manifest {manifest['seeds'].get(name)}"
+    # The first release's manifests lack this digest, so the config is checked by itself too.
+    if manifest["outputs"][name].get("parameters") not in (None, digest(made)):
+        return "its parameters are not those that the manifest lists"
+    if "seed" not in made:
+        return None
+    if "entry" in made:
+        entries = {entry["name"]: entry for entry in config[plural(stamp["kind"])]}
+        if entries.get(made["entry"]["name"]) != made["entry"]:
+            return "its settings are not those in the manifest's config"
+        seed = entry_seed(config["seed"], made["entry"], made.get("definition"))
+    else:
+        point = Point(**made["point"])
+        if name.startswith("mc/") and made["paths"] not in _possible_paths(point, config):
+            return f"it has {made['paths']:,} paths, which the manifest's config does not ask for"
+        seed = derived_seed(config["seed"], point.digest)
+    if made["seed"] != seed:
+        return f"its seed does not derive from the config's, {config['seed']}"
+    return None
+
+
+def _possible_paths(point: Point, config: Mapping[str, Any]) -> set[int]:
+    """The most that the point's studies ask for, unless one of the paper's figures asks more."""
+    asked = [
+        study["paths"]
+        for study in config["studies"]
+        if _holds(study, point, config["models"][study["model"]]["parameters"])
+    ]
+    most = max(asked, default=0)
+    return {most, max(most, config["monte_carlo"]["paths"]) if config["figures"] else most}
+
+
+def _holds(study: Mapping[str, Any], point: Point, own: Mapping[str, float]) -> bool:
+    """Whether the point is on the study's grid. `own` are its model's parameters."""
+    values, swept = {**own, **dict(point.changes)}, study.get("parameters", {})
+    return (
+        study["model"] == point.model
+        and study.get("calculus", STRATONOVICH) == point.calculus
+        and all(getattr(point, axis) in study[axis] for axis in AXES)
+        and all(value in swept.get(name, [own.get(name)]) for name, value in values.items())
+    )
+
+
+KEPT_FOLDERS = ("audit", "figures", "tables")
+LARGEST_KEPT_CSV = 20_000  # bytes; a larger table is kept as Parquet alone
+
+
+class Finding(NamedTuple):
+    name: str
+    verdict: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class RecordedRun:
+    """A results folder with its manifest."""
+
+    folder: Path
+    manifest: dict[str, Any]
+
+    @classmethod
+    def open(cls, folder: Path) -> "RecordedRun":
+        return cls(folder, read_manifest(folder))
+
+    @property
+    def outputs(self) -> dict[str, Any]:
+        return dict(self.manifest["outputs"])
+
+    @property
+    def held(self) -> list[str]:
+        """The outputs that the folder should hold. A reference keeps only some."""
+        return list(self.manifest.get("kept", self.manifest["outputs"]))
+
+    def check(self) -> list[Finding]:
+        """A finding for each file: intact, missing, truncated, altered or misrecorded."""
+        return [self._check(name, self.manifest["outputs"][name]) for name in self.held]
+
+    def _check(self, name: str, recorded: dict[str, Any]) -> Finding:
+        path = self.folder / name
+        if not path.is_file():
+            return Finding(name, "missing", f"not in {self.folder}")
+        if (size := path.stat().st_size) < recorded["bytes"]:
+            return Finding(
+                name,
+                "truncated",
+                f"{size} of {recorded['bytes']} bytes in {self.folder}; altered or cut short",
+            )
+        if file_digest(path) != recorded["sha256"]:
+            return Finding(name, "altered", f"its digest in {self.folder} is not the manifest's")
+        ours = name.endswith(".parquet") and "script" in recorded
+        if ours and (reason := contradiction(name, read_stamp(path), self.manifest)):
+            return Finding(name, "misrecorded", f"in {self.folder}, {reason}")
+        return Finding(name, "intact")
+
+
+def keep_reference(source: Path, reference: Path) -> None:
+    """Replace the reference by a run's manifest, tables, and PNG figures with their numbers."""
+    run = RecordedRun.open(source)
+    if broken := [finding for finding in run.check() if finding.verdict != "intact"]:
+        raise InputError(f"{broken[0].name} is {broken[0].verdict}. Run the workflow again first.")
+    kept = [
+        name
+        for name, entry in run.outputs.items()
+        if name.startswith(KEPT_FOLDERS)
+        and (
+            name.endswith((".parquet", ".png"))
+            or (
+                name.endswith(".csv")
+                and not name.startswith("figures")
+                and entry["bytes"] < LARGEST_KEPT_CSV
+            )
+        )
+    ]
+    for folder in KEPT_FOLDERS:
+        shutil.rmtree(reference / folder, ignore_errors=True)
+        (reference / folder).mkdir(parents=True)
+    for name in kept:
+        shutil.copyfile(source / name, reference / name)
+    run.manifest["volatile"] = {key: run.manifest["volatile"][key] for key in ("finished", "cpu")}
+    write_text(reference / MANIFEST, json.dumps(run.manifest | {"kept": kept}, indent=1) + "\n")
