@@ -17,7 +17,7 @@ LAYERS = [
     {"theory", "montecarlo"},
     {"control"},
     {"methods"},
-    {"sweep", "plots"},
+    {"sweeps", "plots"},
     {"api"},
     {"workflow"},
     {"paper"},

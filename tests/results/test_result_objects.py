@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import pkgutil
 import sys
 
 import matplotlib as mpl
@@ -127,3 +128,9 @@ def test_a_run_of_format_1_loads_as_results():
         run.density("nowhere")
     with pytest.raises(dw.InputError, match="holds no results"):
         dw.load(ROOT / "docs")
+
+
+def test_no_module_hides_a_public_name():
+    """Importing `delaywell.NAME` would replace the function `dw.NAME` by that module."""
+    modules = {module.name for module in pkgutil.iter_modules(dw.__path__)}
+    assert not modules & set(dw.__all__)

@@ -12,7 +12,7 @@ from delaywell.model.forcing import Control, Noise
 from delaywell.model.points import MAX_GRID, Grid, check_swept, range_values
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
-from delaywell.sweep import solve_grid
+from delaywell.sweeps import solve_grid
 
 Numbers = float | Iterable[float] | Mapping[str, Any]
 

@@ -5,7 +5,7 @@ from delaywell.model.scalar import Model
 from delaywell.results.columns import doubles
 from delaywell.results.rare import RareEvents
 from delaywell.results.storage import table_of
-from delaywell.sweep import attempt
+from delaywell.sweeps import attempt
 from delaywell.workflow.job import Job, log
 from delaywell.workflow.specs import RareSpec
 

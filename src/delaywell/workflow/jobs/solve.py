@@ -5,7 +5,7 @@ import pyarrow as pa
 from delaywell.methods import solver_named
 from delaywell.model.scalar import Model
 from delaywell.results.storage import table_of
-from delaywell.sweep import attempt, solve_grid
+from delaywell.sweeps import attempt, solve_grid
 from delaywell.workflow.job import Job, log
 from delaywell.workflow.specs import ChunkSpec, SolveSpec
 
