@@ -17,7 +17,7 @@ from delaywell.analysis.stability import critical_gain, linear_variance
 from delaywell.model.problem import Problem
 from delaywell.results.curves import l1_distance, probability_between
 from delaywell.theory.full.density import expanded_density
-from delaywell.theory.full.outline import outline_of
+from delaywell.theory.full.initial_guess import initial_guess
 
 REFERENCE = Path(__file__).parents[1] / "results" / "reference"
 # (model, σ, s, a, τ), and the risk by importance sampling, good to 0.6%.
@@ -100,7 +100,7 @@ def linear() -> None:
             errors = []
             for gain in float(critical_gain(1, delay)) * np.array([0.3, 0.6, 0.9]):
                 problem = Problem(model, dw.Noise(1, s_cor), dw.Control(gain, delay))
-                density = expanded_density(outline_of(problem))
+                density = expanded_density(initial_guess(problem))
                 errors.append(density.variance / linear_variance(1, gain, delay, s_cor) - 1)
             row(delay, s_cor, f"{np.abs(errors).max():.3%}")
 

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import delaywell as dw
 from delaywell.analysis.stability import critical_gain, linear_variance
-from delaywell.control import curve
+from delaywell.control import objective
 from delaywell.plots.design import draw
 from delaywell.results import storage
 
@@ -40,7 +40,7 @@ def least_gain(risk_of, max_risk, *bracket):
 def without_spare_gains(monkeypatch, request):
     """The gains that are solved only to be plotted are half of the cost."""
     if "plot" not in request.node.name:
-        monkeypatch.setattr(curve.RiskCurve, "_fill", lambda *_: None)
+        monkeypatch.setattr(objective.RiskCurve, "_fill", lambda *_: None)
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def without_full(monkeypatch):
     def unresolved(*_, **__):
         raise dw.SolverError("Unresolved.", "unresolved")
 
-    monkeypatch.setattr(curve, "full_density", unresolved)
+    monkeypatch.setattr(objective, "full_density", unresolved)
 
 
 def test_a_rare_risk_gets_the_gain_of_the_delay_equation_and_its_plot():
@@ -222,8 +222,8 @@ def test_simulation_overrules_a_wrong_solution_in_both_directions(monkeypatch, f
     def wrong(problem, **options):
         return true(problem.with_values({"noise.sigma": factor**0.2}), **options)
 
-    true = curve.full_density
-    monkeypatch.setattr(curve, "full_density", wrong)
+    true = objective.full_density
+    monkeypatch.setattr(objective, "full_density", wrong)
     least = least_gain(lambda gain: linear_risk(gain, 1, 0.1, 0.1), 0.01, 0, 8)
     assert_least(dw.design(LINEAR, dw.Noise(1, 0.1), 0.1, 0.01, paths=100_000, threads=1), least)
 

@@ -8,8 +8,7 @@ from scipy import stats
 
 import delaywell as dw
 from delaywell.model.problem import Problem
-from delaywell.theory.closure.sweep import sweep
-from delaywell.theory.closure.thresholds import first_gains, has_one_peak, is_clean
+from delaywell.theory.closure.sweep import first_gains, has_one_peak, is_clean, sweep
 
 LASER_PANELS = [panel for panel, row in PANELS.items() if row["model"] == "laser"]
 

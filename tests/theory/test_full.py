@@ -13,7 +13,7 @@ from delaywell import BISTABLE, LASER, Control, Model, Noise
 from delaywell.analysis.stability import critical_gain
 from delaywell.model.problem import Problem
 from delaywell.theory.full.density import expanded_density, full_density
-from delaywell.theory.full.outline import outline_of
+from delaywell.theory.full.initial_guess import initial_guess
 
 # Too weak to move a density, but too strong for the closed form to be used.
 FAINT = Control(gain=1e-6, delay=30)
@@ -27,7 +27,7 @@ def full(model, noise, control=None):
 
 
 def expanded(model, noise, control):
-    return expanded_density(outline_of(Problem(model, noise, control)))
+    return expanded_density(initial_guess(Problem(model, noise, control)))
 
 
 def refusal(model, noise, control=None):

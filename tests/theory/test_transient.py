@@ -8,8 +8,8 @@ from scipy.integrate import dblquad
 
 import delaywell as dw
 from delaywell.model.problem import Problem
-from delaywell.theory.transient.posing import pose
 from delaywell.theory.transient.scheme import march
+from delaywell.theory.transient.setup import set_up
 
 TIMES = [0, 0.02, 0.3, 1, 4]
 START = {"mean": 1.0, "std": 0.1}
@@ -62,7 +62,7 @@ def test_the_history_integral_agrees_with_the_three_equations():
 @pytest.fixture(scope="module")
 def levels():
     control, times = dw.Control(1, 0.1), np.array([0.1, 1.0])
-    setup = pose(Problem(dw.BISTABLE, dw.Noise(1.2, 0.25), control), times, -1, 0.2, "m2", None)
+    setup = set_up(Problem(dw.BISTABLE, dw.Noise(1.2, 0.25), control), times, -1, 0.2, "m2", None)
     return [march(setup, level)[1] for level in range(4)]
 
 

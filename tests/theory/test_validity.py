@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import delaywell as dw
-from delaywell.theory.validity import Settings, delay_errors
+from delaywell.theory.validity import SweptValues, delay_errors
 
 B, LASER = dw.BISTABLE, dw.LASER
 # Model, sigma, s_cor, gain, delay and the delay equation's risk, by importance sampling to about
@@ -24,7 +24,7 @@ RISKS = [
 
 
 def errors(model, *numbers):
-    found = delay_errors(model, Settings(*np.array([[*numbers, model.target]], float).T))
+    found = delay_errors(model, SweptValues(*np.array([[*numbers, model.target]], float).T))
     return [float(error[0]) for error in found]
 
 

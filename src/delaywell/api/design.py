@@ -2,7 +2,7 @@
 
 from delaywell import checks
 from delaywell.control.design import find_gain
-from delaywell.control.request import Request
+from delaywell.control.objective import DesignRequest
 from delaywell.errors import InputError
 from delaywell.methods import METHODS, check
 from delaywell.model.forcing import Control, Noise
@@ -67,4 +67,4 @@ def design(
             limit.cause,
         )
     able = frozenset(name for name, method in METHODS.items() if not method.refusal(problem))
-    return find_gain(Request(problem, max_risk, max_gain, sampling, able)).announced()
+    return find_gain(DesignRequest(problem, max_risk, max_gain, sampling, able)).announced()

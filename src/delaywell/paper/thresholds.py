@@ -13,7 +13,7 @@ from delaywell.model.scalar import Model
 from delaywell.paper.specs import ThresholdSpec
 from delaywell.results.columns import doubles
 from delaywell.results.storage import table_of, table_of_rows
-from delaywell.theory.closure.thresholds import first_gains, has_one_peak, is_clean
+from delaywell.theory.closure.sweep import first_gains, has_one_peak, is_clean
 from delaywell.workflow.job import Job
 from delaywell.workflow.specs import TableSpec
 

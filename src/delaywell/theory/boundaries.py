@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from delaywell.analysis.landscape import COUPLING, DRIFT
+from delaywell.errors import SolverError
 from delaywell.model.scalar import Model
+
+
+class NoStationaryDensity(SolverError):
+    """The density cannot be normalised. A caller with a better remedy quotes only `finding`."""
+
+    def __init__(self, finding: str, remedy: str = "") -> None:
+        super().__init__(f"{finding} {remedy}".strip(), "not_normalisable")
+        self.finding = finding
 
 
 def reflecting_walls(model: Model) -> tuple[bool, bool]:

@@ -1,8 +1,14 @@
-"""Finite-volume grids for the equations that have no closed form."""
+"""Finite-volume grids for equations with no closed form, and the comparison of two resolutions.
+
+A grid is a smooth map from [0, 1] onto an interval of x, which gives every cell an equal share of ∫
+dx / size(x). Refining the even grid on [0, 1] then keeps a scheme of second order, so that two
+resolutions can be compared or extrapolated.
+"""
 
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
@@ -10,6 +16,8 @@ from delaywell.arrays import Array
 from delaywell.errors import SolverError
 from delaywell.results.curves import cumulative
 
+# The map is interpolated through so many points, which are redistributed so many times. Any smooth
+# map gives the same density in the limit.
 POINTS, PASSES, MAX_SPLITS = 200, 6, 200
 Function = Callable[[Array], Array]
 
@@ -58,3 +66,19 @@ def with_faces_at(grid: Function, positions: Iterable[float], cells: int) -> Fun
     inner = (faces > 0) & (faces < 1)
     wanted, found = [0, *faces[inner], 1], [0, *shares[first][inner], 1]
     return lambda share: grid(np.interp(share, wanted, found))
+
+
+def agreed_sign_changes(
+    fine: Array, coarse: Array, usable: NDArray[np.bool_], margin: Array | float = 0.0
+) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
+    """Where a function changes sign, among the usable samples whose sign two resolutions settle.
+
+    A sign is settled if the value exceeds twice the difference between them, plus the margin.
+
+    Returns:
+        The samples before and after each change, and the sign on every side of the changes.
+    """
+    settled = np.flatnonzero(usable & (np.abs(fine) > 2 * np.abs(fine - coarse) + margin))
+    signs = np.sign(fine[settled])
+    flips = np.flatnonzero(np.diff(signs))
+    return settled[flips], settled[flips + 1], np.append(signs[flips], signs[-1:])

@@ -6,6 +6,7 @@ normalised Hermite polynomials, P(x, η) = φ(η) Σ c_n(x) h_n(η), so that c_0
     d/dx [F c_n + b (√(n+1) c_{n+1} + √n c_{n-1})] + (n/s) c_n = 0,    b = σ g / √(2s).
 
 Even modes live on cells and odd modes on faces, which is of second order in the cell size.
+This is the eigenfunction expansion of Risken, The Fokker-Planck Equation, for coloured noise.
 """
 
 from collections.abc import Callable
@@ -26,35 +27,37 @@ from delaywell.results.curves import quantiles
 from delaywell.results.density import Density, classify
 from delaywell.theory.closure.stationary import GRID_POINTS, stationary_density
 from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE, RISK_FLOOR
-from delaywell.theory.grid import grid_map, with_faces_at
+from delaywell.theory.grid import agreed_sign_changes, grid_map, with_faces_at
 
-TOLERANCE = 2e-4  # in L1
-FIRST_CELLS, FIRST_MODES = 100, 16
-MAX_BAND_ENTRIES = 5e7
-NEGLECTED_TAIL = 1e-9
-LEAST_RISK = 100 * NEGLECTED_TAIL
-DOUBT = 0.02  # the relative error past which a risk or a moment is withdrawn
+TOLERANCE = 2e-4  # in L1: under the sampling error of the million paths that it is compared with
+FIRST_CELLS, FIRST_MODES = 100, 16  # only a start, since both are refined
+MAX_BAND_ENTRIES = 5e7  # 400 MB
+NEGLECTED_TAIL = 1e-9  # the mass that the grid leaves out on each side
+LEAST_RISK = 100 * NEGLECTED_TAIL  # of which that is then 1%
+MOST_ERROR = 0.02  # the relative error past which a risk or a moment is withdrawn
 FEATURE_FLOOR = 1e-4  # of the highest density; below it, derivatives are not resolved
 
 
-class Setup(NamedTuple):
+class JointEquation(NamedTuple):
+    """The equation after the small-delay step, with the grid on which to solve it."""
+
     problem: Problem
     noise: Noise  # rescaled
     grid: Callable[[Array], Array]
     anchor: float  # a point where the density is large
 
 
-def _system(setup: Setup, faces: Array, centres: Array, modes: int) -> Any:
+def _system(equation: JointEquation, faces: Array, centres: Array, modes: int) -> Any:
     """Unknowns run by cell, then mode. A cell's odd modes are those of its right face."""
-    cells, s = len(centres), setup.noise.s_cor
-    scale = setup.noise.sigma / np.sqrt(2 * s)
+    cells, s = len(centres), equation.noise.s_cor
+    scale = equation.noise.sigma / np.sqrt(2 * s)
     inner = np.append(np.ones(cells - 1), 0.0)  # the last face is a wall
     n = np.arange(modes)
-    ladder = sparse.diags([np.sqrt(n[1:])] * 2, [1, -1])
+    times_eta = sparse.diags([np.sqrt(n[1:])] * 2, [1, -1])
     total = sparse.kron(sparse.eye(cells), sparse.diags(n / s))
     gaps = np.append(np.diff(centres), 1.0)
     for parity, x, widths, side in ((0, faces[1:], np.diff(faces), 1), (1, centres, gaps, -1)):
-        drift, coupling, _ = setup.problem.controlled_terms(x)
+        drift, coupling, _ = equation.problem.controlled_terms(x)
         rows = sparse.diags((n % 2 == parity).astype(float))
         average = sparse.diags([0.5, 0.5], [0, side], (cells, cells))
         difference = side * sparse.diags([1.0, -1.0], [0, -side], (cells, cells))
@@ -63,18 +66,18 @@ def _system(setup: Setup, faces: Array, centres: Array, modes: int) -> Any:
         )
         total += sparse.kron(divergence @ sparse.diags(drift) @ average, rows, format="csr")
         total += sparse.kron(
-            divergence @ sparse.diags(scale * coupling), rows @ ladder, format="csr"
+            divergence @ sparse.diags(scale * coupling), rows @ times_eta, format="csr"
         )
     return total.tocoo()
 
 
-def marginal(setup: Setup, cells: int, modes: int) -> CubicSpline:
+def marginal(equation: JointEquation, cells: int, modes: int) -> CubicSpline:
     """The normalised density of x on one grid."""
-    points = setup.grid(np.linspace(0, 1, 2 * cells + 1))
+    points = equation.grid(np.linspace(0, 1, 2 * cells + 1))
     faces, centres = points[::2], points[1::2]
-    matrix, reach = _system(setup, faces, centres, modes), modes + 1
+    matrix, reach = _system(equation, faces, centres, modes), modes + 1
     # Mass is conserved, so one equation is redundant. It gives way to fixing one value.
-    pinned = modes * int(np.abs(centres - setup.anchor).argmin())
+    pinned = modes * int(np.abs(centres - equation.anchor).argmin())
     kept = matrix.row != pinned
     band = np.zeros((2 * reach + 1, cells * modes))
     band[reach + matrix.row[kept] - matrix.col[kept], matrix.col[kept]] = matrix.data[kept]
@@ -91,27 +94,27 @@ def marginal(setup: Setup, cells: int, modes: int) -> CubicSpline:
     return CubicSpline(centres, pdf / spline.integrate(faces[0], faces[-1]))
 
 
-def _refine(setup: Setup, x: Array) -> tuple[CubicSpline, CubicSpline]:
+def _refine(equation: JointEquation, x: Array) -> tuple[CubicSpline, CubicSpline]:
     """The converged density, and a coarser one that shows which of its features are real."""
 
     def distance(first: CubicSpline, second: CubicSpline) -> float:
         return float(np.trapezoid(np.abs(first(x) - second(x)), x))
 
     cells, modes, error = FIRST_CELLS, FIRST_MODES, np.inf
-    coarse = marginal(setup, cells, modes)
+    coarse = marginal(equation, cells, modes)
     while 6 * cells * modes**2 < MAX_BAND_ENTRIES:
         more_modes = modes + 2 * (modes // 4)
-        finer = marginal(setup, 2 * cells, modes)
+        finer = marginal(equation, 2 * cells, modes)
         cell_error = distance(finer, coarse) / 3
         if cell_error < TOLERANCE / 2:
-            richer = marginal(setup, cells, more_modes)
+            richer = marginal(equation, cells, more_modes)
             error = cell_error + distance(richer, coarse)
             if error < TOLERANCE:
                 return finer, richer
             coarse, modes = richer, more_modes
         elif cell_error > 0.5 * error:  # more cells do not help while modes are missing
             modes, error = more_modes, np.inf
-            coarse = marginal(setup, cells, modes)
+            coarse = marginal(equation, cells, modes)
         else:
             coarse, cells, error = finer, 2 * cells, cell_error
     raise SolverError(
@@ -121,16 +124,12 @@ def _refine(setup: Setup, x: Array) -> tuple[CubicSpline, CubicSpline]:
     )
 
 
-def _sign_changes(
-    fine: CubicSpline, coarse: CubicSpline, order: int, x: Array
-) -> tuple[Array, Array]:
+def _zeros(fine: CubicSpline, coarse: CubicSpline, order: int, x: Array) -> tuple[Array, Array]:
     """Zeros of a derivative and its sign before each, where two resolutions agree on the signs."""
-    values = fine(x, order)
-    sure = np.abs(values) > 2 * np.abs(values - coarse(x, order))
-    sure &= fine(x) > FEATURE_FLOOR * fine(x).max()
-    x, values = x[sure], values[sure]
-    k = np.flatnonzero(values[:-1] * values[1:] < 0)
-    return x[k] + (x[k + 1] - x[k]) * values[k] / (values[k] - values[k + 1]), np.sign(values[k])
+    values, usable = fine(x, order), fine(x) > FEATURE_FLOOR * fine(x).max()
+    left, right, signs = agreed_sign_changes(values, coarse(x, order), usable)
+    zeros = x[left] + (x[right] - x[left]) * values[left] / (values[left] - values[right])
+    return zeros, signs[:-1]
 
 
 def _risk(
@@ -145,7 +144,9 @@ def _risk(
         p.integrate(span[0], lower) + p.integrate(upper, span[1]) for p in (fine, coarse)
     )
     # The coarser grid has four times the error.
-    return float(risk) if risk > LEAST_RISK and abs(risk - other) < 3 * DOUBT * risk else np.nan
+    return (
+        float(risk) if risk > LEAST_RISK and abs(risk - other) < 3 * MOST_ERROR * risk else np.nan
+    )
 
 
 def _moments(x: Array, pdf: Array) -> Array:
@@ -154,7 +155,7 @@ def _moments(x: Array, pdf: Array) -> Array:
     return np.append(mean, np.trapezoid([(x - mean) ** 2 * pdf, np.abs(x - mean) * pdf], x))
 
 
-def _sound_moments(x: Array, fine: CubicSpline, coarse: CubicSpline, white: Density) -> Array:
+def _resolved_moments(x: Array, fine: CubicSpline, coarse: CubicSpline, white: Density) -> Array:
     """The mean and the variance, or NaN for one that a heavy tail leaves to the grid.
 
     White noise has the heavier tail, and its exact moments show how much the grid's ends cut off.
@@ -163,7 +164,7 @@ def _sound_moments(x: Array, fine: CubicSpline, coarse: CubicSpline, white: Dens
     cut = _moments(x, np.interp(x, white.x, white.pdf))
     unsettled = np.abs(found - other)[:2] / found[[2, 1]]
     missed = np.abs(cut[:2] - [white.mean, white.variance]) / cut[[2, 1]]
-    return np.where(unsettled + missed < DOUBT, found[:2], np.nan)
+    return np.where(unsettled + missed < MOST_ERROR, found[:2], np.nan)
 
 
 def joint_density(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Density:
@@ -177,25 +178,25 @@ def joint_density(problem: Problem, tol: float = DEFAULT_TOLERANCE) -> Density:
     anchor = float(white.x[(white.pdf * np.abs(model.terms(white.x)[COUPLING])).argmax()])
     grid = grid_map(lambda x: model.terms(x)[COUPLING], span, span)
     grid = with_faces_at(grid, model.kinks, FIRST_CELLS)
-    setup = Setup(problem, effective_noise(noise, problem.control), grid, anchor)
+    equation = JointEquation(problem, effective_noise(noise, problem.control), grid, anchor)
     x = grid(np.linspace(0, 1, GRID_POINTS))
-    fine, coarse = _refine(setup, x)
+    fine, coarse = _refine(equation, x)
 
     pdf = np.maximum(fine(x), 0.0)
-    turns, before = _sign_changes(fine, coarse, 1, x)
+    turns, before = _zeros(fine, coarse, 1, x)
     peaks = turns[before > 0] if (before > 0).any() else x[[pdf.argmax()]]
-    inflections, _ = _sign_changes(fine, coarse, 2, x)
+    inflections, _ = _zeros(fine, coarse, 2, x)
     risk = np.nan if np.isnan(white.risk) else _risk(problem, fine, coarse, span)
-    mean, variance = _sound_moments(x, fine, coarse, white).tolist()
-    doubts = [white.warning] if white.risk != RISK_FLOOR else []
+    mean, variance = _resolved_moments(x, fine, coarse, white).tolist()
+    warnings = [white.warning] if white.risk != RISK_FLOOR else []
     if np.isnan(risk) and not np.isnan(white.risk):
-        doubts.append("The joint solver does not resolve so small a risk. Use 'm2' or 'full'.")
+        warnings.append("The joint solver does not resolve so small a risk. Use 'm2' or 'full'.")
     if np.isnan(mean + variance):
         name = "mean" if np.isnan(mean) else "variance"
-        doubts.append(f"The tail is so heavy that the {name} rests on where the grid ends.")
+        warnings.append(f"The tail is so heavy that the {name} rests on where the grid ends.")
     return Density(
         problem=problem,
-        warning=" ".join(filter(None, doubts)) or None,
+        warning=" ".join(filter(None, warnings)) or None,
         method="joint",
         x=x,
         pdf=pdf,

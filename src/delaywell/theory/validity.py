@@ -1,7 +1,7 @@
-"""When a problem strains the theory's assumptions.
+"""Warnings for problems that strain the paper's two approximations, which docs/validity.md tests.
 
-The small-delay step is judged by what it does to the equation linearised about the controlled
-well, which `linear` solves exactly. Three things can go wrong.
+The small-delay step is judged by what it does to the equation linearised about the controlled well,
+which `analysis.stability` solves exactly. Three things can go wrong.
 
 - The variance. The exact one is compared with the step's.
 - The mean, where noise multiplies the state. The noise pushes it by σ² g g' E[ξ x] / (k + a), in
@@ -11,7 +11,8 @@ well, which `linear` solves exactly. Three things can go wrong.
   two integrals. The step also drops a τ² x''/2, and where g varies, x'' has a part g'/g x'² that
   no linear equation sees. To first order, it adds a τ² ∫ w F g'/g dx to the logarithm.
 
-The last is good to a factor of about two in the logarithm: enough to warn, but not to correct.
+The last is good to a factor of about two in the logarithm: enough to warn, but not to correct. The
+closures' own error in a rare risk is judged in the same way, by `closure_risk_errors`.
 """
 
 import math
@@ -27,8 +28,11 @@ from delaywell.errors import InputError
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 
-# The errors that earn a warning. The first and last are logarithms of ratios.
+# The errors that earn a warning. They are conventions, and change no number. The first and the last
+# are logarithms of ratios, and the second is in standard deviations.
 VARIANCE_LIMIT, MEAN_LIMIT, RISK_LIMIT = math.log(1.1), 0.1, math.log(1.2)
+TAIL_LIMIT = math.log(1.4)  # the same for a closure's error in the risk
+RARE_RISK = 0.01  # a larger risk is not in the limit of weak noise, and is not judged by it
 # A delay beyond the Lyapunov time leaves less faith in these estimates, so the limits shrink.
 LONG_DELAY_MARGIN = 3
 UNCHECKED_LIMIT = 0.1  # on |aτ|, where there is no well to linearise about, or a wall in it
@@ -37,7 +41,7 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 REMEDY = "Use method='full', simulate or simulate_rare."
 
 
-class Settings(NamedTuple):
+class SweptValues(NamedTuple):
     """An entry for each problem."""
 
     sigma: Array
@@ -75,13 +79,13 @@ def controlled_well(model: Model, gain: Array, shift: Array) -> Array:
     return x
 
 
-def _variances(rate: Array, at: Settings) -> tuple[Array, Array]:
+def _variances(rate: Array, at: SweptValues) -> tuple[Array, Array]:
     """The small-delay step's and the exact one, for σ g = 1."""
     numbers = rate, at.gain, at.delay, at.s_cor
     return small_delay_variance(*numbers), linear_variance(*numbers)
 
 
-def _bulk_errors(model: Model, well: Array, at: Settings) -> tuple[Array, Array]:
+def _bulk_errors(model: Model, well: Array, at: SweptValues) -> tuple[Array, Array]:
     terms = model.terms(well)
     noise = at.sigma * np.abs(terms[COUPLING])
     rate = np.maximum(-terms[DRIFT + 1], 1e-3 * np.abs(at.gain) - at.gain)
@@ -93,9 +97,9 @@ def _bulk_errors(model: Model, well: Array, at: Settings) -> tuple[Array, Array]
         rate = np.where(secant > -at.gain, np.sqrt((rate + at.gain) * (secant + at.gain)), np.nan)
         rate = np.where(np.isfinite(rate), rate - at.gain, -terms[DRIFT + 1])
     theory, exact = _variances(rate, at)
-    echo = np.exp(-at.delay / at.s_cor)
+    delayed_correlation = np.exp(-at.delay / at.s_cor)
     lag = 1 / (1 - at.gain * at.delay + at.s_cor * (rate + at.gain))
-    lag -= 1 / (1 + at.s_cor * (rate + at.gain * echo))
+    lag -= 1 / (1 + at.s_cor * (rate + at.gain * delayed_correlation))
     offset = at.sigma * terms[COUPLING + 1] * lag / (2 * (rate + at.gain) * np.sqrt(theory))
     walls = np.compress(model.reflecting, model.support)
     felt = (np.abs(well - walls[:, None]) < 3 * noise * np.sqrt(theory)).any(axis=0)
@@ -111,7 +115,7 @@ def ways_to_edges(model: Model, well: Array) -> tuple[Array, Array]:
     return well + half * (NODES[:, None] + 1), half * WEIGHTS[:, None]
 
 
-def _risk_error(model: Model, well: Array, at: Settings) -> Array:
+def _risk_error(model: Model, well: Array, at: SweptValues) -> Array:
     """Over the ways to both edges, each weighed by its own rough risk."""
     x, dx = ways_to_edges(model, well)
     if not len(x):
@@ -128,7 +132,7 @@ def _risk_error(model: Model, well: Array, at: Settings) -> Array:
     return np.where((lower < well) & (well < upper), theory - exact, 0.0)
 
 
-def delay_errors(model: Model, at: Settings) -> DelayErrors:
+def delay_errors(model: Model, at: SweptValues) -> DelayErrors:
     """For problems with a delayed feedback and aτ < 1. What cannot be estimated is NaN."""
     with np.errstate(all="ignore"):
         well = controlled_well(model, at.gain, at.shift)
@@ -198,13 +202,13 @@ def theory_warnings(
     """
     positions = [model.target if isinstance(value, str) else value for value in shift]
     numbers = np.array([sigma, s_cor, gain, delay, positions], dtype=float)
-    at = Settings(*numbers)
+    at = SweptValues(*numbers)
     errors = np.zeros((3, len(positions)))
     strain = at.gain * at.delay
     delayed = np.flatnonzero((strain != 0) & (strain < 1))
     for start in range(0, len(delayed), BLOCK):
         block = delayed[start : start + BLOCK]
-        errors[:, block] = delay_errors(model, Settings(*numbers[:, block]))
+        errors[:, block] = delay_errors(model, SweptValues(*numbers[:, block]))
     errors[1] = 0 if calculus == "ito" else errors[1]  # Itô's noise does not push the mean
     errors[2] = errors[2] if tails else 0
 
@@ -246,3 +250,44 @@ def check_start(model: Model, mean: float, std: float) -> None:
             f"The start, with mean {mean:g} and std {std:g}, spills out of the support "
             f"({lower:g}, {upper:g}). Move it or narrow it."
         )
+
+
+def closure_risk_errors(
+    model: Model, at: SweptValues, order: Array, moment: Array, peak: Array
+) -> Array:
+    """The log of a closure's risk over the true one, for equations that are already without delay.
+
+    In the limit of weak noise the risk is about exp(-S), where the action S is an integral from the
+    peak to a safe edge. With c = -F / (σ g)², a closure has S = ∫ c / A dx. The most probable path
+    under the true noise has
+
+        S = ∫ 2 c (1 - sζ) dx - s² ∫ c F ζ' dx,
+
+    to second order in the correlation time s. The last integrand is divided here by 1 + 2s|ζ|,
+    which stands for the higher orders. That form was chosen to match the method `full`, and is good
+    to a factor of about two in the logarithm.
+    """
+    sigma, s, gain, _, shift = at
+    x, dx = ways_to_edges(model, peak)
+    if not len(x):
+        return np.zeros(len(peak))
+    with np.errstate(all="ignore"):
+        terms = model.terms(x)
+        force, slope = terms[DRIFT] + feedback(gain, x, shift), terms[DRIFT + 1] - gain
+        q, bend = terms[COUPLING + 1 : COUPLING + 3] / terms[COUPLING]
+        zeta, zeta_slope = slope - force * q, terms[DRIFT + 2] - slope * q - force * (bend - q * q)
+        climb = np.maximum(-force * dx, 0) / (sigma * terms[COUPLING]) ** 2
+        w = np.where(order == 2, s * (zeta - moment) / (1 - s * moment), 0)
+        closed = 2 * (1 - s * moment) / (1 + w + w * w)
+        true = 2 * (1 - s * zeta) - s * s * force * zeta_slope / (1 + 2 * s * np.abs(zeta))
+        closed, true = (np.logaddexp.reduce(-(climb * it).sum(axis=1)) for it in (closed, true))
+    return np.asarray(closed - true)
+
+
+def tail_warning(log_ratio: float) -> str:
+    size = "may be several times" if abs(log_ratio) > 1 else "is probably"
+    size = "is orders of magnitude" if abs(log_ratio) > 7 else size
+    return (
+        f"The closure is off this far into the tail, so the risk {size} too "
+        f"{'high' if log_ratio > 0 else 'low'}. Use method='full' or simulate_rare."
+    )

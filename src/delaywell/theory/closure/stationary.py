@@ -1,4 +1,12 @@
-"""One stationary problem, solved in closed form."""
+"""The stationary density of one problem, by a closure of the paper (Mamis and Farazmand, 2021).
+
+After the small-delay step, with the controlled drift F and the coupling g, it is their eq. 36:
+
+    p(x) = C / (|g| A) exp(∫ F / (σ² g² A) dx).
+
+The closure decides the diffusion coefficient A(x; R), which `kernel/closure.py` gives. This module
+runs `sweep` on a single problem, turns a failure's cause into a message, and draws the density.
+"""
 
 import math
 from typing import Any
@@ -13,11 +21,13 @@ from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.results.curves import cumulative
 from delaywell.results.density import Density
+from delaywell.theory.boundaries import NoStationaryDensity
 from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE, sweep
 from delaywell.theory.closure.workspace import Workspace, gauss_rule
 
+# These two shape only the drawn density. The risk and the moments come from the quadrature.
 GRID_POINTS = 4001
-TRIMMED_MASS = 1e-10
+TRIMMED_MASS = 1e-10  # left off each end of the grid
 
 FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
     "cancel_needs_gain": (
@@ -34,11 +44,6 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
         InputError,
         "The density is not small at an end of the domain, or where a formula becomes undefined. "
         "Widen the domain, lower sigma, or make that end a wall with boundary='reflect'.",
-    ),
-    "not_normalisable": (
-        SolverError,
-        "The density cannot be normalised: its mass runs off to an end of the support. "
-        "Lower sigma, raise the gain, or check that the drift confines the state.",
     ),
     "infinite_moment": (
         SolverError,
@@ -62,19 +67,19 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
 }
 
 
-def _loss(model: Model, upper: bool) -> str:
+def _loss(model: Model, upper: bool) -> NoStationaryDensity:
     """Why there is no stationary density, when the state is lost at this end of the support."""
     landscape = model.landscape
     end, barrier = landscape.upper if upper else landscape.lower, landscape.last_barriers[upper]
     if end.kind == "zero":
-        fate = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
+        outcome = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
     elif math.isfinite(barrier):
-        fate = f"the mass leaks over the barrier at x = {barrier:g}, and runs off to infinity"
+        outcome = f"the mass leaks over the barrier at x = {barrier:g}, and runs off to infinity"
     else:
-        fate = "the drift is too weak to hold the mass, which leaks away to infinity"
-    return (
-        f"The density cannot be normalised, so there is no stationary state: {fate}. "
-        "Raise the gain, follow the transient with evolve, or simulate the escape rate."
+        outcome = "the drift is too weak to hold the mass, which leaks away to infinity"
+    return NoStationaryDensity(
+        f"The density cannot be normalised, so there is no stationary state: {outcome}.",
+        "Raise the gain, follow the transient with evolve, or simulate the escape rate.",
     )
 
 
@@ -89,10 +94,15 @@ def stationary_density(
     workspace = Workspace(model)
     parameters = noise.sigma, noise.s_cor, control.gain, control.delay, control.shift
     solved = sweep(model, *parameters, method, tol, workspace, noise.calculus)
-    if (cause := solved.status[0]) != "ok":
+    if (cause := solved.status[0]) == "not_normalisable":
+        if solved.leaks.max() > 0:
+            raise _loss(model, upper=bool(solved.leaks.argmax()))
+        raise NoStationaryDensity(
+            "The density cannot be normalised: its mass runs off to an end of the support.",
+            "Lower sigma, raise the gain, or check that the drift confines the state.",
+        )
+    if cause != "ok":
         error, message = FAILURES[cause]
-        if cause == "not_normalisable" and solved.leaks.max() > 0:
-            message = _loss(model, upper=bool(solved.leaks.argmax()))
         raise error(message, cause)
 
     peaks = workspace.roots[0, : int(solved["peak_count"][0])].copy()

@@ -1,5 +1,16 @@
-"""Solve many stationary problems of one model in one call."""
+"""Solve many stationary problems of one model in one call, by the paper's closures.
 
+`sweep` takes the small-delay step (eqs. 15 and 16 of Mamis and Farazmand, 2021), which leaves an
+equation without delay and with the noise
+
+    σ / √(1 - aτ),    s / (1 - aτ).
+
+It hands all the problems to the compiled solver in `kernel/`, and then withdraws any number that
+depends on where the mesh ends. `first_gains` uses it to find where the regime changes.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +19,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from delaywell import checks
 from delaywell.arrays import Array
+from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.results.density import classify
+from delaywell.theory import validity
 from delaywell.theory.boundaries import absorbs_in_ito, reflecting_walls
-from delaywell.theory.closure import tails
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.workspace import Workspace
-from delaywell.theory.validity import kink_warning
 
 # Each closure's order M, whether it keeps the noise's memory, and the power of 1/|g| in eq. 36.
 CLOSURES = {
@@ -24,11 +35,14 @@ CLOSURES = {
     "white_ito": (0, False, 2),
 }
 DEFAULT_TOLERANCE = 1e-8
-# The density at a wall or a brink, times the standard deviation: about the mass that it cuts off.
+# The density where the mesh ends, times the standard deviation, is about the mass that is cut off.
+# These are the amounts that earn a refusal and a warning: conventions, stated in docs/numerics.md.
 CUT_ERROR, CUT_WARNING = 1e-3, 1e-6
 # Below this a risk has lost its digits to underflow, and this bound is given in its place.
 RISK_FLOOR = 1e-250
-RISK_OVER_LEAK = 1000  # a smaller risk would depend on where the brink is put
+# Where mass leaks over a barrier, a risk must be so many times the mass at the barrier. Then it
+# changes by about 0.1% at most with the place where the mesh ends.
+RISK_OVER_LEAK = 1000
 
 
 @dataclass(frozen=True)
@@ -55,19 +69,28 @@ class Sweep:
     def warnings(self) -> list[str | None]:
         warnings: list[str | None] = [None] * len(self.status)
         leak, risk = self.leaks.sum(axis=0), self["risk"]
-        doubtful = (self.cut > CUT_WARNING) | (leak > RISK_FLOOR) | (risk == RISK_FLOOR)
+        flagged = (self.cut > CUT_WARNING) | (leak > RISK_FLOOR) | (risk == RISK_FLOOR)
         coloured = self.problems[:, at.S_COR] > 0
         expanded = coloured & (self.problems[:, at.CLOSURE_ORDER] == 2)
-        kink = kink_warning(self.model) if expanded.any() else None
-        rare, bias = coloured & (risk > RISK_FLOOR) & (risk < tails.RARE), np.zeros(len(risk))
+        kink = validity.kink_warning(self.model) if expanded.any() else None
+        rare, bias = (
+            coloured & (risk > RISK_FLOOR) & (risk < validity.RARE_RISK),
+            np.zeros(len(risk)),
+        )
         if rare.any():
-            bias[rare] = tails.log_risk_ratios(self.model, self.problems[rare], self.values[rare])
-        biased = np.abs(bias) > tails.LIMIT
-        doubtful |= np.isnan(risk) | biased | (expanded & bool(kink))
-        for index in np.flatnonzero(doubtful & (self.status == "ok")).tolist():
-            texts = _doubts(self.model, self.cut[index], leak[index], risk[index])
+            sigma, s_cor, gain, order = self.problems[
+                :, [at.SIGMA, at.S_COR, at.GAIN, at.CLOSURE_ORDER]
+            ][rare].T
+            rescaled = validity.SweptValues(sigma, s_cor, gain, 0 * gain, self["shift"][rare])
+            bias[rare] = validity.closure_risk_errors(
+                self.model, rescaled, order, self["moment"][rare], self["peak"][rare]
+            )
+        biased = np.abs(bias) > validity.TAIL_LIMIT
+        flagged |= np.isnan(risk) | biased | (expanded & bool(kink))
+        for index in np.flatnonzero(flagged & (self.status == "ok")).tolist():
+            texts = _warning_texts(self.model, self.cut[index], leak[index], risk[index])
             texts += [kink] if kink and expanded[index] else []
-            texts += [tails.tail_warning(bias[index])] if biased[index] else []
+            texts += [validity.tail_warning(bias[index])] if biased[index] else []
             warnings[index] = " ".join(texts)
         return warnings
 
@@ -81,7 +104,7 @@ def _has_risk(model: Model) -> bool:
     return model.has_well or model.safe is not None
 
 
-def _doubts(model: Model, cut: float, leak: float, risk: float) -> list[str]:
+def _warning_texts(model: Model, cut: float, leak: float, risk: float) -> list[str]:
     texts, unheld = [], np.isnan(risk) and _has_risk(model)
     if cut > CUT_WARNING:
         texts.append(f"The domain cuts off about {cut:.0e} of the mass. Widen it.")
@@ -101,23 +124,26 @@ def _doubts(model: Model, cut: float, leak: float, risk: float) -> list[str]:
     return texts
 
 
-def _judged(model: Model, status: NDArray[Any], problems: Array, values: Array) -> Sweep:
+def _validated(model: Model, status: NDArray[Any], problems: Array, values: Array) -> Sweep:
     """Withdraw what rests on where the mesh ends, and any risk that is zero for want of reach."""
     landscape = model.landscape
     cut, leaks = np.zeros(len(status)), np.zeros((2, len(status)))
     spread = np.minimum(np.sqrt(np.abs(values[:, at.VARIANCE])), 100 * landscape.length)
     for side, end in enumerate((landscape.lower, landscape.upper)):
-        mass, fate = values[:, at.LOWER_DENSITY + side] * spread, values[:, at.LOWER_FATE + side]
+        mass, outcome = (
+            values[:, at.LOWER_DENSITY + side] * spread,
+            values[:, at.LOWER_OUTCOME + side],
+        )
         if end.kind == "wall" and not reflecting_walls(model)[side]:
             cut += mass
         elif end.kind == "horizon":
             status[mass > CUT_WARNING] = "not_normalisable"
-        leaks[side] = np.where(fate == at.LEAKS, mass, fate == at.LOST)
+        leaks[side] = np.where(outcome == at.LEAKS, mass, outcome == at.LOST)
     status[(status == "ok") & (leaks > CUT_WARNING).any(axis=0)] = "not_normalisable"
     status[cut > CUT_ERROR] = "domain_cuts_density"
 
     risk = values[:, at.RISK]
-    (lower, upper), leaking = model.safe_interval, values[:, at.LOWER_FATE :] == at.LEAKS
+    (lower, upper), leaking = model.safe_interval, values[:, at.LOWER_OUTCOME :] == at.LEAKS
     if landscape.lower.position < lower or upper < landscape.upper.position:
         undefined = leaking.any(axis=1) & (risk < RISK_OVER_LEAK * leaks.sum(axis=0))
         if model.safe is None and len(landscape.wells) == 1:
@@ -165,8 +191,8 @@ def sweep(
     status[cancels & (gain == 0)] = "cancel_needs_gain"
     status[gain * delay >= 1] = "gain_delay_too_large"
 
-    posed = status == "ok"
-    factor = np.where(posed, 1 - gain * delay, np.nan)
+    solvable = status == "ok"
+    factor = np.where(solvable, 1 - gain * delay, np.nan)
     problems = np.empty((len(factor), at.INPUTS))
     problems[:, at.SIGMA] = sigma / np.sqrt(factor)
     problems[:, at.S_COR] = s_cor / factor if remembers else 0.0
@@ -174,12 +200,12 @@ def sweep(
     problems[:, at.CLOSURE_ORDER], problems[:, at.G_POWER] = order, g_power
     problems[:, at.TOLERANCE] = tol
     values = np.full((len(sigma), at.OUTPUT_COUNT), np.nan)
-    values[posed] = workspace.run(problems[posed])
-    status[posed] = np.array(at.CAUSES, dtype=object)[values[posed, at.STATUS].astype(int)]
+    values[solvable] = workspace.run(problems[solvable])
+    status[solvable] = np.array(at.CAUSES, dtype=object)[values[solvable, at.STATUS].astype(int)]
     for upper in (False, True):
         # However little of the closed form lies near such an end, all of the mass ends up on it.
         if g_power == 2 and absorbs_in_ito(model, upper):
-            values[posed & (gain == 0), at.LOWER_FATE + upper] = at.LOST
+            values[solvable & (gain == 0), at.LOWER_OUTCOME + upper] = at.LOST
 
     # The shift makes p' vanish at the target, but that can be a valley.
     spread = np.sqrt(np.abs(values[:, at.VARIANCE]))
@@ -187,4 +213,50 @@ def sweep(
     slack = 1e-5 * spread + 1e-13 * abs(model.target)
     off_target = np.abs(values[:, at.PEAK] - model.target) > slack
     status[cancels & off_target & (method != "m0")] = "no_cancelling_shift"
-    return _judged(model, status, problems, values)
+    return _validated(model, status, problems, values)
+
+
+Condition = Callable[[Sweep], NDArray[np.bool_]]
+SCAN_BLOCK = 16  # gains in one call, so that a scan can stop early
+REFINEMENTS = 7  # each narrows the bracket four times, so in all to 6e-5 of a step
+
+
+def over_gains(problem: Problem, gains: Any) -> Sweep:
+    """M=2 at each of these gains, in place of the problem's own."""
+    noise, control = problem.noise, problem.control
+    settings = noise.sigma, noise.s_cor, gains, control.delay, control.shift
+    return sweep(problem.model, *settings, calculus=noise.calculus)
+
+
+def has_one_peak(solved: Sweep) -> NDArray[np.bool_]:
+    return np.asarray(solved["peak_count"] == 1)
+
+
+def is_clean(solved: Sweep) -> NDArray[np.bool_]:
+    return np.asarray(solved.regime == "unimodal")
+
+
+def first_gains(problem: Problem, gains: Array, *conditions: Condition) -> list[float]:
+    """The first gain at which each condition holds for M=2, or NaN if it never does.
+
+    The regime is not monotone in the gain, so `gains` is scanned in order, and only the step
+    with the first change is refined. A window narrower than a step can be missed.
+    """
+
+    def refine(condition: Condition, fails: float, holds: float) -> float:
+        for _ in range(REFINEMENTS if fails < holds else 0):
+            trial = np.linspace(fails, holds, 5)
+            first = 1 + int(np.append(condition(over_gains(problem, trial[1:-1])), True).argmax())
+            fails, holds = float(trial[first - 1]), float(trial[first])
+        return holds
+
+    found = [math.nan] * len(conditions)
+    for start in range(0, len(gains), SCAN_BLOCK):
+        solved = over_gains(problem, gains[start : start + SCAN_BLOCK])
+        for index, condition in enumerate(conditions):
+            if math.isnan(found[index]) and (met := condition(solved)).any():
+                first = start + int(met.argmax())
+                found[index] = refine(condition, gains[max(first - 1, 0)], float(gains[first]))
+        if not any(map(math.isnan, found)):
+            break
+    return found

@@ -1,4 +1,9 @@
-"""Set up the compiled solver for a model, run it, and read its mesh back."""
+"""The Python side of the compiled closure solver: its memory, its inputs, and its mesh read back.
+
+The solver integrates on panels with a Gauss-Legendre rule. Panels begin at *marks*, which this
+module places once for each model: on the equilibria, kinks and safe edges, and in geometric
+progression towards each end of the support. `kernel/layout.py` describes the arrays.
+"""
 
 import math
 from collections.abc import Callable

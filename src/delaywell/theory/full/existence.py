@@ -7,8 +7,9 @@ import numpy as np
 from delaywell.analysis.landscape import DRIFT, End
 from delaywell.analysis.stability import critical_gain, feedback
 from delaywell.arrays import Array
-from delaywell.errors import InputError, SolverError
+from delaywell.errors import InputError
 from delaywell.model.problem import Problem
+from delaywell.theory.boundaries import NoStationaryDensity
 
 
 def check_stable(problem: Problem, rate: float, swings: str) -> None:
@@ -32,8 +33,8 @@ def check_large_swings(problem: Problem, x: Array, well: float) -> None:
         check_stable(problem, rate, "large swings")
 
 
-def check_end(problem: Problem, end: End, side: int, level: Array) -> None:
-    """Whether the mass collects at this end. `level` is its log, per unit of log distance."""
+def check_end(problem: Problem, end: End, side: int, log_p: Array) -> None:
+    """Whether the mass collects at this end. `log_p` is its log, per unit of log distance."""
     gain = problem.control.gain
     if end.kind == "zero" and side * (end.drift + feedback(gain, end.position, problem.shift)) > 0:
         raise InputError(
@@ -41,22 +42,21 @@ def check_end(problem: Problem, end: End, side: int, level: Array) -> None:
             "coupling vanishes. Change the coupling or the shift, or simulate.",
             "coupling_vanishes",
         )
-    last, before = level[::-side][[0, 10]]
-    if end.kind == "wall" or last < (level.max() - 25 if end.kind == "horizon" else before - 1e-4):
+    last, before = log_p[::-side][[0, 10]]
+    if end.kind == "wall" or last < (log_p.max() - 25 if end.kind == "horizon" else before - 1e-4):
         return
     barriers = side * (np.array(problem.model.landscape.barriers) - problem.model.target) > 0
     remedy = "Raise the gain"
     if end.kind == "zero":
-        fate = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
+        cause = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
     elif barriers.any() and end.kind == "open":
-        fate = "the mass leaks over the barrier, and never returns"
+        cause = "the mass leaks over the barrier, and never returns"
         remedy = "Add a term that outgrows the outward drift"
     elif gain < 0:
-        fate = "the feedback is unstable, since its negative gain outweighs the drift"
+        cause = "the feedback is unstable, since its negative gain outweighs the drift"
     else:
-        fate = "the drift does not confine the state, which spreads without end"
-    raise SolverError(
-        f"There is no stationary density: {fate}. {remedy}, or ask simulate_rare for the "
-        "rate of escape.",
-        "not_normalisable",
+        cause = "the drift does not confine the state, which spreads without end"
+    raise NoStationaryDensity(
+        f"There is no stationary density: {cause}.",
+        f"{remedy}, or ask simulate_rare for the rate of escape.",
     )

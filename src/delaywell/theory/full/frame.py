@@ -1,12 +1,13 @@
 """The Gaussian about which the hidden state is expanded: z = μ(x) + L(x) w.
 
-The hidden state z is the velocity, if the noise is coloured, and then the history η. Any frame
-gives the same answer in the limit. One near the mean and covariance of z given x gets there with
+The hidden state z is the velocity, if the noise is coloured, and then the history η. Any frame (μ,
+L) gives the same answer in the limit. One near the mean and covariance of z given x gets there with
 few polynomials, even far out in a tail.
 
-L is unit lower triangular, times a diagonal of widths. The mean and the triangle are splines. The
-widths are a power of the coupling, times a spline that takes a share, `freedom`, of what remains.
-Freedom speeds most problems up, but turns a few unstable at high degree.
+L is a diagonal of widths, times a unit lower triangle. The mean and the triangle are penalised
+splines (Eilers and Marx, 1996). The widths are a power of the coupling, times a spline that takes a
+share, `adaptivity`, of what remains. A large share speeds most problems up, but makes a few
+unstable at high degree.
 """
 
 from dataclasses import dataclass
@@ -17,66 +18,73 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from delaywell.arrays import Array
-from delaywell.theory.full.scaled import Equation, Terms
+from delaywell.theory.full.equation import ScaledEquation, ScaledTerms
 
+# These, and the weights in the fits below, set only how fast the expansion converges. @@FRAME@@
 CELLS_PER_KNOT = 2.3
-DOUBTED = 0.03  # the weight in a fit of a cell whose moments make no sense
-WIDENING = 0.15  # of the way from the mean log width to the greatest: too narrow is the worse
+UNTRUSTED_WEIGHT = 0.03  # the weight in a fit of a cell whose moments make no sense
+WIDENING = 0.15  # of the way from the mean log width to the greatest: a narrow frame diverges
 
 
-class LostTrack(ArithmeticError):
-    """A solution makes no sense even at its peak."""
+class Breakdown(ArithmeticError):
+    """The truncated expansion gives no positive, smooth density even at its peak."""
 
 
-class Samples(NamedTuple):
-    """What a frame is fitted to."""
+class ConditionalMoments(NamedTuple):
+    """The density at the points q, and the mean and covariance of z there, to fit a frame to."""
 
     q: Array
-    level: Array  # the log of the mass per unit of q, with 0 at the peak
+    log_p: Array  # the log of the mass per unit of q, with 0 at the peak
     mean: Array
     covariance: Array
     trusted: NDArray[np.bool_]
 
 
-class Placed(NamedTuple):
+class FrameValues(NamedTuple):
     """A frame at some points. z = `matrix` @ (1, w), and slopes are by q."""
 
-    level: Array
-    level_slope: Array
+    log_p: Array
+    log_p_slope: Array
     matrix: Array
     matrix_slope: Array
 
 
 @dataclass(frozen=True)
 class Frame:
-    equation: Equation
+    equation: ScaledEquation
     span: tuple[float, float]
     cells: int  # the fewest to solve on
-    level: BSpline  # a guess at the log density. The unknowns are relative to it
+    log_p: BSpline  # a guess at the log density. The unknowns are relative to it
     mean: BSpline  # in widths
     triangle: BSpline
     log_width: Array  # where the noise G is 1
     power: Array  # of G
-    swell: BSpline  # the rest of the log widths
+    width_spline: BSpline  # the rest of the log widths
 
-    def at(self, q: Array, terms: Terms) -> Placed:
-        width = np.exp(self.log_width + np.outer(np.log(terms.noise), self.power) + self.swell(q))
-        growth = np.outer(terms.noise_slope * terms.stretch, self.power) + self.swell(q, 1)
+    def at(self, q: Array, terms: ScaledTerms) -> FrameValues:
+        width = np.exp(
+            self.log_width + np.outer(np.log(terms.noise), self.power) + self.width_spline(q)
+        )
+        growth = np.outer(terms.noise_slope * terms.stretch, self.power) + self.width_spline(q, 1)
         mean, triangle = self.mean(q), self.triangle(q)
         mean_slope = self.mean(q, 1) + growth * mean
         triangle_slope = self.triangle(q, 1) + growth[:, None] * triangle
-        return Placed(
-            self.level(q),
-            self.level(q, 1),
+        return FrameValues(
+            self.log_p(q),
+            self.log_p(q, 1),
             np.dstack([mean * width, triangle * width[:, None]]),
             np.dstack([mean_slope * width, triangle_slope * width[:, None]]),
         )
 
 
 def _smooth(
-    samples: Samples, values: Array, span: tuple[float, float], cells: int, flatness: float = 0.0
+    known: ConditionalMoments,
+    values: Array,
+    span: tuple[float, float],
+    cells: int,
+    flatness: float = 0.0,
 ) -> BSpline:
-    """A penalised spline. Past the samples it runs straight, or with `flatness` levels off."""
+    """A penalised spline. Past the data it runs straight, or with `flatness` levels off."""
     pieces = round(cells / CELLS_PER_KNOT)
     step = (span[1] - span[0]) / pieces
     knots = np.concatenate(
@@ -86,9 +94,9 @@ def _smooth(
             span[1] + step * np.arange(1, 4),
         ]
     )
-    inside = (samples.q >= span[0]) & (samples.q <= span[1])
-    weight = np.where(samples.trusted[inside], 1, DOUBTED)[:, None]
-    design = weight * BSpline.design_matrix(samples.q[inside], knots, 3).toarray()
+    inside = (known.q >= span[0]) & (known.q <= span[1])
+    weight = np.where(known.trusted[inside], 1, UNTRUSTED_WEIGHT)[:, None]
+    design = weight * BSpline.design_matrix(known.q[inside], knots, 3).toarray()
     normal = design.T @ design
     for order, penalty in ((1, flatness), (2, 1e-4), (3, 1e-2)):
         difference = np.diff(np.eye(pieces + 3), order, axis=0)
@@ -99,34 +107,38 @@ def _smooth(
 
 
 def fit_frame(
-    equation: Equation, samples: Samples, span: tuple[float, float], cells: int, freedom: float
+    equation: ScaledEquation,
+    known: ConditionalMoments,
+    span: tuple[float, float],
+    cells: int,
+    adaptivity: float,
 ) -> Frame:
-    root = np.linalg.cholesky(samples.covariance)
+    root = np.linalg.cholesky(known.covariance)
     widths = np.einsum("pjj->pj", root)
-    log_noise, trusted = np.log(equation.terms(samples.q).noise), samples.trusted
+    log_noise, trusted = np.log(equation.terms(known.q).noise), known.trusted
 
-    weight = np.exp(0.15 * samples.level) * trusted  # the tails count, but less than the bulk
+    weight = np.exp(0.15 * known.log_p) * trusted  # the tails count, but less than the bulk
     centred = log_noise - np.average(log_noise, weights=weight)
     spread = (weight * centred) @ centred + 1e-9
     power = np.clip((weight * centred) @ np.log(widths) / spread, 0, 1)
     rest = np.log(widths) - np.outer(log_noise, power)
     log_width = np.average(rest, axis=0, weights=weight)
-    bulk = trusted & (samples.level > samples.level[trusted].max() - 8)
+    bulk = trusted & (known.log_p > known.log_p[trusted].max() - 8)
     log_width += WIDENING * (rest[bulk].max(axis=0) - log_width)
-    swell = _smooth(samples, freedom * (rest - log_width), span, cells, flatness=0.3)
+    width_spline = _smooth(known, adaptivity * (rest - log_width), span, cells, flatness=0.3)
 
-    fitted = log_width + np.outer(log_noise, power) + swell(np.clip(samples.q, *span))
-    mean = samples.mean / np.exp(fitted)
+    fitted = log_width + np.outer(log_noise, power) + width_spline(np.clip(known.q, *span))
+    mean = known.mean / np.exp(fitted)
     if equation.s_cor:
         mean[:, 0] = 0  # no mass flows in a stationary state
     return Frame(
         equation,
         span,
         cells,
-        level=_smooth(samples, samples.level, span, cells),
-        mean=_smooth(samples, mean, span, cells),
-        triangle=_smooth(samples, root / widths[:, None], span, cells, flatness=3e-3),
+        log_p=_smooth(known, known.log_p, span, cells),
+        mean=_smooth(known, mean, span, cells),
+        triangle=_smooth(known, root / widths[:, None], span, cells, flatness=3e-3),
         log_width=log_width,
         power=power,
-        swell=swell,
+        width_spline=width_spline,
     )

@@ -16,13 +16,16 @@ from scipy import sparse
 from delaywell.arrays import Array
 
 Indices = NDArray[np.intp]
-DAMPING_POWER = 10  # a gentler rise damps the middle degrees too, and holds a rare risk down
+# The damping rises as this power of the degree. A gentler rise damps the middle degrees too, and
+# biases a rare risk low. @@POWER@@
+DAMPING_POWER = 10
 
 
 class Operators(NamedTuple):
-    """Each sends a polynomial along a few routes. The shapes are (operators, routes, size + 1).
+    """A family of sparse operators. Each maps a polynomial to a weighted sum of a few `target`s.
 
-    The last polynomial stands for all those outside the basis, and has no weight.
+    The shapes are (operators, terms of that sum, size of the basis + 1). The last polynomial stands
+    for all those outside the basis, and has no weight.
     """
 
     target: Indices
@@ -36,7 +39,7 @@ class Operators(NamedTuple):
         return Operators(target.reshape(shape), weight.reshape(shape))
 
 
-class Sum:
+class OperatorSum:
     """Sums of operators, between two parts of the basis, with other coefficients at each point."""
 
     def __init__(self, families: list[Operators], rows: range, columns: range) -> None:

@@ -32,38 +32,42 @@ from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dgesv
 
 from delaywell.arrays import Array
-from delaywell.theory.full.frame import Frame, LostTrack, Placed
-from delaywell.theory.full.hermite import Basis, Sum
-from delaywell.theory.full.history import history_filter
-from delaywell.theory.full.scaled import Equation, Terms
+from delaywell.theory.full.equation import ScaledEquation, ScaledTerms, history_filter
+from delaywell.theory.full.frame import Breakdown, Frame, FrameValues
+from delaywell.theory.full.hermite import Basis, OperatorSum
 
-# Of the highest degree, over the rate at which paths cross an e-fold of the density.
+# The damping rate of the highest degree, over the rate at which paths cross an e-fold of the
+# density. @@DAMP@@
 COLOURED_DAMPING, WHITE_DAMPING = 3.0, 1.5
-Block = Callable[[int], Array]
-Row = tuple[Block, Block, Block]  # what multiplies the unknowns before, here, and after
+MatrixAt = Callable[[int], Array]
+BlockRow = tuple[
+    MatrixAt, MatrixAt, MatrixAt
+]  # what multiplies the unknowns before, here, and after
 
 
 class Moments(NamedTuple):
     q: Array  # the cells' centres
-    frame: Placed
-    values: Array  # a row for each cell, relative to exp(frame.level)
+    frame: FrameValues
+    values: Array  # a row for each cell, relative to exp(frame.log_p)
 
 
-class Motion(NamedTuple):
+class GeneratorTerms(NamedTuple):
     """At each point, as coefficients of the basis's operators."""
 
     drift: Array  # F + a η_0, of `affine`
     in_time: Array  # S without its diffusion, of `flow`
     along: Array  # K, of `flow`
-    kick: Array  # the noise in dw, per dW
+    noise_input: Array  # the noise in dw, per dW
 
 
-def _motion(equation: Equation, terms: Terms, frame: Placed) -> Motion:
+def _generator_terms(
+    equation: ScaledEquation, terms: ScaledTerms, frame: FrameValues
+) -> GeneratorTerms:
     z, gain, s_cor = frame.matrix, equation.gain, equation.s_cor
     points, first = len(z), int(s_cor > 0)
-    decay, intake = history_filter(z.shape[1] - first, equation.delay)
+    decay, forcing = history_filter(z.shape[1] - first, equation.delay)
     alpha, beta = np.zeros((2, *z.shape))
-    alpha[:, first:], beta[:, first:, 0] = decay @ z[:, first:], intake
+    alpha[:, first:], beta[:, first:, 0] = decay @ z[:, first:], forcing
     # The sums over η_0 alone are empty if there is no delay.
     lag = gain * z[:, first : first + 1].sum(axis=1)
     drift = lag.copy()
@@ -71,11 +75,11 @@ def _motion(equation: Equation, terms: Terms, frame: Placed) -> Motion:
     if s_cor:
         alpha[:, 0] = gain * alpha[:, 1:2].sum(axis=1) - (z[:, 0] - drift) / s_cor
         beta[:, 0] = terms.noise_slope[:, None] * (z[:, 0] - lag)
-        beta[:, 0, 0] += terms.zeta + gain * intake[:1].sum()
+        beta[:, 0, 0] += terms.zeta + gain * forcing[:1].sum()
     inverse = np.linalg.inv(z[:, :, 1:])
     in_time = inverse @ alpha
     along = inverse @ (beta * terms.stretch[:, None, None] - frame.matrix_slope)
-    return Motion(
+    return GeneratorTerms(
         drift,
         in_time.reshape(points, -1),
         along.reshape(points, -1),
@@ -84,7 +88,7 @@ def _motion(equation: Equation, terms: Terms, frame: Placed) -> Motion:
 
 
 @lru_cache(maxsize=16)
-def _coloured_sums(basis: Basis) -> list[Sum]:
+def _coloured_sums(basis: Basis) -> list[OperatorSum]:
     families = [
         basis.times_first,
         basis.flow.then(basis.times_first),
@@ -93,15 +97,22 @@ def _coloured_sums(basis: Basis) -> list[Sum]:
         basis.damping,
     ]
     parts = basis.even, basis.odd
-    return [Sum(families, rows, columns) for rows in parts for columns in parts]
+    return [OperatorSum(families, rows, columns) for rows in parts for columns in parts]
 
 
-def _coloured(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: float) -> list[Row]:
+def _coloured(
+    basis: Basis, terms: ScaledTerms, frame: FrameValues, generator: GeneratorTerms, h: float
+) -> list[BlockRow]:
     speed = (frame.matrix[:, 0, 1] / terms.stretch)[:, None]
-    diffusion = np.einsum("pj,pl->pjl", motion.kick, motion.kick).reshape(len(speed), -1) / 2
-    transport = speed * np.column_stack([frame.level_slope, -motion.along])
+    diffusion = (
+        np.einsum("pj,pl->pjl", generator.noise_input, generator.noise_input).reshape(
+            len(speed), -1
+        )
+        / 2
+    )
+    transport = speed * np.column_stack([frame.log_p_slope, -generator.along])
     damping = COLOURED_DAMPING * np.abs(transport[:, :1])
-    here = np.hstack([transport, -motion.in_time, -diffusion, damping])
+    here = np.hstack([transport, -generator.in_time, -diffusion, damping])
     # Moments of the other parity are the mean of those on either side.
     before, after = here / 2, here / 2
     before[1:, :1] -= speed[:-1] / h
@@ -114,22 +125,24 @@ def _coloured(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: floa
 
 
 @lru_cache(maxsize=16)
-def _white_sum(basis: Basis) -> Sum:
-    return Sum([basis.one, basis.flow, basis.damping, basis.affine], basis.all, basis.all)
+def _white_sum(basis: Basis) -> OperatorSum:
+    return OperatorSum([basis.one, basis.flow, basis.damping, basis.affine], basis.all, basis.all)
 
 
-def _white(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: float) -> list[Row]:
+def _white(
+    basis: Basis, terms: ScaledTerms, frame: FrameValues, generator: GeneratorTerms, h: float
+) -> list[BlockRow]:
     matrices, noise = _white_sum(basis).at, (terms.noise / terms.stretch)[:, None]
-    nothing, no_drift = np.zeros_like(noise), np.zeros_like(motion.drift)
+    nothing, no_drift = np.zeros_like(noise), np.zeros_like(generator.drift)
     # D, from the values half a cell before and after.
     before, after = (
-        np.column_stack([frame.level_slope / 2 + sign / h, -motion.along / 2, nothing, no_drift])
+        np.column_stack([frame.log_p_slope / 2 + sign / h, -generator.along / 2, nothing, no_drift])
         for sign in (-1, 1)
     )
-    damping = WHITE_DAMPING * (noise * frame.level_slope[:, None]) ** 2 / 2
-    here = np.hstack([nothing, -motion.in_time, damping, no_drift])
+    damping = WHITE_DAMPING * (noise * frame.log_p_slope[:, None]) ** 2 / 2
+    here = np.hstack([nothing, -generator.in_time, damping, no_drift])
     carried = np.zeros_like(here)
-    carried[:, -no_drift.shape[1] :] = motion.drift / terms.stretch[:, None] / 2
+    carried[:, -no_drift.shape[1] :] = generator.drift / terms.stretch[:, None] / 2
     return [
         (matrices(before[::2]), matrices(here[::2]), matrices(after[::2])),
         (
@@ -140,7 +153,7 @@ def _white(basis: Basis, terms: Terms, frame: Placed, motion: Motion, h: float) 
     ]
 
 
-def _solve_chain(rows: list[Row], cells: int) -> list[Array]:
+def _solve_block_tridiagonal(rows: list[BlockRow], cells: int) -> list[Array]:
     """Eliminate from the left, and substitute back. Nothing flows through either end.
 
     The first equation of a cell only says that no mass flows, so the first unknown of every face
@@ -163,7 +176,7 @@ def _solve_chain(rows: list[Row], cells: int) -> list[Array]:
             pivot[0, 0], right[0, 0] = 1, -1
         *_, link, singular = dgesv(pivot, right, overwrite_a=True, overwrite_b=True)
         if singular:
-            raise LostTrack
+            raise Breakdown
         links.append(link)
     blocks = [-links.pop()[:, 0]]
     while links:
@@ -175,15 +188,17 @@ def solve_moments(frame: Frame, basis: Basis, cells: int) -> Moments:
     q, half = np.linspace(*frame.span, 2 * cells + 1, retstep=True)
     q, equation = q[1:-1], frame.equation  # cells and inner faces, in turn
     terms = equation.averaged(q, 2 * float(half))
-    placed = frame.at(q, terms)
+    frame_values = frame.at(q, terms)
     assemble = _coloured if equation.s_cor else _white
-    rows = assemble(basis, terms, placed, _motion(equation, terms, placed), 2 * float(half))
-    blocks = _solve_chain(rows, cells)
+    rows = assemble(
+        basis, terms, frame_values, _generator_terms(equation, terms, frame_values), 2 * float(half)
+    )
+    blocks = _solve_block_tridiagonal(rows, cells)
     values = np.array(blocks[::2])
     if equation.s_cor:
         odd = np.pad(blocks[1::2], ((1, 1), (0, 0)))
         odd[:, 0] = 0
         values = np.hstack([values, (odd[1:] + odd[:-1]) / 2])
-    level = placed.level[::2]
-    values /= np.median(values[level > level.max() - 2, 0])
-    return Moments(q[::2], Placed(*(part[::2] for part in placed)), values)
+    log_p = frame_values.log_p[::2]
+    values /= np.median(values[log_p > log_p.max() - 2, 0])
+    return Moments(q[::2], FrameValues(*(part[::2] for part in frame_values)), values)

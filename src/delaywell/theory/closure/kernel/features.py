@@ -1,4 +1,8 @@
-"""Peaks and inflection points, as sign changes of the closed-form p'/p and p''/p."""
+"""Peaks and inflection points, as sign changes of the closed-form p'/p and p''/p.
+
+Signs are read at the quadrature's nodes, and each change is refined to a root. Two roots can lie
+between neighbouring nodes, so a local minimum of the size that comes near to zero is searched too.
+"""
 
 from delaywell.native.compiler import inlined, kernel
 from delaywell.native.lanes import Pointer, fma, store
@@ -15,6 +19,7 @@ from delaywell.theory.closure.kernel.mesh import panel
 # The rows of the spare panel that hold a probe's p'/p and p''/p.
 SLOPE, CURVATURE = at.SLOPE, at.DENSITY
 # A dip can reach zero between samples only if it is within this many of its own depths of zero.
+# For a parabola through even samples an eighth would do. The rest allows for uneven ones.
 DIP_REACH = 8.0
 
 

@@ -1,4 +1,12 @@
-"""Algorithm 1, which solves R = I(R), with a bracketing root finder where it does not contract."""
+"""Find the moment R that makes the closure consistent, and describe the density that it gives.
+
+The density p(x; R) depends on R, which is itself a mean over that density. So R solves
+
+    R = I(R) = ∫ ζ(x) p(x; R) dx,    with R < 1/s
+
+(eqs. 32, 38 and 39 of Mamis and Farazmand, 2021). Their Algorithm 1 iterates R ← I(R) from the
+value under white noise. Where that does not contract, a bracketing search and bisection take over.
+"""
 
 import math
 
@@ -6,15 +14,16 @@ from delaywell.native.compiler import inlined, kernel
 from delaywell.native.lanes import Pointer, offset
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.kernel.closure import cancelling_shift, close
-from delaywell.theory.closure.kernel.ends import side_of
 from delaywell.theory.closure.kernel.features import find_features
 from delaywell.theory.closure.kernel.layout import Closure, Mesh
-from delaywell.theory.closure.kernel.mesh import panel, reset
-from delaywell.theory.closure.kernel.quadrature import Sums, integrate_adaptively
+from delaywell.theory.closure.kernel.mesh import panel, reset, side_of
+from delaywell.theory.closure.kernel.quadrature import Integrals, integrate_adaptively
 
-# Iteration is abandoned when two steps together shrink the update by less than this.
+# Iteration is abandoned when two steps together shrink the update by less than this. At that rate,
+# 300 steps gain 14 digits. Either way of finding R meets the same tolerance.
 CONTRACTION = 0.8
 MAX_ITERATIONS = 300
+# The bracketing search covers a factor of 1.3⁶⁰, or 7e6, in 1/s - R on either side of its start.
 SEARCH_FACTOR, SEARCH_STEPS = 1.3, 60
 
 
@@ -43,16 +52,16 @@ def _crosses_zero(mesh: Mesh, closure: Closure) -> bool:
 
 
 @kernel
-def _evaluate(mesh: Mesh, closure: Closure) -> tuple[int, float, Sums]:
+def _evaluate(mesh: Mesh, closure: Closure) -> tuple[int, float, Integrals]:
     """A status, the moment I(R) of the closure's density, and its integrals."""
-    status, nothing = at.OK, Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    status, nothing = at.OK, Integrals(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     if not closure.strength > 0:  # R < 1/s
         status = at.NO_FIXED_POINT
     elif not math.isfinite(closure.shift):
         status = at.NO_SHIFT
     elif _crosses_zero(mesh, closure):
         status = at.CROSSES_ZERO
-    elif side_of(mesh, False)[at.FATE] == at.LOST or side_of(mesh, True)[at.FATE] == at.LOST:
+    elif side_of(mesh, False)[at.OUTCOME] == at.LOST or side_of(mesh, True)[at.OUTCOME] == at.LOST:
         status = at.NOT_NORMALISABLE
     if status != at.OK:
         return status, math.nan, nothing
@@ -140,7 +149,9 @@ def _bracket(mesh: Mesh, problem: Pointer, start: float, result: Pointer) -> flo
 
 
 @kernel
-def _describe(mesh: Mesh, closure: Closure, sums: Sums, result: Pointer, roots: Pointer) -> None:
+def _describe(
+    mesh: Mesh, closure: Closure, sums: Integrals, result: Pointer, roots: Pointer
+) -> None:
     mass, target = sums.inside + sums.outside, mesh.geometry[at.TARGET]
     drift = sums.first / mass
     result[at.SHIFT] = closure.shift
@@ -167,8 +178,8 @@ def _solve(mesh: Mesh, problem: Pointer, result: Pointer, roots: Pointer) -> int
     result[at.STATUS] = at.OK
     result[at.ITERATIONS] = result[at.BRACKETED] = 0
     reset(mesh, _white(mesh, problem))
-    result[at.LOWER_FATE] = side_of(mesh, False)[at.FATE]
-    result[at.UPPER_FATE] = side_of(mesh, True)[at.FATE]
+    result[at.LOWER_OUTCOME] = side_of(mesh, False)[at.OUTCOME]
+    result[at.UPPER_OUTCOME] = side_of(mesh, True)[at.OUTCOME]
     moment = 0.0
     if problem[at.S_COR] > 0:
         status, start, _ = _evaluate(mesh, _white(mesh, problem))

@@ -1,4 +1,7 @@
-"""The memory that Python and the compiled solver share."""
+"""The memory that Python and the compiled solver share: names for the indices into flat arrays.
+
+The solver is compiled once and called without Python objects, so its records are rows of floats.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,12 +15,14 @@ INVERSE_G2, G_RATE, LOG_G, EXPONENT, INVERSE_SHAPE, ZETA, DENSITY, SLOPE = range
 FIELDS = 17
 PROBE = MAX_PANELS  # a spare panel, for evaluating the model anywhere
 
-# Numbers kept for each panel.
-LEFT, RIGHT, RISE, LEVEL, CREST, TRAVEL = range(6)
+# Numbers kept for each panel: its ends, the exponent's change across it, the exponent at its left
+# end, the highest value relative to that, and the exponent's total variation since the well.
+LEFT, RIGHT, RISE, LEVEL, HIGHEST, VARIATION = range(6)
 NUMBERS = 6
 # Two more rows of numbers follow the panels', for the lower and the upper side of the support.
-LEAST_REACH, MOST_REACH, FATE = range(3)
-KEPT, LEAKS, LOST = range(3)  # a fate: what leaks does so over a brink, and may live long
+LEAST_REACH, MOST_REACH, OUTCOME = range(3)
+# What becomes of the mass on one side. It LEAKS if a barrier holds it back for a while.
+KEPT, LEAKS, LOST = range(3)
 
 # Rows of the quadrature rule. The rows from INTEGRATION on give the integral up to each node.
 ABSCISSAE, WEIGHTS, LAST_MODE, NEXT_TO_LAST_MODE, EVEN_STEPS, INTEGRATION = range(6)
@@ -51,13 +56,13 @@ OUTPUTS = (
     "lower_density",
     "upper_density",
     "first_shift",
-    "lower_fate",
-    "upper_fate",
+    "lower_outcome",
+    "upper_outcome",
 )
 OUTPUT_COUNT = len(OUTPUTS)
 STATUS, MOMENT, SHIFT, ITERATIONS, BRACKETED, RISK, MEAN, VARIANCE, PEAK = range(9)
 PEAK_COUNT, INFLECTION_COUNT, LOG_MASS, LOWER_DENSITY, UPPER_DENSITY, FIRST_SHIFT = range(9, 15)
-LOWER_FATE, UPPER_FATE = range(15, 17)
+LOWER_OUTCOME, UPPER_OUTCOME = range(15, 17)
 
 CAUSES = (
     "ok",

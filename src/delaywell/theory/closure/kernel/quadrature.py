@@ -1,4 +1,10 @@
-"""Integrate the density on the mesh, and adapt the mesh until the integrals can be trusted."""
+"""Integrate the closed-form density by adaptive Gauss-Legendre quadrature.
+
+Within a panel, the exponent ∫ F / (σ² g² A) dx is the integral of the polynomial through the nodes.
+A panel is halved until the last two Legendre coefficients of its integrands are negligible. The
+mesh is extended until the mass beyond it is negligible too, or else the rest of the tail is
+integrated as a power law.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,21 +14,20 @@ from delaywell.native.elementary import exp
 from delaywell.native.lanes import Lanes, Pointer, fma, largest, store, total
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.kernel.closure import drift_and_zeta, load, splat
-from delaywell.theory.closure.kernel.ends import side_of
 from delaywell.theory.closure.kernel.layout import Closure, Mesh
-from delaywell.theory.closure.kernel.mesh import exhausted, extend, panel, split
+from delaywell.theory.closure.kernel.mesh import exhausted, extend, panel, side_of, split
 
 # On the last Legendre modes. A Gauss rule's own error is about their square.
 RESOLUTION = 1e-6
-NEGLIGIBLE_TAIL = 1e-10
-NEGLIGIBLE_LOG = 40.0
-UNDERFLOW = 1e-280
-WIDEST_NODE_GAP = 0.19  # of a panel's half width
-ROUNDING = 2.2e-16
-ACCURACY = 1e-6
+NEGLIGIBLE_TAIL = 1e-10  # of an integral: a hundredth of the default tolerance on R
+NEGLIGIBLE_LOG = 40.0  # exp(-40) is 4e-18, which a sum in double precision loses
+UNDERFLOW = 1e-280  # leaves room above the least normal number, 2e-308
+WIDEST_NODE_GAP = 0.19  # of a panel's half width: the middle two of 16 nodes are at ±0.095
+ROUNDING = 2.2e-16  # the spacing of doubles near 1
+ACCURACY = 1e-6  # the relative error that rounding may leave in an integral
 
 
-class Sums(NamedTuple):
+class Integrals(NamedTuple):
     """Integrals of the density, which is scaled by exp(-top)."""
 
     top: float
@@ -70,23 +75,23 @@ def _exponents(mesh: Mesh, closure: Closure) -> float:
             even = fma(load(mesh.rule, row), fields[index], even)
             odd = fma(load(mesh.rule, row + 1), fields[index + 1], odd)
         store(fields, at.EXPONENT, even + odd)
-        numbers[at.CREST] = largest(even + odd)
+        numbers[at.HIGHEST] = largest(even + odd)
     # Levels are summed outwards from the target's well, where they must keep the most digits.
     top = -math.inf
     for start, stop, step in ((anchor, count, 1), (anchor - 1, -1, -1)):
-        level, travel = 0.0, 0.0
+        level, variation = 0.0, 0.0
         for position in range(start, stop, step):
             _, numbers = panel(mesh, position)
             numbers[at.LEVEL] = level if step > 0 else level - numbers[at.RISE]
             level += step * numbers[at.RISE]
-            numbers[at.TRAVEL] = travel
-            travel += abs(numbers[at.RISE])
-            top = max(top, numbers[at.LEVEL] + numbers[at.CREST])
+            numbers[at.VARIATION] = variation
+            variation += abs(numbers[at.RISE])
+            top = max(top, numbers[at.LEVEL] + numbers[at.HIGHEST])
     return top
 
 
 @kernel
-def integrate(mesh: Mesh, closure: Closure) -> Sums:
+def integrate(mesh: Mesh, closure: Closure) -> Integrals:
     top = _exponents(mesh, closure)
     inside = outside = zeta = zeta_size = first = second = splat(0.0)
     for position in range(mesh.state[at.COUNT]):
@@ -104,7 +109,7 @@ def integrate(mesh: Mesh, closure: Closure) -> Sums:
         distance = load(fields, at.X) - mesh.geometry[at.TARGET]
         first = fma(mass, distance, first)
         second = fma(mass * distance, distance, second)
-    return Sums(
+    return Integrals(
         top,
         total(inside),
         total(outside),
@@ -116,7 +121,7 @@ def integrate(mesh: Mesh, closure: Closure) -> Sums:
 
 
 @inlined
-def _regional_mass(mesh: Mesh, sums: Sums, x: float) -> float:
+def _regional_mass(mesh: Mesh, sums: Integrals, x: float) -> float:
     """Errors count against the mass on their own side of the edge, so a tiny risk has digits."""
     mass = sums.inside if _is_safe(mesh, x) else sums.outside
     return max(mass, UNDERFLOW * (sums.inside + sums.outside))
@@ -132,9 +137,9 @@ def _edge(mesh: Mesh, upper: bool) -> tuple[Pointer, Pointer, int, float]:
 
 
 @kernel
-def _tail_matters(mesh: Mesh, sums: Sums, upper: bool) -> bool:
-    if side_of(mesh, upper)[at.FATE] == at.LEAKS:
-        return False  # the mesh ends at the brink, and what lies behind it never returns
+def _tail_matters(mesh: Mesh, sums: Integrals, upper: bool) -> bool:
+    if side_of(mesh, upper)[at.OUTCOME] == at.LEAKS:
+        return False  # the mesh ends at the barrier, and what lies behind it never returns
     fields, _, node, origin = _edge(mesh, upper)
     x = fields[node]
     distance = x - mesh.geometry[at.TARGET]
@@ -170,10 +175,10 @@ def _remainder(mesh: Mesh, upper: bool, with_zeta: bool, power: int) -> float:
 
 
 @kernel
-def _with_remainder(mesh: Mesh, sums: Sums, upper: bool) -> Sums:
+def _with_remainder(mesh: Mesh, sums: Integrals, upper: bool) -> Integrals:
     fields, _, node, _ = _edge(mesh, upper)
     mass, inside = _remainder(mesh, upper, False, 0), _is_safe(mesh, fields[node])
-    return Sums(
+    return Integrals(
         sums.top,
         sums.inside + (mass if inside else 0.0),
         sums.outside + (0.0 if inside else mass),
@@ -192,7 +197,7 @@ def _last_modes(mesh: Mesh, values: Lanes) -> float:
 
 
 @kernel
-def _refine(mesh: Mesh, sums: Sums) -> bool:
+def _refine(mesh: Mesh, sums: Integrals) -> bool:
     """Split every panel that is too coarse. Return whether there was one."""
     count = mesh.state[at.COUNT]
     for position in range(count - 1, -1, -1):
@@ -203,8 +208,10 @@ def _refine(mesh: Mesh, sums: Sums) -> bool:
         coarse = _last_modes(mesh, slope) > RESOLUTION + 1e-9 * steepness
         if steepness > NEGLIGIBLE_LOG:
             # A narrow peak can hide between nodes, but cannot rise faster than the slope allows.
-            crest = numbers[at.LEVEL] + numbers[at.CREST] + steepness * WIDEST_NODE_GAP - sums.top
-            coarse |= crest > math.log(mass / half) - NEGLIGIBLE_LOG
+            highest = (
+                numbers[at.LEVEL] + numbers[at.HIGHEST] + steepness * WIDEST_NODE_GAP - sums.top
+            )
+            coarse |= highest > math.log(mass / half) - NEGLIGIBLE_LOG
         coarse |= half * _last_modes(mesh, density) > RESOLUTION * mass
         zeta = density * load(fields, at.ZETA)
         coarse |= half * _last_modes(mesh, zeta) > RESOLUTION * sums.zeta_size
@@ -214,18 +221,18 @@ def _refine(mesh: Mesh, sums: Sums) -> bool:
 
 
 @kernel
-def _rounding_matters(mesh: Mesh, sums: Sums) -> bool:
+def _rounding_matters(mesh: Mesh, sums: Integrals) -> bool:
     """Whether the climb between two wells was so long that their weights have lost their digits."""
     error = splat(0.0)
     for position in range(mesh.state[at.COUNT]):
         fields, numbers = panel(mesh, position)
         mass = load(fields, at.DENSITY) * (load(mesh.rule, at.WEIGHTS) * _half_width(numbers))
-        error = fma(mass, numbers[at.TRAVEL], error)
+        error = fma(mass, numbers[at.VARIATION], error)
     return bool(ROUNDING * total(error) > ACCURACY * (sums.inside + sums.outside))
 
 
 @kernel
-def integrate_adaptively(mesh: Mesh, closure: Closure) -> tuple[int, Sums]:
+def integrate_adaptively(mesh: Mesh, closure: Closure) -> tuple[int, Integrals]:
     """A status and the integrals."""
     while True:
         sums = integrate(mesh, closure)

@@ -18,9 +18,9 @@ from scipy.special import exprel, ndtr
 
 from delaywell.analysis.landscape import DRIFT
 from delaywell.arrays import Array
-from delaywell.theory.transient.setup import Setup, coefficients
+from delaywell.theory.transient.equation import TransientProblem, coefficients
 
-LIMIT = 0.08  # in L1
+LIMIT = 0.08  # in L1: the error that earns a warning. It changes no number
 STEPS_PER_DELAY, DELAYS = 40, 50  # later times are left to the stationary test
 
 
@@ -35,11 +35,11 @@ def _response(rate: float, gain: float, step: float) -> Array:
 
 
 def _gaussian(
-    setup: Setup, drift: Array, response: Array, pull: float, step: float
+    transient: TransientProblem, drift: Array, response: Array, pull: float, step: float
 ) -> tuple[Array, Array]:
     """How far the mean has moved, and the standard deviation, at the end of each step."""
-    problem = setup.problem
-    coupling = coefficients(problem, np.array(setup.mean))[1]
+    problem = transient.problem
+    coupling = coefficients(problem, np.array(transient.mean))[1]
     travel, smoothed = np.cumsum(response) * step, response
     if s_cor := problem.noise.s_cor:
         # Twice the integral of C against the earlier part of h, averaged over a step.
@@ -48,49 +48,53 @@ def _gaussian(
         smoothed = mean_kept * earlier + (1 - mean_kept) * response
     forced = (problem.noise.sigma * coupling) ** 2 * np.cumsum(response * smoothed) * step
     moved = np.convolve(drift, response)[: len(response)] * step
-    return moved, np.sqrt((setup.std * (1 - pull * travel)) ** 2 + forced)
+    return moved, np.sqrt((transient.std * (1 - pull * travel)) ** 2 + forced)
 
 
-def _drifts(setup: Setup, times: Array) -> Array:
+def _drifts(transient: TransientProblem, times: Array) -> Array:
     """The controlled drift at the start's mean, at each of these times."""
-    problem, mean = setup.problem, np.full(len(times), setup.mean)
+    problem, mean = transient.problem, np.full(len(times), transient.mean)
     drifts = coefficients(problem, mean)[0]
     if problem.model.timed:
-        own = problem.model.partials(mean[None], time=np.minimum(times, setup.times[-1])).drift[0]
-        drifts += own - problem.model.terms(setup.mean)[DRIFT]
+        own = problem.model.partials(mean[None], time=np.minimum(times, transient.times[-1])).drift[
+            0
+        ]
+        drifts += own - problem.model.terms(transient.mean)[DRIFT]
     return drifts
 
 
-def _distances(setup: Setup, rate: float, clock: Array) -> Array:
-    """In L1, between the true Gaussian and the step's, at each time of the clock."""
-    gain, step = setup.problem.control.gain, clock[1]
-    pull, drift = rate + gain, _drifts(setup, clock[:-1] + step / 2)
-    decay = pull / setup.factor
-    stepped = np.exp(-decay * clock[:-1]) * exprel(-decay * step) / setup.factor
-    mean, std = _gaussian(setup, drift, _response(rate, gain, step), pull, step)
-    theory_mean, theory_std = _gaussian(setup, drift, stepped, pull, step)
+def _distances(transient: TransientProblem, rate: float, instants: Array) -> Array:
+    """In L1, between the true Gaussian and the step's, at each of these instants."""
+    gain, step = transient.problem.control.gain, instants[1]
+    pull, drift = rate + gain, _drifts(transient, instants[:-1] + step / 2)
+    decay = pull / transient.factor
+    stepped = np.exp(-decay * instants[:-1]) * exprel(-decay * step) / transient.factor
+    mean, std = _gaussian(transient, drift, _response(rate, gain, step), pull, step)
+    theory_mean, theory_std = _gaussian(transient, drift, stepped, pull, step)
     # The distances of a shift alone and of a change of width alone. The second is linearised.
     shifted = 4 * ndtr(np.abs(theory_mean - mean) / (std + theory_std)) - 2
     distances = np.minimum(np.hypot(shifted, np.log(theory_std / std)), 2)
     return np.append(0, np.nan_to_num(distances, nan=2))
 
 
-def lag_warning(setup: Setup, moments: Array) -> str | None:
+def delay_warning(transient: TransientProblem, moments: Array) -> str | None:
     """`moments` is R at the setup's times. It stands for the slope of a well, if there is none."""
-    model, control = setup.problem.model, setup.problem.control
-    if setup.factor == 1:
+    model, control = transient.problem.model, transient.problem.control
+    if transient.factor == 1:
         return None
-    clock = np.linspace(0, DELAYS * control.delay, STEPS_PER_DELAY * DELAYS + 1)
+    instants = np.linspace(0, DELAYS * control.delay, STEPS_PER_DELAY * DELAYS + 1)
     if model.has_well:
         rate = -float(model.terms(model.landscape.well)[DRIFT + 1])
-        distance = np.interp(setup.times, clock, _distances(setup, rate, clock), right=0)
-    else:  # no stationary test follows, so the clock's last stretch speaks for all later times
+        distance = np.interp(
+            transient.times, instants, _distances(transient, rate, instants), right=0
+        )
+    else:  # no stationary test follows, so the later half stands for all later times
         rates = -np.array([moments.min(), moments.max()]) - control.gain
-        worst = np.max([_distances(setup, rate, clock) for rate in rates], axis=0)
-        distance = np.interp(setup.times, clock, worst, right=worst[len(worst) // 2 :].max())
+        worst = np.max([_distances(transient, rate, instants) for rate in rates], axis=0)
+        distance = np.interp(transient.times, instants, worst, right=worst[len(worst) // 2 :].max())
     if distance.max() < LIMIT:
         return None
     return (
-        f"The small-delay step is off here: at t = {setup.times[distance.argmax()]:g} the density "
-        f"is about {distance.max():.2g} in L1 from the true one. Use snapshots."
+        f"The small-delay step is off here: at t = {transient.times[distance.argmax()]:g} the "
+        f"density is about {distance.max():.2g} in L1 from the true one. Use snapshots."
     )

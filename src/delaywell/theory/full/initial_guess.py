@@ -1,7 +1,11 @@
 """A rough density over the whole support. It says where to solve, or why there is no answer.
 
-It is the density under white noise and without delay, with the noise's strength set so that a
-linear well would have its true variance. No number of the result comes from it.
+It is the exact density under white noise and without delay,
+
+    p ∝ exp(∫ 2 F / (r σ² g²) dx) / |g|,
+
+with the noise's strength scaled by r so that a linear well would have its true variance under the
+delay and the noise's memory. No number of the result comes from it.
 """
 
 import math
@@ -14,19 +18,20 @@ from delaywell.analysis.stability import linear_variance
 from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.results.curves import cumulative
+from delaywell.theory.full.equation import Axis, ScaledEquation, plain_walls
 from delaywell.theory.full.existence import check_end, check_large_swings, check_stable
-from delaywell.theory.full.scaled import Axis, Equation, plain_walls
 
+# How far the support is probed. Nearer to an end, x has under five digits left for the distance.
 NEAREST = 1e-11  # to a finite end, as a share of the way there or of the end's own size
 FARTHEST = 1e8  # in lengths of the landscape, or widths of the well
 DEEPEST = 125  # the solver follows the density down to exp(-DEEPEST) of its peak
 
 
 @dataclass(frozen=True)
-class Outline:
-    equation: Equation
+class InitialGuess:
+    equation: ScaledEquation
     q: Array
-    level: Array  # the log of the mass per unit of q, with 0 at the highest peak
+    log_p: Array  # with 0 at the highest peak
 
 
 def _probes(problem: Problem, wells: Array) -> Array:
@@ -58,7 +63,7 @@ def _variance_ratio(problem: Problem, rate: float) -> float:
 
 
 @np.errstate(all="ignore")  # formulas overflow far out, and those points are dropped
-def outline_of(problem: Problem) -> Outline:
+def initial_guess(problem: Problem) -> InitialGuess:
     model, landscape = problem.model, problem.model.landscape
     wells = controlled_wells(model.terms, landscape, problem.control.gain, problem.shift)
     if len(wells):
@@ -70,17 +75,22 @@ def outline_of(problem: Problem) -> Outline:
 
     x = _probes(problem, wells)
     drift, coupling, _ = problem.controlled_terms(x)
-    pull = drift / (problem.noise.sigma * coupling)
-    x, pull, coupling = (part[np.abs(pull) < 1e100] for part in (x, pull, coupling))
+    scaled_drift = drift / (problem.noise.sigma * coupling)
+    x, scaled_drift, coupling = (
+        part[np.abs(scaled_drift) < 1e100] for part in (x, scaled_drift, coupling)
+    )
     # Summed outwards from the well, since the far ends are so deep that they swamp it.
-    force, home = 2 * pull / (problem.noise.sigma * coupling), int(np.abs(x - well).argmin())
+    force, origin = (
+        2 * scaled_drift / (problem.noise.sigma * coupling),
+        int(np.abs(x - well).argmin()),
+    )
     potential = np.append(
-        cumulative(x[home::-1], force[home::-1])[:0:-1], cumulative(x[home:], force[home:])
+        cumulative(x[origin::-1], force[origin::-1])[:0:-1], cumulative(x[origin:], force[origin:])
     )
     for end, side in ((landscape.lower, -1), (landscape.upper, 1)):
         distance = np.abs(x - (end.position if end.kind == "zero" else well))
-        level = potential - (0 if end.kind == "horizon" else np.log(coupling / distance))
-        check_end(problem, end, side, level)
+        log_p = potential - (0 if end.kind == "horizon" else np.log(coupling / distance))
+        check_end(problem, end, side, log_p)
     check_large_swings(problem, x, well)
 
     well_rate = -float(problem.controlled_terms(np.array([well]))[2][0])
@@ -90,15 +100,18 @@ def outline_of(problem: Problem) -> Outline:
         pdf = np.exp(log_pdf - log_pdf.max())
         # The mean of -ζ, integrated by parts. It is positive even where there are two wells.
         rate = max(
-            2 / ratio * float(np.trapezoid(pull**2 * pdf, x) / np.trapezoid(pdf, x)), well_rate
+            2 / ratio * float(np.trapezoid(scaled_drift**2 * pdf, x) / np.trapezoid(pdf, x)),
+            well_rate,
         )
         ratio *= (_variance_ratio(problem, rate) / ratio) ** damping
     log_pdf = potential / ratio - np.log(coupling)
     axis = _axis(problem, x, log_pdf - log_pdf.max(), wells)
     q = axis.coordinate(x)
-    level = log_pdf + np.log(axis.place(q)[1])
-    rising = np.append(True, np.diff(q) > 0) & np.isfinite(level)
-    return Outline(Equation(problem, axis, rate), q[rising], level[rising] - level[rising].max())
+    log_p = log_pdf + np.log(axis.place(q)[1])
+    rising = np.append(True, np.diff(q) > 0) & np.isfinite(log_p)
+    return InitialGuess(
+        ScaledEquation(problem, axis, rate), q[rising], log_p[rising] - log_p[rising].max()
+    )
 
 
 def _axis(problem: Problem, x: Array, log_pdf: Array, wells: Array) -> Axis:
@@ -107,9 +120,9 @@ def _axis(problem: Problem, x: Array, log_pdf: Array, wells: Array) -> Axis:
     lower, upper = landscape.lower.position, landscape.upper.position
     mass = cumulative(x, np.exp(log_pdf))
     low, centre, high = np.interp([0.1, 0.5, 0.9], mass / mass[-1], x).tolist()
-    marks = np.append(wells, [edge for edge in problem.safe if lower < edge < upper])
-    marks = marks[np.interp(marks, x, log_pdf) > -DEEPEST]
-    length = max(1.6 * (high - low), np.abs(marks - centre).max(initial=0))
+    landmarks = np.append(wells, [edge for edge in problem.safe if lower < edge < upper])
+    landmarks = landmarks[np.interp(landmarks, x, log_pdf) > -DEEPEST]
+    length = max(1.6 * (high - low), np.abs(landmarks - centre).max(initial=0))
     # Cells shrink towards a finite end, unless it is a wall at which the density is smooth.
     lower, upper = np.where(plain_walls(problem), [-math.inf, math.inf], [lower, upper]).tolist()
     length = min(length, 2 * (centre - lower), 2 * (upper - centre))

@@ -1,4 +1,16 @@
-"""The equation in units of its own, along a coordinate q in which cells are equal."""
+"""The delay equation as a Markov process, in its own units and along a stretched coordinate.
+
+The history. Let η_k = ∫ P_k(θ) dx(t - θτ), over the last delay, with P_k the orthonormal Legendre
+polynomials on [0, 1]. Then x(t - τ) = x - η_0. Keeping n of them, and closing as Gauss collocation
+does, gives the linear filter
+
+    X dη = e_0 dx - η dt / τ,
+
+where X is the tridiagonal matrix that integrates Legendre polynomials. The transfer function from x
+to x - η_0 is then the (n, n) Padé approximant of exp(-pτ).
+
+The coordinate. Cells are equal in q, and x(q) makes them fine in the bulk and coarse in the tails.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_continuous_lyapunov
 from scipy.special import expit
 
 from delaywell.analysis.landscape import COUPLING
@@ -14,11 +27,15 @@ from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.theory.boundaries import reflecting_walls
 
+# @@SOFT@@
 SOFTNESS = 0.25  # cells shrink over this share of the way from the centre to a finite end
 
 
 def _soften(x: Array, end: float, width: float) -> tuple[Array, Array]:
-    """Bend the line so that it never passes `end`. The width is negative at an upper end."""
+    """A softplus, which keeps x from passing `end`, and its slope.
+
+    The width is negative at an upper end.
+    """
     if math.isinf(end):
         return x, np.ones_like(x)
     return end + width * np.logaddexp(0, (x - end) / width), expit((x - end) / width)
@@ -41,7 +58,7 @@ class Axis:
     heavy: bool = False  # a tail spans many decades, so cells must grow faster still
 
     @property
-    def _bends(self) -> tuple[tuple[float, float], tuple[float, float]]:
+    def _softenings(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """Each softening's end and width. The second carries the first's end to `upper`."""
         last = self.lower, SOFTNESS * (self.centre - self.lower)
         upper = float(_unsoften(np.array(self.upper), *last))
@@ -52,14 +69,14 @@ class Axis:
         q = np.asarray(q, dtype=float)
         u, growth = (q + q**3 / 3, 1 + q**2) if self.heavy else (q, 1)
         x, stretch = self.centre + self.length * np.sinh(u), growth * np.cosh(u)
-        for end, width in self._bends:
+        for end, width in self._softenings:
             x, slope = _soften(x, end, width)
             stretch = stretch * slope
         return x, stretch
 
     def coordinate(self, x: ArrayLike) -> Array:
         line = np.asarray(x, dtype=float)
-        for end, width in self._bends[::-1]:
+        for end, width in self._softenings[::-1]:
             line = _unsoften(line, end, width)
         u = np.arcsinh((line - self.centre) / self.length)
         return np.asarray(2 * np.sinh(np.arcsinh(1.5 * u) / 3) if self.heavy else u)
@@ -75,7 +92,7 @@ def plain_walls(problem: Problem) -> tuple[bool, bool]:
     return lower, upper
 
 
-class Terms(NamedTuple):
+class ScaledTerms(NamedTuple):
     stretch: Array  # dx/dq
     drift: Array  # F, with the feedback as it would be without delay
     noise: Array  # G = σ |g|
@@ -84,7 +101,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Equation:
+class ScaledEquation:
     """dx/dt = F(x) + gain η_0 + G(x) ξ, in units of the axis's length and of 1 / `rate`."""
 
     problem: Problem
@@ -103,12 +120,12 @@ class Equation:
     def s_cor(self) -> float:
         return self.problem.noise.s_cor * self.rate
 
-    def terms(self, q: Array) -> Terms:
+    def terms(self, q: Array) -> ScaledTerms:
         x, stretch = self.axis.place(q)
         drift, coupling, zeta = self.problem.controlled_terms(x)
         value, slope = self.problem.model.terms(x)[COUPLING : COUPLING + 2]
         length = self.axis.length
-        return Terms(
+        return ScaledTerms(
             stretch,
             drift / (length * self.rate),
             self.problem.noise.sigma * coupling / (length * math.sqrt(self.rate)),
@@ -116,7 +133,7 @@ class Equation:
             zeta / self.rate,
         )
 
-    def averaged(self, q: Array, cell: float) -> Terms:
+    def averaged(self, q: Array, cell: float) -> ScaledTerms:
         """A slope jumps at a kink. Its mean over the cell keeps the error of second order."""
         terms = self.terms(q)
         for kink in self.axis.coordinate(self.problem.model.kinks):
@@ -145,3 +162,47 @@ class Equation:
         if upper < landscape.upper.position:
             parts[1] = float(self.axis.coordinate(upper)), math.inf
         return parts
+
+
+def history_filter(states: int, delay: float) -> tuple[Array, Array]:
+    """A and B of dη = A η dt + B dx."""
+    if not states:
+        return np.zeros((0, 0)), np.zeros(0)
+    beside = 1 / (2 * np.sqrt(4 * np.arange(1, states) ** 2 - 1))
+    integration = np.diag(beside, -1) - np.diag(beside, 1)
+    integration[0, 0] = 0.5
+    inverse = np.linalg.inv(integration)
+    return -inverse / delay, inverse[:, 0]
+
+
+class LinearResponse(NamedTuple):
+    """Of x, and of the hidden state z given x: the velocity if the noise is coloured, then η."""
+
+    variance: float
+    slope: Array  # of the mean of z against x
+    covariance: Array
+
+
+def linear_response(
+    rate: float, gain: float, delay: float, s_cor: float, states: int
+) -> LinearResponse:
+    """The stationary state of dx/dt = -rate x + gain η_0 + ξ. The rate includes the gain."""
+    decay, forcing = history_filter(states, delay)
+    first = 2 if s_cor else 1  # x, and ξ if it is a state, come before η
+    size = first + states
+    flow, noise_input = np.zeros((size, size)), np.zeros(size)
+    flow[0, 0] = -rate
+    flow[0, first : first + 1] = gain
+    if s_cor:
+        flow[0, 1], flow[1, 1], noise_input[1] = 1, -1 / s_cor, 1 / s_cor
+    else:
+        noise_input[0], noise_input[1:] = 1, forcing
+    flow[first:] = np.outer(forcing, flow[0])
+    flow[first:, first:] += decay
+    joint = solve_continuous_lyapunov(flow, -np.outer(noise_input, noise_input))
+    if s_cor:
+        to_velocity = np.eye(size)
+        to_velocity[1] = flow[0]
+        joint = to_velocity @ joint @ to_velocity.T
+    slope = joint[0, 1:] / joint[0, 0]
+    return LinearResponse(float(joint[0, 0]), slope, joint[1:, 1:] - np.outer(slope, joint[0, 1:]))

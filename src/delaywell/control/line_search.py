@@ -1,26 +1,37 @@
-"""Searches along a risk curve, in few steps, since each is a solution of the delay equation.
+"""Line searches along the risk curve, in few steps, since each solves the delay equation.
 
-They assume that the risk falls with the gain to one minimum, and then rises. They step in the
+They assume that the risk falls with the gain to one minimum, and then rises. They work in the
 logarithms of gain and risk, in which the curve is nearly straight.
+
+- `safest_gain` brackets the minimum, bisects, and ends with one parabolic interpolation.
+- `least_safe_gain` brackets the gain at which the risk meets a limit, and ends with a secant step.
+- `first_clean_gain` scans upwards for a density with one peak and no inflated tail, and bisects.
+
+See Press et al., Numerical Recipes, chapters 9 and 10, for bracketing and for both final steps.
 """
 
 import math
 from typing import NamedTuple
 
-from delaywell.control.curve import RiskCurve
+from delaywell.control.objective import RiskCurve
 
-FIRST_STEP, LONGEST_STEP = 1.1, 2.0  # ratios of gains
+# Steps are ratios of gains. @@LINE@@
+FIRST_STEP, LONGEST_STEP = 1.1, 2.0
 WIDE_STEP = 1.2  # about the safest gain, where the curve is flat
 CLEAN_STEP = 1.15  # a window of clean densities that is narrower can be missed
-EDGE_STEP = 1.03
-PRECISION = 1.01
-FLATTEST = 0.05
-FAINTEST = 1e-3  # a gain under this share of the calmest, and of the model's rate, counts as none
+EDGE_STEP = 1.03  # the narrowest side of a bracket about the minimum that is still halved
+PRECISION = 1.01  # half of the 2% to which `design` promises the least gain
+LEAST_SLOPE = 0.05  # a floor on `steepness`, by which its callers divide
+NEGLIGIBLE_GAIN = 1e-3  # a gain under this share of the problem's own scale counts as zero
 SATURATED = 0.9  # a risk above this may be on a plateau
-MOST_HIDDEN = 0.3  # in the logarithm of the risk; a parabola then finds most of the rest
+# How far the log risk could lie under the best point's, for the bisection to end. The parabola then
+# finds most of the rest.
+MOST_HIDDEN = 0.3
 
 
 class Bracket(NamedTuple):
+    """Three gains, of which the middle one has the least risk."""
+
     below: float
     best: float
     above: float
@@ -32,7 +43,11 @@ def _log_risk(curve: RiskCurve, gain: float) -> float:
 
 def _allowed(curve: RiskCurve, gain: float) -> float:
     gains = curve.gains
-    return gains.allowed(gain) if gain > FAINTEST * min(gains.rate, gains.calmest) else 0.0
+    return (
+        gains.allowed(gain)
+        if gain > NEGLIGIBLE_GAIN * min(gains.rate, gains.least_variance_gain)
+        else 0.0
+    )
 
 
 def _crossing(curve: RiskCurve, first: float, second: float, risk: float) -> float | None:
@@ -49,7 +64,7 @@ def steepness(curve: RiskCurve, gain: float) -> float:
     """-d log risk / d log gain, from the nearest lower gain whose risk differs clearly."""
     here = curve(gain)
     if not (gain and 0 < here.risk < math.inf):
-        return FLATTEST
+        return LEAST_SLOPE
 
     def differs(other: float) -> bool:
         there = curve(other)
@@ -59,19 +74,25 @@ def steepness(curve: RiskCurve, gain: float) -> float:
     near = (other for other in curve.points if gain / LONGEST_STEP < other < gain / PRECISION**2)
     other = max(filter(differs, near), default=None) or curve.gains.allowed(gain / WIDE_STEP)
     return max(
-        (_log_risk(curve, other) - _log_risk(curve, gain)) / math.log(gain / other), FLATTEST
+        (_log_risk(curve, other) - _log_risk(curve, gain)) / math.log(gain / other), LEAST_SLOPE
     )
 
 
 def _some_density(curve: RiskCurve) -> float:
     """The linear well's best gain, or failing that another at which there is a density."""
     gains = curve.gains
-    others = (gains.allowed(gains.calmest * share) for share in (1, 0.6, 1.3, 0.3, 0.1, 0.01, 0))
-    return next((gain for gain in others if curve(gain).risk < math.inf), gains.calmest)
+    others = (
+        gains.allowed(gains.least_variance_gain * share)
+        for share in (1, 0.6, 1.3, 0.3, 0.1, 0.01, 0)
+    )
+    return next((gain for gain in others if curve(gain).risk < math.inf), gains.least_variance_gain)
 
 
-def _on_a_slope(curve: RiskCurve, gain: float) -> float:
-    """A shift outside the safe region makes the risk 1 at all high gains, with no way downhill."""
+def _off_the_plateau(curve: RiskCurve, gain: float) -> float:
+    """A gain from which the risk has a slope to follow.
+
+    A shift outside the safe region makes the risk 1 at all high gains, so the gain is halved.
+    """
     lower = gain
     while lower and curve(lower).risk > SATURATED:
         lower = _allowed(curve, lower / LONGEST_STEP)
@@ -79,7 +100,7 @@ def _on_a_slope(curve: RiskCurve, gain: float) -> float:
 
 
 def _bracket(curve: RiskCurve, best: float) -> Bracket:
-    """Walk downhill, to three gains of which the middle one has the least risk."""
+    """Step downhill from `best` until the risk rises again."""
     below, above = _allowed(curve, best / WIDE_STEP), None
     while best and curve(below).risk < curve(best).risk:
         ratio = 1 / WIDE_STEP if above is None else max((below / best) ** 2, 0.2)
@@ -124,11 +145,11 @@ def _rises(curve: RiskCurve, bracket: Bracket) -> list[tuple[float, float]]:
 
 
 def safest_gain(curve: RiskCurve) -> float:
-    """Walk downhill from the linear well's best gain, and finish with a parabola."""
+    """The gain of least risk, searched from that of least variance in the linearised well."""
     best = _some_density(curve)
     if not best or not 0 < curve(best).risk < math.inf:
         return best  # there is no risk to compare
-    below, best, above = bracket = _narrowed(curve, _bracket(curve, _on_a_slope(curve, best)))
+    below, best, above = bracket = _narrowed(curve, _bracket(curve, _off_the_plateau(curve, best)))
     if 0 < below < best < above and all(0 < curve(gain).risk < math.inf for gain in bracket):
         (left, before), (right, after) = _rises(curve, bracket)
         move = (before * right**2 - after * left**2) / (2 * (before * right + after * left) or 1)
@@ -138,19 +159,19 @@ def safest_gain(curve: RiskCurve) -> float:
 
 
 def _some_safe_gain(curve: RiskCurve, risk: float, guess: float) -> float | None:
-    """Walk up from the guess while the risk falls. Failing that, ask for the safest gain."""
+    """Any gain that meets this risk. Step up from the guess, or else try the safest gain."""
     if known := [gain for gain, point in curve.points.items() if point.risk <= risk]:
         return min(known)
     gains = curve.gains
-    before, gain = 0.0, gains.allowed(min(guess, gains.calmest))
+    before, gain = 0.0, gains.allowed(min(guess, gains.least_variance_gain))
     while curve(gain).risk > risk:
-        if gain >= gains.calmest or (before and curve(before).risk < curve(gain).risk):
+        if gain >= gains.least_variance_gain or (before and curve(before).risk < curve(gain).risk):
             safest = safest_gain(curve)
             return safest if curve(safest).risk <= risk else None
         step = gain * (LONGEST_STEP if before else FIRST_STEP) or 0.1 * gains.rate
         if crossing := _crossing(curve, before, gain, risk):
             step = min(step, crossing * PRECISION**2)
-        before, gain = gain, gains.allowed(min(step, gains.calmest))
+        before, gain = gain, gains.allowed(min(step, gains.least_variance_gain))
     return gain
 
 
@@ -163,7 +184,7 @@ def least_safe_gain(curve: RiskCurve, risk: float, guess: float) -> float | None
         if not safe:
             return safe
         unsafe = max((gain for gain in curve.points if gain < safe), default=None)
-        if unsafe is None:  # walk down
+        if unsafe is None:  # no lower bracket yet
             crossing = _crossing(curve, safer[0], safe, risk) if safer else safe / FIRST_STEP
             curve(_allowed(curve, max((crossing or 0) / PRECISION**2, safe / LONGEST_STEP**2)))
             continue
@@ -183,12 +204,14 @@ def least_safe_gain(curve: RiskCurve, risk: float, guess: float) -> float | None
 def first_clean_gain(curve: RiskCurve, start: float, risk: float, guess: float) -> float | None:
     """The first gain from `start` with a clean density, before the risk has risen past `risk`.
 
-    The regime is not monotone in the gain, so this walks up before it bisects. It skips the gains
+    The regime is not monotone in the gain, so this scans before it bisects. It skips the gains
     well under `guess`.
     """
     gains, unclean, gain = curve.gains, None, start
     while not curve.clean(gain):
-        if gain >= gains.highest or (gain > max(start, gains.calmest) and curve(gain).risk > risk):
+        if gain >= gains.highest or (
+            gain > max(start, gains.least_variance_gain) and curve(gain).risk > risk
+        ):
             return None
         step = max(gain * CLEAN_STEP, guess / CLEAN_STEP if guess > 0 else 0.05 * gains.rate)
         unclean, gain = gain, gains.allowed(step)
