@@ -1,6 +1,6 @@
 """How far the results move when a tuning constant of theory/ or control/ is halved or doubled.
 
-`python -m benchmarks constants_theory` takes some minutes. To run a part of it, give words that
+`python -m benchmarks constants_theory` takes two minutes. To run a part of it, give words that
 the constants' names must hold: `python -m benchmarks.constants_theory full.pilot DAMPING`.
 
 The comments beside the constants quote this table. Those of the compiled closure solver are not
@@ -10,7 +10,6 @@ in it, since they are fixed when it is compiled.
 import importlib
 import math
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -109,17 +108,12 @@ def scaled(module: str, name: str, factor: float) -> Iterator[None]:
     basis_within.cache_clear()
 
 
-def timed(work: Callable[[], Answers]) -> tuple[np.ndarray, float]:
-    start = time.process_time()
-    return np.array(work()), time.process_time() - start
-
-
 if __name__ == "__main__":
     use_one_core()
     warnings.simplefilter("ignore", dw.ValidityWarning)
     header(
         "Constants of theory/ and control/: the worst over a few problems",
-        *("Constant", "Times", "Relative change", "Over the claimed error", "Cost ratio"),
+        *("Constant", "Times", "Relative change", "Over the claimed error"),
     )
     usual = {}
     for module, (work, names) in CONSTANTS.items():
@@ -127,16 +121,15 @@ if __name__ == "__main__":
             if sys.argv[1:] and not any(word in f"{module}.{name}" for word in sys.argv[1:]):
                 continue
             if work not in usual:
-                work()  # compiles the models
-                usual[work] = timed(work)
-            (values, errors), seconds = usual[work][0].T, usual[work][1]
+                usual[work] = np.array(work())
+            values, errors = usual[work].T
             for factor in (0.5, 2):
                 try:
                     with scaled(module, name, factor):
-                        answers, spent = timed(work)
+                        answers = np.array(work())
                 except dw.SolverError as error:
-                    row(f"{module}.{name}", factor, error.cause, "", "")
+                    row(f"{module}.{name}", factor, error.cause, "")
                     continue
                 moved = np.abs(answers[:, 0] - values)
                 shares = float((moved / values).max()), float((moved / errors).max())
-                row(f"{module}.{name}", factor, *shares, spent / seconds)
+                row(f"{module}.{name}", factor, *shares)

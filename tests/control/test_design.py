@@ -289,7 +289,7 @@ def test_what_is_too_small_to_measure_is_a_bound():
 
 
 def test_a_long_search_says_its_cost_and_each_gain(monkeypatch, capsys):
-    monkeypatch.setattr("delaywell.control.commentary.QUIET_SECONDS", 0)
+    monkeypatch.setattr("delaywell.control.evaluation.QUIET_SECONDS", 0)
     designed(LINEAR, NOISE, 0.1, max_gain=2)
     assert not capsys.readouterr().err
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)

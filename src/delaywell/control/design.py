@@ -38,7 +38,9 @@ from delaywell.results.histogram import Histogram
 from delaywell.theory.boundaries import NoStationaryDensity
 
 # The first gain to be simulated lies above the least, to leave room for the sampling error. It aims
-# at a risk that is lower by the share ROOM, within these two ratios of gains. @@DESIGN@@
+# at a risk that is lower by the share ROOM, within these two ratios of gains. Halving or doubling
+# the share, or a ratio's excess over 1, moves a least gain by 0.7% at most
+# (benchmarks/constants_theory.py).
 ROOM, HEADROOM, MOST_HEADROOM = 0.06, 1.007, 1.012
 TOLERANCE = 1.015  # of the gain returned over the least, inside the 2% that is promised
 MAX_TRIALS = 8  # confirming simulations. It limits the cost

@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 from delaywell.control.objective import RiskCurve
 
-# Steps are ratios of gains. @@LINE@@
+# Steps are ratios of gains. They were chosen for speed. Halving or doubling the excess over 1 of
+# the first three, or of PRECISION, moves a least gain by 0.03% at most
+# (benchmarks/constants_theory.py).
 FIRST_STEP, LONGEST_STEP = 1.1, 2.0
 WIDE_STEP = 1.2  # about the safest gain, where the curve is flat
 CLEAN_STEP = 1.15  # a window of clean densities that is narrower can be missed

@@ -27,7 +27,8 @@ from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.theory.boundaries import reflecting_walls
 
-# @@SOFT@@
+# Halving or doubling it moves four risks by at most 0.4 of their estimated errors
+# (benchmarks/constants_theory.py).
 SOFTNESS = 0.25  # cells shrink over this share of the way from the centre to a finite end
 
 

@@ -20,7 +20,9 @@ from scipy.interpolate import BSpline
 from delaywell.arrays import Array
 from delaywell.theory.full.equation import ScaledEquation, ScaledTerms
 
-# These, and the weights in the fits below, set only how fast the expansion converges. @@FRAME@@
+# These, and the weights in the fits below, set only how fast the expansion converges. Halving or
+# doubling any of the three moves four risks by at most 0.7 of their estimated errors
+# (benchmarks/constants_theory.py).
 CELLS_PER_KNOT = 2.3
 UNTRUSTED_WEIGHT = 0.03  # the weight in a fit of a cell whose moments make no sense
 WIDENING = 0.15  # of the way from the mean log width to the greatest: a narrow frame diverges

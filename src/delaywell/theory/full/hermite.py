@@ -17,7 +17,8 @@ from delaywell.arrays import Array
 
 Indices = NDArray[np.intp]
 # The damping rises as this power of the degree. A gentler rise damps the middle degrees too, and
-# biases a rare risk low. @@POWER@@
+# biases a rare risk low. Halving or doubling it moves four risks by at most 0.5 of their estimated
+# errors (benchmarks/constants_theory.py).
 DAMPING_POWER = 10
 
 

@@ -37,7 +37,8 @@ from delaywell.theory.full.frame import Breakdown, Frame, FrameValues
 from delaywell.theory.full.hermite import Basis, OperatorSum
 
 # The damping rate of the highest degree, over the rate at which paths cross an e-fold of the
-# density. @@DAMP@@
+# density. Halving or doubling either moves four risks by at most 0.2 of their estimated errors
+# (benchmarks/constants_theory.py).
 COLOURED_DAMPING, WHITE_DAMPING = 3.0, 1.5
 MatrixAt = Callable[[int], Array]
 BlockRow = tuple[

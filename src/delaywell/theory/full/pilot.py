@@ -21,7 +21,8 @@ from delaywell.theory.full.initial_guess import DEEPEST, InitialGuess
 from delaywell.theory.full.moments import Moments
 
 # These choose the span and the cells. What a poor choice costs is counted in the estimated error.
-# @@PILOT@@
+# Halving or doubling a depth, LEAST_CELLS or a factor moves four risks by at most 1.2 times their
+# estimated errors, and 0.02% (benchmarks/constants_theory.py).
 FIRST_DEPTH = 6  # at which the first span ends
 BULK_DEPTH, RISK_MARGIN = 12, 8  # later ones end this far under the peak, and under the risk
 LEAST_CELLS, MOST_PILOT_CELLS = 32, 160

@@ -37,11 +37,14 @@ NEGLIGIBLE_RISK = 1e-13  # one under this that cannot be resolved does not withh
 NEGLIGIBLE_DELAY = 2e-5  # of aτ. Ignoring it changes a variance by about 2aτ, or 4% of the aim
 
 # A difference between two solutions overstates the error of the better one, and is divided by
-# these. benchmarks/full_problems.py checks the resulting estimates against simulation.
-# @@DIV@@
+# these. benchmarks/full_problems.py checks the resulting estimates against simulation. Halving or
+# doubling one changes when refinement stops, and moves four risks by at most 0.5 of their estimated
+# errors (benchmarks/constants_theory.py).
 GRID_DIVISOR, EARLIER_DIVISOR, FILTER_DIVISOR, TRIAL_DIVISOR = 5, 8, 2, 3
 
-# The order of refinement. @@ORDER@@
+# The order of refinement. It was tuned for speed. Halving or doubling a single number from
+# VELOCITY_DEGREES on moves four risks by at most 0.5 of their estimated errors
+# (benchmarks/constants_theory.py).
 ORDERS = (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38)  # the stages' degrees in the history
 LONG_FILTER = 5  # with so many states, the stages start one degree lower
 VELOCITY_DEGREES = 3  # for each degree in the history

@@ -36,7 +36,9 @@ from delaywell.theory.boundaries import reflecting_walls
 from delaywell.theory.grid import grid_map, with_faces_at
 from delaywell.theory.transient.equation import TransientProblem, coefficients, strongest_coupling
 
-# The coarsest grid, which `evolution` refines until the error is met. @@SCHEME@@
+# The coarsest grid, which `evolution` refines until the error is met. Halving or doubling any of
+# these moves three transients by at most a quarter of their estimated errors
+# (benchmarks/constants_theory.py).
 LOG_STEP = 0.1  # a step over the time so far
 EVEN_STEPS, STEPS_PER_VARIATION = 30, 10
 FIRST_CELLS = 200

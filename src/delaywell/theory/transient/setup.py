@@ -28,7 +28,8 @@ from delaywell.theory.transient.equation import (
 from delaywell.theory.transient.scheme import step_counts, steps
 from delaywell.theory.validity import check_start
 
-# @@SETUP@@
+# These choose the grid's ends and the width of a point. Halving or doubling any moves three
+# transients by under a tenth of their estimated errors (benchmarks/constants_theory.py).
 NEGLECTED_TAIL = 1e-7  # in an end cell: a thousandth of the tolerance in L1
 CORE_TAIL = 1e-4  # cells are even, in units of the noise, over all but this much of the mass
 MAX_ATTEMPTS = 200
