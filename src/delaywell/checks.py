@@ -1,4 +1,8 @@
-"""Checks on the numbers that users pass."""
+"""Checks on what users pass.
+
+Each takes the argument's name and its value. It returns the value in a standard form, so that equal
+inputs have equal digests, or raises an `InputError` that says what to give instead.
+"""
 
 import math
 import numbers
@@ -7,7 +11,7 @@ from typing import Any
 
 from delaywell.errors import InputError
 
-MAX_TIMES = 1000
+MAX_TIMES = 1000  # each keeps a whole density
 
 
 def is_many(value: Any) -> bool:
@@ -64,7 +68,11 @@ def sequence(name: str, values: Any) -> list[Any]:
 
 
 def rounded(value: float, digits: int) -> float:
-    """To so many significant digits. What is computed is rounded before it feeds a simulation."""
+    """To so many significant digits.
+
+    NumPy's last digits differ between machines, so what it computes is rounded before it feeds a
+    simulation, which then gives the same bits everywhere.
+    """
     return float(f"{value:.{digits}g}") + 0.0
 
 

@@ -1,4 +1,8 @@
-"""Whole-or-nothing writes, and digests of values, of files and of the package's own source."""
+"""Atomic writes, and digests of values, of files and of the package's own source.
+
+A file is written under a temporary name and then renamed, so a job that is killed leaves either the
+whole file or none. Digests are SHA-256. They name stored points and cached kernels.
+"""
 
 import glob
 import hashlib

@@ -6,7 +6,14 @@ import pytest
 from scipy.special import lambertw
 
 import delaywell as dw
-from delaywell.analysis.stability import critical_gain, linear_variance, small_delay_variance
+from delaywell.analysis.stability import (
+    Linearisation,
+    critical_gain,
+    is_stable,
+    linear_variance,
+    small_delay_variance,
+)
+from delaywell.formulas.delays import Lag
 
 
 @pytest.mark.parametrize("s_cor", [0, 1e-3, 0.25, 30])
@@ -47,3 +54,12 @@ def test_some_delays_have_no_critical_gain():
 def test_the_small_delay_variance_is_the_theorys(linear):
     p = dw.solve(linear, dw.Noise(1, 0.3), dw.Control(1, 0.1))
     assert small_delay_variance(1, 1, 0.1, 0.3) == pytest.approx(p.variance)
+
+
+@pytest.mark.parametrize("share", [0.99, 1.01])
+def test_the_winding_number_agrees_with_the_critical_gain(share):
+    """Half of the gain is a delayed term, and the other half is the feedback."""
+    half = share * float(critical_gain(0.5, 2.0)) / 2
+    linear = Linearisation.of(np.array([[-0.5, -half]]), [Lag("past", 0, 0)], [2.0])
+    assert is_stable(linear)
+    assert is_stable(linear.with_feedback(half, 2.0)) == (share < 1)

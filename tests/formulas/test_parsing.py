@@ -147,8 +147,8 @@ def test_our_elementary_functions_are_good_to_the_last_digits():
 def test_our_functions_give_the_same_bits_on_any_cpu():
     script = """
 import numpy as np
-from delaywell.model.evaluator import evaluator
-from delaywell.model.formulas import Formula
+from delaywell.formulas.evaluation import evaluator
+from delaywell.formulas.evaluation import Formula
 formula = Formula.of("atan(x) + sinh(x)/cosh(2*x) + erf(x) + max(x, 0.1)^q", ["x"], {"q": 0.3})
 print(evaluator([formula], ["x"], {"q": 0.3})(np.arange(-500, 500) / 100).tolist())
 """

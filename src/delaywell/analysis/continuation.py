@@ -1,4 +1,10 @@
-"""Follow a well of a scalar model while its parameters change."""
+"""Follow a stable equilibrium of one variable while the parameters change.
+
+This is natural-parameter continuation. The parameters move a step along the straight line from
+their old values to their new ones, and the corrector follows the drift from the last equilibrium to
+the next zero. Unlike Newton's method, that cannot converge to an unstable equilibrium. A step that
+moves the equilibrium too far is shortened. At a fold no step is short enough, which detects it.
+"""
 
 from collections.abc import Callable
 
@@ -6,18 +12,22 @@ import numpy as np
 
 from delaywell.analysis.landscape import DRIFT, Landscape, Terms
 
-FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 2**-12, 1 / 16, 1e-13  # as shares of the whole change
-LONGEST_MOVE = 0.05  # in a step, as a share of the model's length and the way so far
-REACH = np.append(0.0, np.geomspace(1e-12, 1, 255))
+# Shares of the whole change. The shortest is near the rounding of a share, so that an equilibrium
+# counts as vanished only if double precision cannot follow it. The others set the cost.
+FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 2**-12, 1 / 16, 1e-13
+# The longest move in one step, as a share of the model's length plus the distance moved so far.
+# That length is at most the distance to a barrier, so a move is far too short to cross one.
+LONGEST_MOVE = 0.05
+# Where the corrector looks for a zero of the drift, as shares of the longest move.
+TRIAL_SHARES = np.append(0.0, np.geomspace(1e-12, 1, 255))
 
 
-def followed_well(
+def continued_well(
     terms_at: Callable[[float], Terms], start: Landscape, reflecting: tuple[bool, bool]
 ) -> float | None:
     """Where the target's well is, as the argument of `terms_at` goes from 0 to 1.
 
-    A well that moves does so less in a shorter step. One that vanishes in a fold leaves a slope,
-    down which the state slides far however short the step is. Then the answer is None.
+    It is None if the well vanishes on the direction.
     """
     lower = start.lower.position if reflecting[0] else -np.inf
     upper = start.upper.position if reflecting[1] else np.inf
@@ -27,8 +37,8 @@ def followed_well(
         share = min(done + step, 1.0)
         longest = LONGEST_MOVE * (start.length + abs(well - start.well))
         if crowded:
-            longest = min(longest, _room(terms_at(done), well, 8 * longest) / 8)
-        moved = _slide(terms_at(share), well, longest, (lower, upper))
+            longest = min(longest, _basin_width(terms_at(done), well, 8 * longest) / 8)
+        moved = _corrected(terms_at(share), well, longest, (lower, upper))
         if moved is not None:
             well, done, step = moved, share, min(2 * step, LONGEST_STEP)
         elif (step := step / 4) < SHORTEST_STEP:
@@ -36,23 +46,23 @@ def followed_well(
     return well
 
 
-def _room(terms: Terms, well: float, reach: float) -> float:
+def _basin_width(terms: Terms, well: float, reach: float) -> float:
     """How far the basin extends on its wider side, up to `reach`."""
     distances, sides = np.linspace(0, reach, 65)[1:], np.array([[-1], [1]])
     inside = np.logical_and.accumulate(terms(well + sides * distances)[DRIFT] * sides < 0, axis=1)
     return float(distances[max(inside.sum(axis=1).max() - 1, 0)])
 
 
-def _slide(terms: Terms, x: float, longest: float, walls: tuple[float, float]) -> float | None:
+def _corrected(terms: Terms, x: float, longest: float, walls: tuple[float, float]) -> float | None:
     """Where the flow from x comes to rest, if that is within the longest move."""
-    way = np.sign(terms(np.array(x))[DRIFT])
-    if not way:
+    direction = np.sign(terms(np.array(x))[DRIFT])
+    if not direction:
         return x
-    path = np.clip(x + way * longest * REACH, *walls)
+    path = np.clip(x + direction * longest * TRIAL_SHARES, *walls)
     for _ in range(5):
-        wall = walls[int(way > 0)]
-        stopped = np.flatnonzero((terms(path)[DRIFT] * way <= 0) | (path == wall))
+        wall = walls[int(direction > 0)]
+        stopped = np.flatnonzero((terms(path)[DRIFT] * direction <= 0) | (path == wall))
         if not len(stopped):
             return None
-        path = np.linspace(path[max(stopped[0] - 1, 0)], path[stopped[0]], len(REACH))
+        path = np.linspace(path[max(stopped[0] - 1, 0)], path[stopped[0]], len(TRIAL_SHARES))
     return float(path[-1])

@@ -1,6 +1,12 @@
-"""Find the stable equilibria of a flow in several variables, in whatever units it is written.
+"""Find the stable equilibria of a flow dx/dt = f(x) in several variables, whatever their units.
 
-Those of a gradient flow are its potential's minima. The curvatures are the Jacobian's diagonal.
+Every tolerance is relative to `length_scales`, which are measured from the formulas. The target's
+equilibrium is found by integrating the flow, and polished by Newton's method. The others are found
+by Newton's method from many starts, so one with a narrow basin can be missed. An equilibrium is
+stable if all eigenvalues of its Jacobian have negative real parts.
+
+For a gradient flow, f = -∇V, these are the minima of V, and the Jacobian is minus V's Hessian.
+The *curvatures* are its diagonal.
 """
 
 import math
@@ -15,12 +21,15 @@ from delaywell.checks import rounded
 
 # From states of shape (n, points) to the drift and its Jacobian there.
 Field = Callable[[Array], tuple[Array, Array]]
+# Limits on the work. At a simple root, Newton's method needs a handful of steps.
 NEWTON_STEPS, FLOW_STEPS = 60, 2000
-# In units of `own_lengths`. Wells are rounded so that they are the same on every machine.
+# In units of `length_scales`. Newton's method squares its error, so after a step under SETTLED it
+# is at rounding. Roots closer than DISTINCT, a hundred times that, are one. They are rounded to
+# DIGITS, far above the rounding, so that they are the same on every machine.
 SETTLED, DISTINCT, DIGITS = 1e-8, 1e-6, 9
 
 
-def own_lengths(field: Field, centre: Array, fallback: Array) -> Array:
+def length_scales(field: Field, centre: Array, fallback: Array) -> Array:
     """For each variable, how far from `centre` a curvature of the potential changes by half.
 
     A variable without such a distance takes the one that costs as much energy as another's.
@@ -40,11 +49,11 @@ def own_lengths(field: Field, centre: Array, fallback: Array) -> Array:
         decay = np.abs(np.linalg.eigvals(np.nan_to_num(slopes)).real).min()
         least = max(decay, 1e-3 * float(fastest_rate(slopes)))
         np.fill_diagonal(units, np.maximum(np.abs(curvatures), least))
-    watched = units != 0
+    nonzero = units != 0
     for axis, way in enumerate(np.eye(size)):
         for sign in (-1, 1):
             there = field(centre[:, None] + sign * np.outer(way, distances))[1]
-            bent = ~(np.abs(there[watched].T - slopes[watched]) < 0.5 * units[watched]).all(axis=1)
+            bent = ~(np.abs(there[nonzero].T - slopes[nonzero]) < 0.5 * units[nonzero]).all(axis=1)
             lengths[axis] = distances[bent].min(initial=lengths[axis])
     own = np.maximum(_sizes_at_rest(slopes, drift[:, 0], centre), fallback)
     if np.isinf(lengths).all():
@@ -60,7 +69,10 @@ def own_lengths(field: Field, centre: Array, fallback: Array) -> Array:
 
 
 def _sizes_at_rest(slopes: Array, drift: Array, centre: Array) -> Array:
-    """Of the linearised flow's equilibrium, as if no terms cancelled, to exceed its rounding."""
+    """The size that each variable would have at the linearised equilibrium, if no terms cancelled.
+
+    The rounding error of that equilibrium is in proportion to this.
+    """
     try:
         inverse = np.linalg.inv(slopes)
     except np.linalg.LinAlgError:
@@ -69,8 +81,11 @@ def _sizes_at_rest(slopes: Array, drift: Array, centre: Array) -> Array:
     return np.array([rounded(size, 3) for size in np.nan_to_num(sizes, posinf=0)])
 
 
-def downhill(field: Field, start: Array, lengths: Array, duration: float = 0.0) -> Array:
-    """By the flow, for at least `duration`, since Newton's method can leap out of the basin."""
+def flow_from(field: Field, start: Array, lengths: Array, duration: float = 0.0) -> Array:
+    """Where the flow carries `start` in `duration`, or in a hundred of its fastest times if longer.
+
+    Newton's method alone could leap out of the basin.
+    """
     from scipy.integrate import BDF
 
     rate = float(fastest_rate(field(start[:, None])[1][:, :, 0])) or 1.0
@@ -88,25 +103,28 @@ def downhill(field: Field, start: Array, lengths: Array, duration: float = 0.0) 
 
 
 def attracts(field: Field, well: Array, state: Array) -> bool:
-    """Whether the flow from `state` comes to the well, or a limit cycle lies between them."""
-    lengths = own_lengths(field, well, 10 * np.abs(state - well))
+    """Whether the flow from `state` comes to the well. A limit cycle between them prevents that."""
+    lengths = length_scales(field, well, 10 * np.abs(state - well))
     if (np.abs(state - well) > lengths / 4).any():
         jacobian = field(well[:, None])[1][:, :, 0]
-        state = downhill(field, state, lengths, -10 / np.linalg.eigvals(jacobian).real.max())
+        state = flow_from(field, state, lengths, -10 / np.linalg.eigvals(jacobian).real.max())
     return bool((np.abs(state - well) <= lengths / 4).all())
 
 
-def scattered(centre: Array, lengths: Array) -> Array:
+def newton_starts(centre: Array, lengths: Array) -> Array:
     """Starts over nine decades of distance, and as many again where wells are most likely."""
     radii = np.append(np.geomspace(1e-3, 1e6, 1000), np.geomspace(0.3, 100, 1000))
     directions = np.random.default_rng(0).uniform(-1, 1, (len(centre), len(radii)))
     return np.asarray(centre[:, None] + lengths[:, None] * radii * directions)
 
 
-def minima(
+def stable_equilibria(
     field: Field, states: Array, lengths: Array, gain: float = 0.0, shift: Array | float = 0.0
 ) -> Array:
-    """The distinct minima that Newton's method reaches from these states, a row each, in order."""
+    """The distinct stable equilibria that Newton's method reaches from the states, a row each.
+
+    The flow includes the feedback -gain (x - shift), without its delay.
+    """
     spring, found = gain * np.eye(len(states)), [states[:, :0]]
     for _ in range(NEWTON_STEPS):
         drift, jacobian = field(states)

@@ -1,4 +1,12 @@
-"""Survey a scalar model: where the state can live, and where its wells and barriers are."""
+"""The phase line of dx/dt = f(x) + g(x) ξ: its support, its wells and its barriers.
+
+The *support* is the interval around the target in which f and g are finite and g keeps its sign.
+A *well* is a stable zero of f, a *barrier* is an unstable one, and a well's *basin* reaches to the
+barrier on each side. All are found by sampling the formulas on a geometric grid, over at least 19
+decades, and bisecting each change of sign. The grid is scaled by lengths that are measured from the
+formulas, so the results do not depend on the unit of x. Two zeros between neighbouring samples are
+found through the turning point between them. A feature narrower than that can be missed.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,10 +24,13 @@ from delaywell.checks import rounded
 DRIFT, COUPLING = 0, 4
 # A drift such as sin(x) has no last well. Only those nearest to the target are kept.
 MAX_EQUILIBRIA = 100
-# A formula that fails just after such a value has overflowed, which is no end of the support.
+# A formula that turns infinite just after exceeding this has overflowed, and has not met a pole.
+# It leaves a factor of 1e108 below the largest double, for the growth between two samples.
 OVERFLOWING = 1e200
-# Of the way from a barrier to its well. A target so near the barrier is meant to be on it.
+# A target within this share of the way from a barrier to a well is taken to mean the barrier,
+# typed to a few digits. It is a convention.
 BESIDE_BARRIER = 0.01
+# From an array of states to those rows.
 Terms = Callable[[Array], Array]
 
 
@@ -27,7 +38,8 @@ Terms = Callable[[Array], Array]
 class End:
     """An end of the support. At a `zero` of the coupling, `drift` says whether paths cross.
 
-    A `wall` is an end of the domain or of a formula. A `horizon` is the last well surveyed.
+    A `wall` is an end of the domain, or where a formula stops being finite. A `horizon` is no true
+    end: it is the outermost well that is kept, of a drift with more than MAX_EQUILIBRIA zeros.
     """
 
     position: float
@@ -45,8 +57,8 @@ class Landscape:
     barriers: tuple[float, ...]
     well: float  # the target's own, or else the target
     basin: tuple[float, float]  # risk is the probability of lying outside
-    lyapunov_time: float
-    length: float  # from the target's well to the nearest other landmark, or else to a bend
+    lyapunov_time: float  # 1 / |f'| at that well
+    length: float  # from that well to the nearest equilibrium or end, or else a length of f or g
     no_well: str | None = None  # why the target has none
 
     @property
@@ -56,13 +68,13 @@ class Landscape:
         return min(edges), max(edges)
 
 
-def survey(
+def landscape_of(
     terms: Terms, target: float, ends: tuple[End, End], reflecting: tuple[bool, bool]
 ) -> Landscape:
     """The wells and barriers between the ends. A drift into a reflecting wall has a well on it."""
     lower, upper = ends
     with np.errstate(all="ignore"):
-        x = _probes(terms, target, (lower.position, upper.position))
+        x = _sample_points(terms, target, (lower.position, upper.position))
         x = x[(x > lower.position) & (x < upper.position)]
         roots, stable = _equilibria(terms, x, target)
         drift = terms(x)[DRIFT]
@@ -81,13 +93,13 @@ def survey(
     if reflecting[1] and upper.kind != "horizon" and (drift[-1:] > 0).any():
         roots, stable = np.append(roots, upper.position), np.append(stable, True)
     wells, barriers = roots[stable], roots[~stable]
-    own = _own_well(roots, stable, target)
+    own = _target_well(roots, stable, target)
     well, no_well = (target, _no_well(roots, stable, target)) if own is None else (own, None)
     distances = np.abs(np.append(roots, [lower.position, upper.position]) - well)
     length = float(distances[distances > 0].min())
     if math.isinf(length):
         # A linear model has no length of its own, and then any will do.
-        length = min(_bends(terms, well), default=abs(target) or 1.0)
+        length = min(_length_scales(terms, well), default=abs(target) or 1.0)
     rate = 0.0 if no_well else -float(terms(np.array(well))[DRIFT + 1])
     bounds = barriers[:0] if no_well else barriers
     return Landscape(
@@ -106,7 +118,7 @@ def survey(
     )
 
 
-def _own_well(roots: Array, stable: NDArray[np.bool_], target: float) -> float | None:
+def _target_well(roots: Array, stable: NDArray[np.bool_], target: float) -> float | None:
     """The well to which the drift leads from the target, unless that is all but on a barrier."""
     if not stable.any():
         return None
@@ -120,6 +132,7 @@ def _own_well(roots: Array, stable: NDArray[np.bool_], target: float) -> float |
 
 
 def _no_well(roots: Array, stable: NDArray[np.bool_], target: float) -> str:
+    """Why the target has no well, as a sentence without its full stop."""
     if not len(wells := roots[stable]):
         return f"The target {target:g} is on a barrier or a slope: the drift has no well"
     barrier = roots[np.abs(roots - target).argmin()]
@@ -133,7 +146,7 @@ def _no_well(roots: Array, stable: NDArray[np.bool_], target: float) -> str:
 def ends_of(terms: Terms, target: float, domain: tuple[float, float]) -> tuple[End, End]:
     """Of the support: the first places on either side of the target that paths cannot pass."""
     with np.errstate(all="ignore"):
-        x = _probes(terms, target, domain)
+        x = _sample_points(terms, target, domain)
         if target in domain:  # on a wall, where the formulas may be singular
             x = x[x != target]
             target = x[0] if target == domain[0] else x[-1]
@@ -145,7 +158,7 @@ def sign_changes(values: Terms, terms: Terms, landscape: Landscape) -> Array:
     """Where in the support the first row of `values`, whose slope is the second, changes sign."""
     ends = landscape.lower.position, landscape.upper.position
     with np.errstate(all="ignore"):
-        x = _probes(terms, landscape.well, ends)
+        x = _sample_points(terms, landscape.well, ends)
         return _equilibria(values, x[(x > ends[0]) & (x < ends[1])], landscape.well)[0]
 
 
@@ -158,13 +171,13 @@ def controlled_wells(terms: Terms, landscape: Landscape, gain: float, shift: flo
 
     ends = landscape.lower.position, landscape.upper.position
     with np.errstate(all="ignore"):
-        x = _probes(terms, landscape.well, ends, shift)
+        x = _sample_points(terms, landscape.well, ends, shift)
         roots, stable = _equilibria(controlled, x[(x > ends[0]) & (x < ends[1])], landscape.well)
     return roots[stable]
 
 
-def _bends(terms: Terms, centre: float) -> list[float]:
-    """The model's own lengths: how far from `centre` the drift and the coupling change their form.
+def _length_scales(terms: Terms, centre: float) -> list[float]:
+    """How far from `centre` the drift and the coupling change their form.
 
     That is where the drift's slope, or the coupling, has changed by half. A flat well has no slope,
     so there it is where the drift stops being a power of the distance. Each side is compared with
@@ -188,17 +201,19 @@ def _bends(terms: Terms, centre: float) -> list[float]:
     return [float(distances[found.argmax()]) for found in changed if found.any()]
 
 
-def _probes(terms: Terms, target: float, domain: tuple[float, float], *landmarks: float) -> Array:
+def _sample_points(
+    terms: Terms, target: float, domain: tuple[float, float], *landmarks: float
+) -> Array:
     """Points 0.5% apart in their distance from the target, and from zero.
 
-    They run from ten decades below the model's own lengths to nine above, so no unit enters.
+    They run from ten decades below the formulas' length scales to nine above, so no unit enters.
     """
     drift, slope = terms(np.array(target))[DRIFT : DRIFT + 2]
-    bends = _bends(terms, target)
+    lengths = _length_scales(terms, target)
     others = [abs(x - target) for x in (0.0, *domain, *landmarks)] + [abs(drift / slope)]
     others = [length for length in others if 0 < length < math.inf]
-    least = max(min(bends or others, default=1.0), abs(target) / 1000)
-    most = max(bends + others, default=1.0)
+    least = max(min(lengths or others, default=1.0), abs(target) / 1000)
+    most = max(lengths + others, default=1.0)
     count = math.log(1e19 * min(most / least, 1e30)) / math.log(1.005)
     reach = 1e-10 * least * np.cumprod(np.full(int(count), 1.005))
     x = np.concatenate([target - reach, target + reach, -reach, reach, [0.0, target], domain])
@@ -206,47 +221,47 @@ def _probes(terms: Terms, target: float, domain: tuple[float, float], *landmarks
     return np.asarray(x[np.append(True, np.diff(x) > 0)])
 
 
-def _switch(holds: Callable[[Array], NDArray[np.bool_]], true: Array, false: Array) -> Array:
-    """Where `holds` turns false between each pair of points, tidied to the shortest decimal."""
+def _bisect(holds: Callable[[Array], NDArray[np.bool_]], true: Array, false: Array) -> Array:
+    """Where `holds` turns false between each pair of points, by bisection, to 13 digits."""
     gap = np.abs(true - false)
     for _ in range(60 if len(true) else 0):
         middle = (true + false) / 2
         inside = holds(middle)
         true, false = np.where(inside, middle, true), np.where(inside, false, middle)
-    # Probes crowd around zero, so a root this close to it is rounding error.
-    tidy = [0.0 if abs(x) < 1e-4 * g else rounded(x, 13) for x, g in zip(false, gap, strict=True)]
-    return np.array(tidy)
+    # Samples crowd around zero, so a root this close to it is rounding error.
+    roots = [0.0 if abs(x) < 1e-4 * g else rounded(x, 13) for x, g in zip(false, gap, strict=True)]
+    return np.array(roots)
 
 
 def _sign_change(terms: Terms, row: int, before: Array, after: Array) -> Array:
     sign = np.sign(terms(before)[row])
-    return _switch(lambda x: np.sign(terms(x)[row]) == sign, before, after)
+    return _bisect(lambda x: np.sign(terms(x)[row]) == sign, before, after)
 
 
 def _end(terms: Terms, path: Array, bound: float) -> End:
-    """The first place on a path out from the target where the model stops making sense."""
+    """The first place on a path out from the target where f or g is not finite, or g vanishes."""
     values = terms(path)
     sign = np.sign(values[COUPLING, 0])
 
-    def sound(at: Array) -> NDArray[np.bool_]:
+    def is_valid(at: Array) -> NDArray[np.bool_]:
         return np.asarray(
             np.isfinite(at[[DRIFT, COUPLING]]).all(axis=0) & (at[COUPLING] * sign > 0)
         )
 
     stops = []
-    if len(broken := np.flatnonzero(~sound(values))):
-        last = broken[0]
+    if len(invalid := np.flatnonzero(~is_valid(values))):
+        last = invalid[0]
         if not np.abs(values[[DRIFT, COUPLING], last - 1]).max() > OVERFLOWING:
-            stops += list(_switch(lambda x: sound(terms(x)), path[[last - 1]], path[[last]]))
+            stops += list(_bisect(lambda x: is_valid(terms(x)), path[[last - 1]], path[[last]]))
         path, values = path[:last], values[:, :last]
-    # Poles, and zeros that only touch, show as a turn of the function or of its slope.
-    for row, watched in ((DRIFT, DRIFT), (DRIFT + 1, DRIFT), (COUPLING + 1, COUPLING)):
+    # A pole of f, or a zero at which g keeps its sign, shows as a change of sign of f, f' or g'.
+    for row, function in ((DRIFT, DRIFT), (DRIFT + 1, DRIFT), (COUPLING + 1, COUPLING)):
         signs = np.sign(values[row])
         turns = np.flatnonzero((signs[:-1] != signs[1:]) & (signs[:-1] != 0))[:MAX_EQUILIBRIA]
         found = _sign_change(terms, row, path[turns], path[turns + 1])
-        beside = np.abs([values[watched, turns], values[watched, turns + 1]])
-        there = np.abs(terms(found)[watched])
-        touches = (there < 1e-9 * beside.max(axis=0)) & (watched == COUPLING)
+        beside = np.abs([values[function, turns], values[function, turns + 1]])
+        there = np.abs(terms(found)[function])
+        touches = (there < 1e-9 * beside.max(axis=0)) & (function == COUPLING)
         stops += list(found[touches | ~(there <= 1e6 * beside.max(axis=0))])
 
     if not stops:
@@ -270,7 +285,7 @@ def _equilibria(terms: Terms, x: Array, target: float) -> tuple[Array, NDArray[n
         found = np.flatnonzero(flips)
         return np.sort(found[np.argsort(np.abs(x[found] - target))[:MAX_EQUILIBRIA]])
 
-    # Two roots can hide between neighbouring probes, but not on one side of a turning point.
+    # Two roots can hide between neighbouring samples, but not on one side of a turning point.
     turns = nearest(slope[:-1] * slope[1:] < 0)
     x = np.sort(np.append(x, _sign_change(terms, DRIFT + 1, x[turns], x[turns + 1])))
     drift = terms(x)[DRIFT]

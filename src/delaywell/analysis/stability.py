@@ -1,4 +1,8 @@
-"""The delay equation linearised about a well, which can be solved exactly:
+"""The stability and the variance of a delay equation that is linearised about an equilibrium.
+
+In several variables, `is_stable` counts the roots of the characteristic equation by the argument
+principle. In one variable, the equation can be solved exactly (for white noise, see Küchler and
+Mensch, 1992):
 
     dx/dt = -k x - a x(t - τ) + σ ξ(t).
 
@@ -18,17 +22,19 @@ times a Laplace transform, which follows from the same equation, continued past 
 Since c'' = λ² c there, two integrations by parts give (p² - λ²) J from c and c' at 0 and τ.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from delaywell.arrays import Array
-from delaywell.formulas.delays import Past
+from delaywell.formulas.delays import Lag
 
-# J is smooth at p = λ, where its formula is 0/0. So near there it is read on either side.
+# J is smooth at p = λ, where its formula is 0/0. So near there it is the mean of its values at
+# p (1 ± NUDGE). The error of that is NUDGE² = 1e-8, and rounding adds 1e-16 / NUDGE.
 NUDGE = 1e-4
-MAX_FREQUENCIES = 100_000
+MAX_FREQUENCIES = 100_000  # a limit on the work in `is_stable`
 
 
 def feedback(gain: Any, delayed: Any, shift: Any) -> Any:
@@ -93,24 +99,53 @@ def fastest_rate(jacobians: Array) -> Array:
     return np.asarray(np.abs(np.linalg.eigvals(np.abs(np.nan_to_num(jacobians)))).max(axis=-1))
 
 
-def is_stable(slopes: Array, past: Past) -> bool:
-    """Whether dy/dt = A y + Σ B y(t - delay) decays. `slopes` holds A, then a column for each lag.
+class Linearisation(NamedTuple):
+    """dy/dt = A y + Σ B y(t - delay), for a small departure y from an equilibrium."""
+
+    present: Array  # A
+    delayed: Array  # a matrix B for each delay
+    delays: tuple[float, ...]
+
+    @classmethod
+    def of(cls, slopes: Array, lags: Sequence[Lag], delays: Sequence[float]) -> "Linearisation":
+        """`slopes` is the drift's Jacobian: a column for each variable, then one for each lag."""
+        size = len(slopes)
+        delayed = np.zeros((len(delays), size, size))
+        for column, lag in zip(slopes.T[size:], lags, strict=True):
+            delayed[lag.delay, :, lag.variable] = column
+        return cls(slopes[:, :size], delayed, tuple(delays))
+
+    def with_feedback(self, gain: float, delay: float) -> "Linearisation":
+        """With the term -gain y(t - delay)."""
+        delayed = np.concatenate([[-gain * np.eye(len(self.present))], self.delayed])
+        return Linearisation(self.present, delayed, (delay, *self.delays))
+
+    @property
+    def root_bound(self) -> float:
+        """No characteristic root with a real part of zero or more is larger."""
+        return float(fastest_rate(np.abs(self.present) + np.abs(self.delayed).sum(axis=0)))
+
+    def at_frequencies(self, frequencies: Array) -> tuple[Array, Array]:
+        """At each ω: the characteristic matrix iω - A - L, and L = Σ B exp(-iω delay)."""
+        loop = np.tensordot(np.exp(-1j * np.outer(frequencies, self.delays)), self.delayed, 1)
+        identity = np.eye(len(self.present))
+        return 1j * frequencies[:, None, None] * identity - self.present - loop, loop
+
+
+def is_stable(linear: Linearisation) -> bool:
+    """Whether the delayed terms leave an equilibrium stable, that is so when they have no delay.
 
     The roots of det(λ - A - Σ B exp(-λ delay)) with a positive real part lie within some R of 0.
     Divided by (λ + R)ⁿ, it tends to 1, and it winds about 0 along the imaginary axis if any do.
     """
-    size = len(slopes)
-    matrices = np.zeros((1 + len(past.delays), size, size))
-    matrices[0] = slopes[:, :size]
-    for column, lag in zip(slopes.T[size:], past.lags, strict=True):
-        matrices[1 + lag.delay, :, lag.variable] = column
-    if not np.isfinite(matrices).all() or not matrices[1:].any():
-        return True  # the linear part decides nothing that the frozen drift did not
-    reach = float(fastest_rate(np.abs(matrices).sum(axis=0))) or 1.0
-    count = int(min(2000 + 100 * reach * max(past.delays), MAX_FREQUENCIES))
+    finite = np.isfinite(linear.present).all() and np.isfinite(linear.delayed).all()
+    if not (finite and linear.delayed.any()):
+        return True  # no delayed term acts on a small departure, or none can be linearised
+    bound = linear.root_bound or 1.0
+    # Over 300 frequencies for each turn of exp(-iω delay), so that the angle can be unwrapped.
+    count = int(min(2000 + 100 * bound * max(linear.delays), MAX_FREQUENCIES))
     spans = np.linspace(0, 2, count), np.geomspace(1e-9, 100, 2000)
-    points = 1j * reach * np.sort(np.concatenate(spans))
-    phases = np.exp(-np.outer(points, [0, *past.delays]))
-    characteristic = points[:, None, None] * np.eye(size) - np.tensordot(phases, matrices, 1)
-    angles = np.unwrap(np.angle(np.linalg.det(characteristic / (points + reach)[:, None, None])))
+    frequencies = bound * np.sort(np.concatenate(spans))
+    scaled = linear.at_frequencies(frequencies)[0] / (1j * frequencies + bound)[:, None, None]
+    angles = np.unwrap(np.angle(np.linalg.det(scaled)))
     return bool(abs(angles[-1] - angles[0]) < np.pi / 2)

@@ -17,10 +17,9 @@ import numpy as np
 
 from delaywell import checks
 from delaywell.analysis.landscape import COUPLING, DRIFT, controlled_wells
-from delaywell.analysis.stability import critical_gain, is_stable, linear_variance
+from delaywell.analysis.stability import Linearisation, critical_gain, is_stable, linear_variance
 from delaywell.arrays import Array
 from delaywell.errors import InputError
-from delaywell.formulas.delays import Lag, Past
 from delaywell.model.problem import Problem
 
 # With delayed terms in the drift, a scan finds the last stable gain, and bisection refines it to
@@ -46,11 +45,10 @@ def _with_delayed_terms(problem: Problem, place: float) -> tuple[float, float]:
     """The last run of stable gains, by a scan. It is NaN if there is none."""
     model, delay = problem.model, problem.control.delay
     slopes = model.partials(np.array([place])).drift_slopes
-    feedback = Lag("feedback", 0, len(model.delays))
-    past = Past((*model.delays, delay), (*model.lags, feedback), {})
+    linear = Linearisation.of(slopes, model.lags, model.delays)
 
     def stable(gain: float) -> bool:
-        return is_stable(np.append(slopes, [[-gain]], axis=1), past)
+        return is_stable(linear.with_feedback(gain, delay))
 
     size = float(np.abs(slopes).sum())
     gains = np.linspace(0, size + float(critical_gain(size, delay)), SCAN + 1)

@@ -1,1 +1,7 @@
-"""A user's formulas: read safely, differentiated, and evaluated by compiled code."""
+"""A user's formulas, from text to numbers.
+
+`parsing` turns text into a checked syntax tree, `delays` finds the delayed terms in it, and
+`conditions` reads inequalities. `symbolic` differentiates with SymPy and generates source, which
+`evaluation` compiles and calls. Only `symbolic` imports SymPy, and only when a kernel is not
+cached.
+"""

@@ -1,4 +1,8 @@
-"""Conditions such as "x > 0 and v < 1", as formulas that are positive where they hold."""
+"""Turn a condition such as "x > 0 and v < 1" into a margin, which is positive where it holds.
+
+a > b becomes a - b, `and` becomes min, `or` becomes max, and `not` changes the sign. Unlike a truth
+value, a margin has a gradient, which tells how far away the edge is and in which direction.
+"""
 
 import ast
 from collections.abc import Collection
@@ -10,7 +14,7 @@ from delaywell.formulas.parsing import checked, constant, fold, names_in, readin
 
 
 def margin(text: Any, variables: Collection[str], parameters: Collection[str]) -> ast.expr:
-    """a > b becomes a - b, `and` becomes min, and `or` becomes max."""
+    """The checked syntax tree of the condition's margin."""
     if not isinstance(text, str):
         raise InputError(f"safe is {text!r}. Give a condition as text, such as 'x > 0'.")
     with reading(text, "safe"):

@@ -1,4 +1,9 @@
-"""The delayed terms in a set of formulas, and whether they let an equilibrium be stable."""
+"""Find the delayed terms, x(t - delay), in a set of formulas, and give each a name.
+
+A *lag* is one variable at one delay. Once each is replaced by its name, a formula is an ordinary
+function of the variables and the lags, which can be differentiated by either. The delays' values
+stay out of it, so a new value needs no new compilation.
+"""
 
 import ast
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,11 +13,11 @@ from typing import NamedTuple
 from delaywell.errors import InputError
 from delaywell.formulas.parsing import LAG_MARK, TIME, constant, fold, reading
 
-MAX_DELAYS = 4
+MAX_DELAYS = 4  # the places for delays among a kernel's constants
 
 
 class Lag(NamedTuple):
-    """The past of one variable. `variable` and `delay` are places in their lists."""
+    """One variable at one delay. `variable` and `delay` are indices into their lists."""
 
     name: str
     variable: int
@@ -21,6 +26,8 @@ class Lag(NamedTuple):
 
 @dataclass(frozen=True)
 class Past:
+    """The distinct delays of a set of formulas, and the lags that use them."""
+
     delays: tuple[float, ...]
     lags: tuple[Lag, ...]
     names: Mapping[str, str]  # for each term as it is spelled: a lag's name, or else the variable's
@@ -41,7 +48,10 @@ class Past:
 def past_of(
     trees: Iterable[ast.expr], variables: Sequence[str], parameters: Mapping[str, float]
 ) -> Past:
-    """Delays are told apart by their spelling, so new values keep the structure. Zero is none."""
+    """Two delays are the same only if they are spelled alike, so new values keep the same lags.
+
+    A delay of zero makes no lag: its term is the present state.
+    """
     delays: dict[str, float] = {}
     lags: dict[str, Lag] = {}
     names: dict[str, str] = {}

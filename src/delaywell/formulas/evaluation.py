@@ -1,6 +1,9 @@
-"""Formulas in named variables, their derivatives, and the values of their parameters.
+"""Evaluate formulas and their derivatives at many points, by compiled code.
 
-Evaluate formulas and their derivatives by compiled code.
+A `Formula` is plain text with a list of derivatives to take, so it can be hashed, pickled and used
+as the key of a cached kernel without importing SymPy. `evaluator` compiles a list of them into one
+function of arrays. It uses the same elementary functions as the simulation, so what is computed
+from it, such as a time step, is the same on every machine.
 """
 
 import ast
@@ -18,7 +21,7 @@ from delaywell.files import source_digest
 from delaywell.formulas.parsing import check_name, checked, constant, fold, names_in, parse, reading
 from delaywell.native.loader import Kernel, load_kernel
 
-WIDTH = 16
+WIDTH = 16  # points in one vector
 
 
 class Formula(NamedTuple):
@@ -82,7 +85,10 @@ class Parameters(dict[str, float]):
 
 @dataclass(frozen=True)
 class Evaluator:
-    """The kernel takes (blocks, variables, parameters, out), in blocks of WIDTH points."""
+    """Compiled formulas, with their parameters' values.
+
+    The kernel takes (blocks, variables, parameters, out), in blocks of WIDTH points.
+    """
 
     kernel: Kernel
     parameters: Array

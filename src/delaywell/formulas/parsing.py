@@ -1,6 +1,13 @@
-"""From a formula as people write it to Python's syntax tree, within limits of size.
+"""Read a formula as people write it, into a checked syntax tree. Its text is never executed.
 
-Read a user's formula through a whitelist of syntax. Its text is never executed.
+There are three stages. `syntax_tree` rewrites notation such as x², √x, |x| and np.exp(x) as
+Python's, and parses it. `checked` admits only arithmetic, the `FUNCTIONS`, known names and delayed
+terms, and computes the parts that are constant. `fold` then evaluates the tree in any algebra:
+floats here, and SymPy in `symbolic`. `canonical` gives the spelling on which digests rest, so a
+change to it renames every stored point.
+
+A message raised here is the end of a sentence, such as "divides by zero". `reading` puts the
+formula in front of it.
 """
 
 import ast
@@ -20,6 +27,7 @@ from typing import Any
 
 from delaywell.errors import InputError
 
+# These bound the time that SymPy and the compiler spend on one formula. No result depends on them.
 MAX_LENGTH = 1000
 MAX_NESTING = 20
 MAX_OPERATIONS = 200
@@ -39,8 +47,10 @@ REWRITES = (
 )
 CONNECTIVES = ("and", "or", "not")
 CONDITION_REWRITES = (("&&?", " and "), (r"\|\|?", " or "), ("~", " not "))
-OF_SEVERAL = re.compile(r"\b(f?min|f?max|minimum|maximum|pow|power) ?$", re.IGNORECASE)
-GLUED = re.compile(r"(?<![\w.])((?>[\d.][\d._]*(?:[eE][-+]?\d+)?)) ?([^\W\d]\w*|\()")
+# The functions of several arguments, in whose brackets a comma is no decimal comma.
+TAKES_COMMAS = re.compile(r"\b(f?min|f?max|minimum|maximum|pow|power) ?$", re.IGNORECASE)
+# A number directly before a name or a bracket, as in 2x.
+IMPLIED_PRODUCT = re.compile(r"(?<![\w.])((?>[\d.][\d._]*(?:[eE][-+]?\d+)?)) ?([^\W\d]\w*|\()")
 # Python's parser reads these as keywords, but `lambda` is a good name for a parameter.
 KEYWORDS = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
 KEYWORD_MARK = "__keyword"
@@ -60,9 +70,11 @@ def syntax_tree(text: str, condition: bool = False) -> ast.expr:
         raise InputError(f"has {stray[0]!r}. Use numbers, names, + - * / ** and round brackets.")
     _check_brackets(text)
     words = CONNECTIVES if condition else ()
-    for glued in GLUED.finditer(text):
-        if glued[2] not in words:
-            raise InputError(f"lacks an operator. Write {glued[1]}*{glued[2]}, not {glued[0]}.")
+    for product in IMPLIED_PRODUCT.finditer(text):
+        if product[2] not in words:
+            raise InputError(
+                f"lacks an operator. Write {product[1]}*{product[2]}, not {product[0]}."
+            )
     operations = r"\*\*|[-+*/,<>]|\w\(" + "".join(rf"|\b{word}\b" for word in words)
     if len(re.findall(operations, text)) > MAX_OPERATIONS:
         raise InputError(f"has more operations than the limit of {MAX_OPERATIONS}. Simplify it.")
@@ -84,10 +96,11 @@ def python_tree(text: str, keywords: tuple[str, ...] = ()) -> ast.expr:
 
 
 def _check_brackets(text: str) -> None:
+    """Refuse brackets that nest too deeply, and decimal commas."""
     takes_commas = [False]  # for each open bracket
     for place, character in enumerate(text):
         if character == "(":
-            takes_commas.append(bool(OF_SEVERAL.search(text, max(0, place - 9), place)))
+            takes_commas.append(bool(TAKES_COMMAS.search(text, max(0, place - 9), place)))
             if len(takes_commas) > MAX_NESTING + 1:
                 raise InputError(f"nests brackets past the limit of {MAX_NESTING}. Simplify it.")
         elif character == ")" and len(takes_commas) > 1:
@@ -96,17 +109,18 @@ def _check_brackets(text: str) -> None:
             raise InputError("has a comma in a number. Use a decimal point: 0.25, not 0,25.")
 
 
-MAX_EXPONENT = 100
+MAX_EXPONENT = 100  # of nested powers together, since SymPy raises whole numbers exactly
 TIME = "t"
-LAG_MARK = "__lag"
+LAG_MARK = "__lag"  # x__lag0 stands for x at the first delay
 
 # No parameter may have one of these names. It may have that of any other function.
 RESERVED = ("cos", "exp", "log", "sin", "sqrt", "tanh")
-KINKED = ("abs", "max", "min", "sign")
+KINKED = ("abs", "max", "min", "sign")  # the functions that are not smooth
 FUNCTIONS = tuple(sorted((*RESERVED, *KINKED, "atan", "cosh", "erf", "sinh")))
 SYNONYMS = {"ln": "log", "arctan": "atan", "sgn": "sign", "power": "pow"}
 SYNONYMS |= {"fabs": "abs", "absolute": "abs", "minimum": "min", "maximum": "max"}
 SYNONYMS |= {"fmin": "min", "fmax": "max"}
+# The algebra of floats, for `fold`.
 NUMBERS = SimpleNamespace(
     **vars(math) | {"abs": abs, "min": min, "max": max, "sign": lambda x: float((x > 0) - (x < 0))}
 )
@@ -123,7 +137,7 @@ OPERATORS: dict[type, Callable[..., Any]] = {
 
 @contextmanager
 def reading(text: Any, what: str) -> Iterator[str]:
-    """Yields the text, and puts it at the head of any complaint."""
+    """Yields the text, and puts it at the head of any error's message."""
     if isinstance(text, numbers.Real) and not isinstance(text, bool):
         text = str(text)
     if not isinstance(text, str):
@@ -161,6 +175,7 @@ def canonical(
 
 
 def check_name(name: Any, taken: Collection[str], what: str) -> str:
+    """The name in normal form, if it is an identifier that is neither `taken` nor reserved."""
     valid = isinstance(name, str) and name.isidentifier()
     if not valid or KEYWORD_MARK in name or LAG_MARK in name:
         raise InputError(f"{what} {name!r} is no name. Use letters, digits and underscores.")
@@ -283,12 +298,12 @@ def _check_call(name: str, spelled: str, count: int, known: Collection[str]) -> 
 def _past(state: str, when: ast.expr, states: Collection[str]) -> ast.expr:
     """x(t - delay), from any sum in which t stands once and alone."""
     terms = list(_summands(when, 1))
-    moving = [(sign, ast.unparse(t)) for sign, t in terms if names_in(t) & {TIME, *states}]
+    varying = [(sign, ast.unparse(t)) for sign, t in terms if names_in(t) & {TIME, *states}]
     if TIME not in names_in(when):
         raise InputError(
             f"lacks an operator before a bracket. Write * for a product, or {state}(t - delay)."
         )
-    if moving != [(1, TIME)]:
+    if varying != [(1, TIME)]:
         raise InputError(
             f"has {state}({ast.unparse(when)}). Write {state}(t - delay), "
             "with a delay made of numbers and parameters."
@@ -303,6 +318,7 @@ def _past(state: str, when: ast.expr, states: Collection[str]) -> ast.expr:
 
 
 def _summands(node: ast.expr, sign: int) -> Iterator[tuple[int, ast.expr]]:
+    """The terms of a sum, each with its sign."""
     match node:
         case ast.BinOp(left=left, op=ast.Add() | ast.Sub() as op, right=right):
             yield from _summands(left, sign)
@@ -331,6 +347,7 @@ def constant(node: ast.expr, parameters: Mapping[str, float] | None = None) -> a
 
 
 def suggest(word: str, choices: Collection[str]) -> str:
+    """A sentence that offers the choice nearest to a mistyped word, or else nothing."""
     by_lower = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
     return f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""

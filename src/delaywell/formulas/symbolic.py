@@ -1,4 +1,9 @@
-"""From checked formulas to SymPy, and on to the source of a kernel."""
+"""Differentiate formulas with SymPy, and generate the source of the kernel that evaluates them.
+
+All variables are real, and a kink has the one-sided slopes on either side of it. Derivatives are
+taken by forward-mode automatic differentiation, in `Tape`, so their cost grows only in proportion
+to the formula's length.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
@@ -87,9 +92,11 @@ def mirrored(root: sympy.Expr) -> sympy.Expr:
     return magnitude(root.base) ** root.exp
 
 
-OURS: dict[str, Any] = {"exp": _exp, "sign": sign, "abs": magnitude, "max": larger}
-OURS |= {"min": lambda a, b: -larger(-a, -b), "pow": lambda base, q: power(base, q, 0)}
-ALGEBRA = SimpleNamespace(**{name: getattr(sympy, name, None) for name in FUNCTIONS} | OURS)
+REAL_FUNCTIONS: dict[str, Any] = {"exp": _exp, "sign": sign, "abs": magnitude, "max": larger}
+REAL_FUNCTIONS |= {"min": lambda a, b: -larger(-a, -b), "pow": lambda base, q: power(base, q, 0)}
+ALGEBRA = SimpleNamespace(
+    **{name: getattr(sympy, name, None) for name in FUNCTIONS} | REAL_FUNCTIONS
+)
 
 
 def to_sympy(text: str, names: Mapping[str, sympy.Symbol]) -> sympy.Expr:
@@ -99,13 +106,13 @@ def to_sympy(text: str, names: Mapping[str, sympy.Symbol]) -> sympy.Expr:
 def expanded(
     formula: Formula, names: Mapping[str, sympy.Symbol], variables: Sequence[sympy.Symbol]
 ) -> sympy.Expr:
-    """A formula as one expression. Fit for a first derivative; see `Steps` for more."""
+    """A formula as one expression. Fit for a first derivative; see `Tape` for more."""
     expression = formula.sign * to_sympy(formula.text, names)
     return reduce(sympy.diff, (variables[i] for i in formula.by), expression)
 
 
-class Steps:
-    """Expressions as a list of elementary steps, differentiated step by step.
+class Tape:
+    """Expressions as a list of elementary operations (a Wengert list), for the chain rule.
 
     The third derivative of a whole expression can be exponentially long. This stays linear.
     """
@@ -152,20 +159,21 @@ def _partial(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
 def evaluator_function(
     formulas: Sequence[Formula], variables: Sequence[str], parameters: Sequence[str]
 ) -> Callable[..., Any]:
+    """The function for an `Evaluator`'s kernel, before it is compiled."""
     xs, constants = symbols("x", len(variables)), symbols("c", len(parameters))
     names = dict(zip([*variables, *parameters], xs + constants, strict=True))
-    steps = Steps()
+    tape = Tape()
     results = [
         formula.sign
         * reduce(
-            steps.derivative, (xs[i] for i in formula.by), steps.add(to_sympy(formula.text, names))
+            tape.derivative, (xs[i] for i in formula.by), tape.add(to_sympy(formula.text, names))
         )
         for formula in formulas
     ]
     show = Printer([])
     loop = [
         *(f"{x} = load(points, block * {len(xs)} + {i})" for i, x in enumerate(xs)),
-        *(f"{name} = {show(value)}" for name, value in steps.definitions.items()),
+        *(f"{name} = {show(value)}" for name, value in tape.definitions.items()),
         *(
             f"store(out, block * {len(results)} + {i}, splat({show(result)}))"
             for i, result in enumerate(results)

@@ -1,6 +1,11 @@
-"""What a `Model` and a `System` share: formulas in the present state, its past, and the time.
+"""What a `Model` and a `System` share: the right side of the equation.
 
-The times at which an abs, min, max or sign in the formulas changes its branch.
+    dX/dt = drift(X, X(t - τ₁), ..., t) + coupling(X, X(t - τ₁), ..., t) ξ
+
+`Dynamics` turns the user's text into `Formula`s in its `arguments`: the variables, one name for
+each delayed term, and the time. It evaluates them with their slopes, and tells which features they
+have, such as kinks, jumps and multiplicative noise. A *switch* is a place or a time at which an
+abs, min, max or sign changes its branch.
 """
 
 import ast
@@ -12,7 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from delaywell.analysis.landscape import Landscape
-from delaywell.analysis.stability import is_stable
+from delaywell.analysis.stability import Linearisation, is_stable
 from delaywell.arrays import EVERYWHERE, Array, Interval
 from delaywell.errors import InputError
 from delaywell.formulas.delays import Lag, Past, past_of
@@ -253,11 +258,15 @@ class Dynamics:
             coupling[:, :, lag.variable] += coupling[:, :, place]
         return found.drift, drift[:, : self.size], coupling[:, :, : self.size]
 
-    def _unsettled(self, well: Array) -> str | None:
-        """Why a well of the frozen drift is none of the equation itself."""
+    def linearisation(self, state: Array) -> Linearisation:
+        """The drift's, about a state that has been held for all time, with the time at 0."""
+        return Linearisation.of(self.partials(state).drift_slopes, self.lags, self.delays)
+
+    def _why_unstable(self, well: Array) -> str | None:
+        """Why a well of the drift without its delays and time is none of the true equation."""
         if self.timed:
             return "The formulas hold the time t, so no basin stays in place"
-        if self.lags and not is_stable(self.partials(well).drift_slopes, self._past):
+        if self.lags and not is_stable(self.linearisation(well)):
             place = ", ".join(f"{x:.6g}" for x in well)
             return f"The delayed terms make the equilibrium at {place} unstable"
         return None

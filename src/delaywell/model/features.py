@@ -1,4 +1,9 @@
-"""What a problem may hold that not every method can take. `methods.TAKES` says which does."""
+"""The features of a problem that not every method can take, such as a wall or a delayed term.
+
+Each has a test, a cause and a message. The table in `methods` lists those that each method takes,
+and both its refusals and the table in the docs are made from that. To add a feature, define it
+here, put it in `FEATURES`, and add its cause to `errors.CAUSES`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

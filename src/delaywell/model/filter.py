@@ -1,4 +1,9 @@
-"""Shaping filters, which colour white noise (eq. 3)."""
+"""Noise of any spectrum, as the output of a shaping filter that white noise drives (eq. 3).
+
+The filter's state ξ is simulated along with the system's, and the coupling has a column for each of
+its components. A linear filter, dξ = -A ξ dt + B dW, is Gaussian. Its stationary covariance C
+solves Lyapunov's equation, A C + C Aᵀ = B Bᵀ, and paths start from that law.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -92,6 +97,7 @@ class Filter:
         # Through the correlations, since each component may have a unit of its own.
         spreads = np.sqrt(np.maximum(np.diag(covariance), 0))
         units = np.where(spreads > 0, spreads, 1)
+        # The small diagonal lets Cholesky's method take a covariance that is singular.
         factor = np.linalg.cholesky(covariance / np.outer(units, units) + 1e-12 * np.eye(size))
         # Rounded, so that paths start alike on every machine.
         return np.asarray(np.round(factor, 7) * [[checks.rounded(x, 7)] for x in spreads] + 0.0)

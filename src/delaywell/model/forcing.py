@@ -1,4 +1,11 @@
-"""What acts on a system: the noise that tips it and the feedback that holds it."""
+"""What acts on a system: the noise that tips it and the feedback that holds it.
+
+    dx/dt = drift(x) - a (x(t - τ) - x̂) + σ coupling(x) ξ(t)    (eq. 20)
+
+`Control` holds a, τ and x̂, and `Noise` holds σ and the correlation time of ξ. The small-delay
+approximation, x(t - τ) ≈ x - τ dx/dt, turns this into an equation without delay, on a clock that
+runs 1 / (1 - aτ) times as fast. `time_factor` and `effective_noise` give that equation's numbers.
+"""
 
 import unicodedata
 from collections.abc import Sequence
@@ -75,7 +82,7 @@ class Control:
 
 
 def time_factor(control: Control) -> float:
-    """1 - aτ, by which the small-delay approximation speeds up time."""
+    """1 - aτ, which multiplies dx/dt in the small-delay approximation."""
     if control.gain * control.delay >= 1:
         raise InputError(
             f"gain × delay is {control.gain:g} × {control.delay:g} = "

@@ -1,4 +1,8 @@
-"""The whole equation as one value: what every method takes, and every result remembers."""
+"""The whole equation as one value: what every method takes, and every result remembers.
+
+A `Problem` joins the dynamics, the noise and the control. Its numbers are reached by name, through
+`value` and `with_values`, and its `digest` identifies it in stored results.
+"""
 
 import math
 from collections.abc import Iterable, Mapping

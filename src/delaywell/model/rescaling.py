@@ -1,4 +1,8 @@
-"""The small-delay rescaling of a system with several variables."""
+"""The small-delay approximation for a gradient system of several variables (Theorem 1).
+
+With X(t - τ) ≈ X - τ dX/dt, the feedback becomes a quadratic term in the potential and a change of
+the clock. `rescale` returns that system, which can be simulated beside the delayed one.
+"""
 
 import math
 from dataclasses import replace

@@ -1,6 +1,8 @@
-"""A system with one state variable.
+"""A system with one state variable, dx/dt = f(x) + σ g(x) ξ.
 
-Where the state of a scalar model can live.
+With one variable the whole line can be examined, so a `Model` knows its support, all of its wells
+and barriers, and its kinks. `analysis.landscape` finds them. The functions after the class check
+that the support is one in which the methods can work.
 """
 
 import math
@@ -12,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from delaywell import checks
-from delaywell.analysis.continuation import followed_well
+from delaywell.analysis.continuation import continued_well
 from delaywell.analysis.landscape import (
     COUPLING,
     DRIFT,
@@ -21,8 +23,8 @@ from delaywell.analysis.landscape import (
     Terms,
     controlled_wells,
     ends_of,
+    landscape_of,
     sign_changes,
-    survey,
 )
 from delaywell.arrays import Array
 from delaywell.errors import InputError
@@ -161,7 +163,9 @@ class Model(Dynamics):
     @cached_property
     def landscape(self) -> Landscape:
         ends = support_of(self, self.terms, self.target, self.bounds)
-        return survey(self.terms, self.target, ends, self._reflect(*(e.position for e in ends)))
+        return landscape_of(
+            self.terms, self.target, ends, self._reflect(*(e.position for e in ends))
+        )
 
     @property
     def support(self) -> tuple[float, float]:
@@ -211,7 +215,7 @@ class Model(Dynamics):
         landscape = self.landscape
         if landscape.no_well and not self.timed:
             return landscape.no_well
-        reason = self._unsettled(np.array([landscape.well]))
+        reason = self._why_unstable(np.array([landscape.well]))
         if not reason and self.lags and np.isinf(landscape.basin).all():
             return "The equation has delayed terms and no barrier, so no interval is its basin"
         return reason
@@ -237,7 +241,7 @@ class Model(Dynamics):
     def with_parameters(self, changes: Mapping[str, float]) -> "Model":
         """With other values of some parameters. The target stays, unless its well leaves it.
 
-        It then moves to the bottom of that well. If the well has vanished on the way from the
+        It then moves to the bottom of that well. If the well has vanished on the inwards from the
         present values, an error with the cause `well_vanished` is raised.
         """
         parameters = self._changed(changes)
@@ -249,7 +253,7 @@ class Model(Dynamics):
             between = {k: (1 - share) * start[k] + share * v for k, v in parameters.items()}
             return replace(self.terms, parameters=np.array([*between.values(), 0.0]))
 
-        well = followed_well(drift_at, self.landscape, self.reflecting)
+        well = continued_well(drift_at, self.landscape, self.reflecting)
         if well is not None and self.bounds[0] <= well <= self.bounds[1]:
             for target in (self.target, checks.rounded(well, 6), well):
                 try:
@@ -308,15 +312,15 @@ def _with_open_ends(interval: tuple[float, float]) -> tuple[float | None, ...]:
 def support_of(
     model: Dynamics, terms: Terms, target: float, domain: tuple[float, float]
 ) -> tuple[End, End]:
-    at_target, moving = terms(np.array(target)), bool(model.lags or model.timed)
-    lenient = moving or model.kinked or target in domain
+    at_target, varying = terms(np.array(target)), bool(model.lags or model.timed)
+    lenient = varying or model.kinked or target in domain
     if not np.isfinite(at_target[[DRIFT, COUPLING]] if lenient else at_target).all():
         raise InputError(
             f"The drift or the coupling is undefined or not smooth at the target {target:g}. "
             "Check the formulas and the target."
         )
-    if moving:
-        return _moving_support(model, terms, target, domain)
+    if varying:
+        return _varying_support(model, terms, target, domain)
     if at_target[COUPLING] == 0 and target not in domain:
         raise InputError(
             f"The coupling vanishes at the target {target:g}, inside the support. "
@@ -361,37 +365,37 @@ def _refuse_a_gap(terms: Terms, x: float, target: float) -> None:
         )
 
 
-def _moving_support(
+def _varying_support(
     model: Dynamics, terms: Terms, target: float, domain: tuple[float, float]
 ) -> tuple[End, End]:
     """A zero of the coupling is an end only if no past and no time can carry paths across it."""
 
-    def never_silent(x: Array) -> Array:
+    def with_unit_coupling(x: Array) -> Array:
         values = terms(x)
         values[COUPLING] = np.where(np.isfinite(values[COUPLING]), 1.0, np.nan)
         values[COUPLING + 1 :] = 0.0
         return values
 
-    widest = ends_of(never_silent, target, domain)
+    widest = ends_of(with_unit_coupling, target, domain)
     if terms(np.array(target))[COUPLING] == 0 and target not in domain:
         return widest
     lower, upper = (
-        end if end.kind != "zero" or _holds(model, end, target) else wide
+        end if end.kind != "zero" or _confines(model, end, target) else wide
         for end, wide in zip(ends_of(terms, target, domain), widest, strict=True)
     )
     return lower, upper
 
 
-def _holds(model: Dynamics, end: End, target: float) -> bool:
+def _confines(model: Dynamics, end: End, target: float) -> bool:
     """Whether, at the end, the noise vanishes and the drift never points out. It is sampled."""
-    way = target - end.position or 1.0
+    inwards = target - end.position or 1.0
     shares = np.random.default_rng(0).uniform(-1, 1, (len(model.lags) + 1, 256))
-    lagged, times = end.position + way * 2.0 ** (12 * shares[1:]), 2.0 ** (24 * shares[0])
+    lagged, times = end.position + inwards * 2.0 ** (12 * shares[1:]), 2.0 ** (24 * shares[0])
     with np.errstate(all="ignore"):
         near, nearer = (
-            model.partials(np.full((1, 256), end.position + way * share), lagged, times)
+            model.partials(np.full((1, 256), end.position + inwards * share), lagged, times)
             for share in (1e-6, 1e-12)
         )
     noisy = np.abs(nearer.coupling) > 0.5 * np.abs(near.coupling)
-    leaves = (nearer.drift * way < 0) & (np.abs(nearer.drift) > 0.5 * np.abs(near.drift))
+    leaves = (nearer.drift * inwards < 0) & (np.abs(nearer.drift) > 0.5 * np.abs(near.drift))
     return not (noisy.any() or leaves.any())

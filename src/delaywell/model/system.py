@@ -1,4 +1,8 @@
-"""A system with several state variables: a gradient flow (eq. 1), or any vector field."""
+"""A system with several state variables: a gradient flow (eq. 1), or any vector field.
+
+Its whole space cannot be examined, as a `Model`'s line can. So it knows only the stable equilibria
+that `analysis.equilibria` finds, and its safe set is a condition or the target's basin.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +23,7 @@ from delaywell.model.dynamics import Dynamics, nearest_first
 from delaywell.model.forcing import Control
 from delaywell.model.safe_set import POSITIVE, SafeSet
 
-MAX_DIMENSION = 8
+MAX_DIMENSION = 8  # the rows for variables, and for sources of noise, in a kernel's memory
 
 
 def formula_matrix(
@@ -121,7 +125,7 @@ class System(Dynamics):
         return self._margin(states) > 0
 
     @cached_property
-    def _home(self) -> Array:
+    def _target_well(self) -> Array:
         """The stable equilibrium to which the target flows, as a row, or else no row."""
         target = np.array(self.target)
         with np.errstate(all="ignore"):
@@ -130,17 +134,17 @@ class System(Dynamics):
                     f"The drift is undefined at the target {self.target}. "
                     "Check the formulas and the target."
                 )
-            lengths = equilibria.own_lengths(self._field, target, np.abs(target))
-            bottom = equilibria.downhill(self._field, target, lengths)
-            home = equilibria.minima(self._field, bottom[:, None], lengths)
-            if self.drift and len(home) and not equilibria.attracts(self._field, home[0], bottom):
-                return home[:0]
-            return home
+            lengths = equilibria.length_scales(self._field, target, np.abs(target))
+            bottom = equilibria.flow_from(self._field, target, lengths)
+            well = equilibria.stable_equilibria(self._field, bottom[:, None], lengths)
+            if self.drift and len(well) and not equilibria.attracts(self._field, well[0], bottom):
+                return well[:0]
+            return well
 
     @cached_property
     def no_well(self) -> str | None:
-        if len(self._home) or self.timed:
-            return self._unsettled(self.wells[0])
+        if len(self._target_well) or self.timed:
+            return self._why_unstable(self.wells[0])
         return (
             f"The target {self.target} is not in a well: it is on a barrier or an endless slope, "
             "the flow from it circles, or the well's bottom has no curvature"
@@ -149,22 +153,26 @@ class System(Dynamics):
     @cached_property
     def wells(self) -> Array:
         target = np.array(self.target)
-        if not len(self._home):
-            return np.vstack([target, nearest_first(self._around(target, 0.0, target), target)])
-        return nearest_first(self._around(self._home[0], 0.0, target), self._home)
+        if not len(self._target_well):
+            return np.vstack(
+                [target, nearest_first(self._equilibria_around(target, 0.0, target), target)]
+            )
+        return nearest_first(
+            self._equilibria_around(self._target_well[0], 0.0, target), self._target_well
+        )
 
     def controlled_wells(self, gain: float, shift: Sequence[float]) -> Array:
         """From many starts over nine decades of distance. A narrow well can still be missed."""
-        return self._around(self.wells[0], gain, np.array(shift))
+        return self._equilibria_around(self.wells[0], gain, np.array(shift))
 
-    def _around(self, home: Array, gain: float, shift: Array) -> Array:
+    def _equilibria_around(self, well: Array, gain: float, shift: Array) -> Array:
         with np.errstate(all="ignore"):
-            lengths = equilibria.own_lengths(self._field, home, np.abs([home, shift]).max(axis=0))
-            starts = np.column_stack([home, shift, equilibria.scattered(home, lengths)])
-            found = equilibria.minima(self._field, starts, lengths, gain, shift[:, None])
-            for axis in range(len(home) if self.drift else 0):
+            lengths = equilibria.length_scales(self._field, well, np.abs([well, shift]).max(axis=0))
+            starts = np.column_stack([well, shift, equilibria.newton_starts(well, lengths)])
+            found = equilibria.stable_equilibria(self._field, starts, lengths, gain, shift[:, None])
+            for axis in range(len(well) if self.drift else 0):
                 if self._keeps_sign(axis, starts):
-                    found = found[found[:, axis] * home[axis] >= 0]
+                    found = found[found[:, axis] * well[axis] >= 0]
             return found
 
     def _keeps_sign(self, axis: int, states: Array) -> bool:

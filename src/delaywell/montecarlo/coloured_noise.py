@@ -15,12 +15,13 @@ from typing import NamedTuple
 from delaywell.checks import rounded
 
 # -ζ(1/2) / √2. Paths that such noise drives arrive at a level as if they were driven by white
-# noise, and the level were further away by this times σ g √s: the Milne length.
+# noise, and the level were further away by this times σ g √s: the Milne length (Hagan, Doering
+# and Levermore, 1989). Here ζ is Riemann's function.
 MILNE = 1.0326266
 
 
 class Averaging(NamedTuple):
-    """I / √h = carry ξ + fresh z, and then ξ ← decay ξ + learn z."""
+    """The coefficients of one step: I / √h = carry ξ + fresh z, and then ξ ← decay ξ + learn z."""
 
     carry: float
     fresh: float

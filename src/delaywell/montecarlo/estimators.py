@@ -1,4 +1,14 @@
-"""Estimates and standard errors from the independent groups of a tally."""
+"""Estimates and their standard errors, from what a stationary simulation accumulated.
+
+Samples along one path are correlated, so their own scatter would understate the error. Instead the
+paths fall into 32 independent groups. Every estimate is a ratio of two sums over the groups, such
+as samples outside over all samples, and its variance is that of a ratio estimator (Cochran, 1977):
+
+    R = Σ y / Σ n,    var R = G / (G - 1) × Σ (y - R n)² / (Σ n)²,    for G groups.
+
+A new estimator needs a sum for each group in the kernel's accumulator, and a call of `ratio` here.
+`is_stationary` tests the assumption on which all of them rest.
+"""
 
 import math
 from typing import Any
@@ -10,12 +20,18 @@ from delaywell.arrays import Array
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.plan import Accumulator
 
-# Starts differ if their distributions are this many standard errors apart, and by this fraction.
+# Paths from different starts disagree if their distributions are this many standard errors apart,
+# and differ by this fraction. Chance gives six errors about once in a million comparisons, and a
+# run makes some hundreds. The fraction is the bias that the step may leave in a mean: less is
+# harmless.
 STATIONARITY_ERRORS = 6.0
 STATIONARITY_FRACTION = 0.002
 # A variance drifts if it changes over the samples by this many errors, and by this fraction.
+# Chance gives 4.5 errors in one run of 10,000 (Student's t). A steady change of 1% moves the
+# average by 0.5%, which is about the bias that the step may leave in it.
 DRIFT_ERRORS, DRIFT_FRACTION = 4.5, 0.01
-# The most that the default step takes from an escape rate, which its bound allows for.
+# The bias in an escape rate that the default step aims to stay under (docs/simulation.md).
+# The rate's upper bound allows for it.
 STEP_BIAS = 0.015
 
 
@@ -35,7 +51,11 @@ def densities(totals: Accumulator) -> tuple[Array, Array]:
 
 
 def _upper_bound(value: float, error: float) -> float:
-    """At 95%: Poisson's bound for the number of independent events that gives the same error."""
+    """At 95%: Poisson's bound for the number of independent events that gives the same error.
+
+    That number is n = (value / error)². The bound n + 1.7 √n + 3 is exact for n = 0, and for large
+    n it has Student's quantile for 32 groups.
+    """
     return value + 1.7 * error + 3 * error**2 / value
 
 
@@ -43,6 +63,7 @@ def risk(totals: Accumulator) -> tuple[float, float, float]:
     """The share of samples outside, its error, and an upper bound at 95% confidence.
 
     If none was outside there is no error to give, and each path is one independent trial.
+    The bound is then 3 / paths, since exp(-3) is 5%.
     """
     value, error = map(float, ratio(totals.sums[at.SAMPLES_OUTSIDE], totals.group_samples))
     if not value:
@@ -64,11 +85,11 @@ def moments(totals: Accumulator) -> tuple[Array, Array, Array, Array]:
 
 
 def escape_rate(totals: Accumulator) -> tuple[float, float, float]:
-    """Escapes per unit of time spent at home, the error, and an upper bound at 95% confidence."""
+    """Escapes per unit of time spent in the well, the error, and an upper bound at 95%."""
     plan, escapes = totals.plan, totals.sums[at.ESCAPE_COUNT]
     steps = totals.sums[at.SAMPLES_AT_HOME] * float(plan.stride)
     if plan.restarts or plan.passages:
-        steps -= escapes * (at.RESTART_STEPS / 2)  # the mean wait to be sent home
+        steps -= escapes * (at.RESTART_STEPS / 2)  # the mean wait for a restart
     time = steps * plan.dt
     if not escapes.any():
         return 0.0, math.nan, 3 / float(time.sum())
@@ -99,7 +120,7 @@ def _variance_drifts(totals: Accumulator) -> bool:
 def _still_spreading(totals: Accumulator) -> bool:
     """All starts can agree on a density that keeps widening, as under an unstable feedback."""
     if totals.plan.stagger:
-        return False  # two moments of a swing say nothing, and the variance's trend serves instead
+        return False  # two instants of an oscillation say nothing: the variance's trend serves
     growth, error = map(float, ratio(totals.sums[at.GROWTH] * at.GROWTH_UNIT, totals.group_paths))
     return abs(growth) > max(STATIONARITY_ERRORS * error, 4 * STATIONARITY_FRACTION)
 

@@ -1,7 +1,9 @@
-"""How long pilot paths take to forget where they began.
+"""Estimate the mixing time from pilot paths: how long they take to forget where they began.
 
-States are by variable, sample and path. Everything is judged by ranks, because a heavy tail would
-drown the difference between plain means.
+Groups of paths begin far apart, and have mixed once the groups agree. This is the idea of Gelman
+and Rubin (1992). It is applied to ranks, as by Vehtari and others (2021), because a heavy tail
+would drown the difference between plain means. The result sets only the burn-in: `estimators` tests
+the main run for stationarity by itself. Arrays of states are indexed by variable, sample and path.
 """
 
 import math
@@ -11,13 +13,18 @@ import numpy as np
 from delaywell.arrays import Array
 from delaywell.montecarlo.kernel.layout import LANES
 
-FORGOTTEN = 0.1  # of the distance between the nearest starts
-SETTLED = 0.03  # in the mean rank, and in twice the mean distance from the middle rank
+# This defines the mixing time: the gap between the groups has fallen to this share of that between
+# the nearest starts. After k such times, 10⁻ᵏ of it is left.
+FORGOTTEN = 0.1
+# A gap under this many standard errors is noise. Chance exceeds it less than once in a million.
 ERRORS = 5
+# The change that counts, in the mean rank and in twice the mean distance from the middle rank.
+# Each has a standard error of 1 / √(12 × 4096) = 0.0045 in a pilot, so this is over six of them.
+SETTLED = 0.03
 
 
 def _ranks(values: Array, states: Array) -> Array:
-    """Among the last sample, from 0 to 1."""
+    """The rank of each value among the paths' last states, from 0 to 1."""
     found = [np.searchsorted(*pair) for pair in zip(np.sort(states[:, -1]), values, strict=True)]
     return np.asarray(np.array(found) / states.shape[2])
 
@@ -39,8 +46,9 @@ def samples_to_forget(states: Array, starts: Array) -> int:
 def samples_to_settle(states: Array) -> int:
     """How many pass until all paths together keep their place and their width.
 
-    Starts can agree long before that, if they swing in step or their swing still grows. A variable
-    that no noise reaches never settles by its ranks, so it is left out once it has collapsed.
+    Starts can agree long before that, if they oscillate in phase or with a growing amplitude. A
+    variable that no noise reaches never settles by its ranks, so it is left out once it has
+    collapsed.
     """
     widths = np.ptp(states, axis=2)
     ranked = _ranks(states, states)[widths[:, -1] > 1e-6 * widths.max(axis=1)]

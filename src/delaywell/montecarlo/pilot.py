@@ -17,7 +17,7 @@ from delaywell.arrays import Array
 from delaywell.errors import DelaywellError, InputError, SolverError
 from delaywell.montecarlo import mixing
 from delaywell.montecarlo.basins import Descent, descent_for
-from delaywell.montecarlo.bins import BINS, edges_for, quantiles, tidy
+from delaywell.montecarlo.bins import BINS, edges_for, quantiles, rounded_to_widths
 from delaywell.montecarlo.diagnostics import check_precision, check_walls, unbounded
 from delaywell.montecarlo.plan import SimulationPlan
 from delaywell.montecarlo.runner import Runner
@@ -137,7 +137,7 @@ class Pilot:
         """Starts on either side of a single well."""
         if not self.equation.dynamics.rotates:
             starts = quantiles(states, 0.1)
-            return tidy(starts, starts[1] - starts[0])
+            return rounded_to_widths(starts, starts[1] - starts[0])
         # Visited states, since a flow may conserve a sum that any other start would change.
         order, skip = np.argsort(states[: MAX_STARTS // 2], kind="stable"), states.shape[1] // 10
         return states[:, order[:, [skip, -1 - skip]].ravel()].T

@@ -1,8 +1,10 @@
-"""The shape of a histogram, as far as its error bars allow.
+"""The shape of a histogram, as far as its error bars allow: its regime, and the place of its peak.
 
-Slopes and curvatures are taken at several widths, and count only where they are significant.
-A second peak or an inflated tail needs evidence. So does its absence: every stretch without a
-significant sign must be one where the sign changes anyway.
+Slopes and curvatures are taken at several widths of smoothing, and count only where they are
+significant, as in SiZer (Chaudhuri and Marron, 1999). Along x, that gives runs of +, - and ?.
+A slope that falls and then rises shows a second peak. A curvature that is negative in two separate
+places, under one peak, shows an inflated tail. Their absence needs evidence too: every ? must lie
+between a + and a -, where the sign passes through zero anyway.
 """
 
 from itertools import groupby
@@ -16,11 +18,18 @@ from delaywell.arrays import Array
 from delaywell.montecarlo.estimators import ratio
 from delaywell.montecarlo.plan import Accumulator
 
-SIGNIFICANCE = 4.5  # standard errors; hundreds of places are tested
-UNEXAMINED_TAIL = 1e-3
-WIDEST_WINDOW = 0.4  # standard deviations
-PEAK_DROP = 0.7  # the peak is fitted down to this share of its height
-WIDER = 1.6  # the fit that shows the bias spans this many times as much
+# In standard errors. With 32 groups, chance gives a wrong sign this large at 4 in 100,000 places
+# (Student's t), and a histogram is tested at some hundreds.
+SIGNIFICANCE = 4.5
+# These two define the verdict: the share of the mass at each end that need not have a clear sign,
+# and the widest smoothing, in standard deviations.
+UNEXAMINED_TAIL, WIDEST_WINDOW = 1e-3, 0.4
+# The peak is fitted down to this share of its height: 0.84 standard deviations of a Gaussian.
+# A wider fit has less noise and more bias, and the error that is reported includes both.
+PEAK_DROP = 0.7
+# A second fit spans this many times as much. Its bias is 1.6⁴ = 6.6 times the first's, so a third
+# of their difference covers the first's bias nearly twice.
+WIDER = 1.6
 
 
 def _by_group(totals: Accumulator) -> tuple[Array, Array]:
@@ -38,6 +47,7 @@ def _signs(values: Array, totals: Accumulator, examined: NDArray[np.bool_]) -> t
 
 
 def _only_changes_unclear(runs: str) -> bool:
+    """Whether each ? lies between opposite signs."""
     clear = runs.replace("+?-", "+-").replace("-?+", "-+").replace("+?-", "+-")
     return bool(clear) and "?" not in clear
 
@@ -49,7 +59,7 @@ def regime(totals: Accumulator, deviation: float) -> str:
     examined = (below[1:-1] > UNEXAMINED_TAIL) & (below[:-2] < 1 - UNEXAMINED_TAIL)
     covered = below[0] < UNEXAMINED_TAIL and below[-2] > 1 - UNEXAMINED_TAIL
     spacing = float(np.diff(totals.plan.edges[0]).mean())
-    two_peaks = one_peak = inflated = clean = False
+    two_peaks = one_peak = inflated = no_shoulder = False
     for width in range(
         1, min(max(1, int(WIDEST_WINDOW * deviation / spacing)), len(centres) // 4) + 1
     ):
@@ -62,10 +72,10 @@ def regime(totals: Accumulator, deviation: float) -> str:
         one_peak |= covered and _only_changes_unclear(within)
         anywhere, within = _signs(curvature, totals, examined[3 * width // 2 :][: len(curvature)])
         inflated |= "-+-" in "".join(key for key, _ in groupby(anywhere.replace("?", "")))
-        clean |= _only_changes_unclear(within)
+        no_shoulder |= _only_changes_unclear(within)
     if two_peaks:
         return "bimodal"
-    if one_peak and (inflated or clean):
+    if one_peak and (inflated or no_shoulder):
         return "inflated_tail" if inflated else "unimodal"
     return "undecided"
 
@@ -83,11 +93,11 @@ def _tops(x: Array, heights: Array, degree: int) -> tuple[Array, Array]:
     tops = np.zeros(heights.shape[1])
     with np.errstate(all="ignore"):
         for _ in range(20):
-            slope, bend, twist = (polynomial.polyval(tops, c, tensor=False) for c in derivatives)
+            slope, bend, third = (polynomial.polyval(tops, c, tensor=False) for c in derivatives)
             tops = tops - slope / bend
     if not ((bend < 0) & (tops > x[0]) & (tops < x[-1])).all():
         return unclear[0], unclear[1]
-    return tops, twist / bend
+    return tops, third / bend
 
 
 def _jackknife(values: Array) -> float:

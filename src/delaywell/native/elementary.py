@@ -1,6 +1,9 @@
 """The functions that a formula may call, for double-precision lanes, from arithmetic alone.
 
 The system's versions take one number at a time and differ between machines in the last bit.
+Each function here reduces its argument to a short interval, and sums a series that is cut off where
+its terms reach the rounding of a double. For exp, sin and cos, the multiple of ln 2 or π/2 is
+subtracted in two parts, so that no digits are lost (Cody and Waite, 1980).
 """
 
 import math
@@ -11,14 +14,16 @@ from delaywell.native.compiler import inlined
 from delaywell.native.lanes import Lanes, fma, largest, maximum, minimum, reinterpret, sqrt, where
 
 LN2 = 0.6931471805599453
-LN2_REST = 2.3190468138462996e-17
+LN2_REST = 2.3190468138462996e-17  # ln 2 - LN2
 # Adding this rounds a double to a whole number, which then sits in its lowest bits.
 ROUNDER = 1.5 * 2.0**52
+# The bit patterns of ROUNDER, √½ and 1.
 ROUNDER_BITS = 0x4338000000000000
 ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 ONE_BITS = 0x3FF0000000000000
-SMALLEST = 2.2250738585072014e-308
+SMALLEST = 2.2250738585072014e-308  # normal double
 
+# Taylor coefficients, highest power first. All but the first are in powers of x².
 EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 ATANH_SERIES = tuple(2 / k for k in range(21, 0, -2))
 SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
@@ -80,8 +85,8 @@ def tanh(x: Lanes) -> Lanes:
 
 
 @inlined
-def _turned_sine(x: Lanes, quarter_turns: int) -> Lanes:
-    """Past 1e15, where doubles no longer resolve a period, it is merely bounded."""
+def _shifted_sine(x: Lanes, quarter_turns: int) -> Lanes:
+    """sin(x + quarter_turns π/2). Past 1e15, where doubles miss a period, it is merely bounded."""
     rounded = fma(x, 1 / HALF_PI, ROUNDER)
     turns = rounded - ROUNDER
     rest = minimum(1.0, maximum(-1.0, fma(turns, -HALF_PI_REST, fma(turns, -HALF_PI, x))))
@@ -93,12 +98,12 @@ def _turned_sine(x: Lanes, quarter_turns: int) -> Lanes:
 
 @inlined
 def sin(x: Lanes) -> Lanes:
-    return _turned_sine(x, 0)
+    return _shifted_sine(x, 0)
 
 
 @inlined
 def cos(x: Lanes) -> Lanes:
-    return _turned_sine(x, 1)
+    return _shifted_sine(x, 1)
 
 
 @inlined
@@ -170,4 +175,5 @@ def power(base: Lanes, exponents: Lanes, order: float) -> Lanes:
 
 @inlined
 def unsigned(base: Lanes, exponents: Lanes) -> Lanes:
+    """The base if its exponent is whole, and else its magnitude, so that the power is defined."""
     return where(abs(exponents + ROUNDER - ROUNDER - exponents) > 0.0, abs(base), base)

@@ -3,6 +3,10 @@
 Arithmetic on `Lanes` reads like scalar code and acts on every lane at once. LLVM splits a vector
 over whatever registers the CPU has, so nothing rests on its auto-vectoriser. Each operation is
 exactly rounded IEEE arithmetic and sums run in a fixed order: all CPUs give the same bits.
+
+The first part of this file teaches Numba the type and its operators, through Numba's low-level
+extension interface: each operation has a function that gives its result's type, and one that emits
+its LLVM instructions. The names without an underscore are what a kernel may call.
 """
 
 import operator
@@ -42,7 +46,7 @@ def _shuffle(builder: Any, vector: Any, picks: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(INDEX, len(picks))(list(picks)))
 
 
-def _spread(context: Any, builder: Any, value: Any, source: Any, kind: LanesType) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, source: Any, kind: LanesType) -> Any:
     """A vector as it is, or a scalar in every lane."""
     if isinstance(source, LanesType):
         return value
@@ -52,6 +56,7 @@ def _spread(context: Any, builder: Any, value: Any, source: Any, kind: LanesType
 
 
 def _common(kinds: Any) -> LanesType | None:
+    """The one vector type among an operation's arguments, if there is just one."""
     vectors = {kind for kind in kinds if isinstance(kind, LanesType)}
     return vectors.pop() if len(vectors) == 1 else None
 
@@ -59,7 +64,9 @@ def _common(kinds: Any) -> LanesType | None:
 def _lowering(kind: LanesType, emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, v, source, kind) for v, source in pairs))
+        return emit(
+            builder, *(_broadcast(context, builder, v, source, kind) for v, source in pairs)
+        )
 
     return lower
 
@@ -167,7 +174,7 @@ def _where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     kind = _common((yes, no)) or mask.of(types.unliteral(yes))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        choices = (_spread(context, builder, values[i], signature.args[i], kind) for i in (1, 2))
+        choices = (_broadcast(context, builder, values[i], signature.args[i], kind) for i in (1, 2))
         return builder.select(values[0], *choices)
 
     return kind(mask, yes, no), lower
@@ -200,6 +207,8 @@ def _halves(_: Any, words: Any) -> Any:
 
 
 def _reduction(combine: Callable[..., Any]) -> Any:
+    """Combine all lanes into a scalar, by halving the vector, so the order is fixed."""
+
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
         vector = values[0]
         while half := vector.type.count // 2:

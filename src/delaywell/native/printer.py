@@ -1,4 +1,9 @@
-"""Print SymPy expressions as source for vector kernels."""
+"""Print SymPy expressions as source for vector kernels.
+
+SymPy's own printers leave it to the compiler whether a * b + c is rounded once or twice, which
+differs between CPUs. This one fixes the order of every operation, and writes whole and half powers
+as products and square roots.
+"""
 
 import math
 from collections.abc import Iterable
@@ -19,6 +24,7 @@ def namespace(width: int) -> dict[str, Any]:
 class Printer:
     """Spells out every fused multiply-add, and groups constant factors so that LLVM hoists them.
 
+    `varying` are the symbols that change inside the loop, starting with the one computed last.
     Brackets are never expanded: (x - 288)**3 would lose its digits.
     """
 
@@ -60,7 +66,7 @@ class Printer:
                 if rest == 0:
                     return f"({self(power)} * {inner})"
                 return f"fma({self(power)}, {inner}, {self(rest)})"
-        # The first varying symbol is the one that is ready last, so its terms are added last.
+        # Terms are added in the order in which their symbols are computed, so the CPU waits least.
         terms = sorted(expression.args, key=self._lateness)
         text = self(terms[0])
         for term in terms[1:]:
@@ -82,13 +88,14 @@ class Printer:
         text = self(base)
         whole = int(exponent)
         factors = [text] * whole
-        if whole > 3:  # LLVM finds the half once
+        if whole > 3:  # by squaring, since LLVM computes a repeated factor only once
             factors = [self._power(base, sympy.Integer(whole // 2))] * 2 + [text] * (whole % 2)
         factors += [f"sqrt({text})"] * (float(exponent) != whole)
         return f"({' * '.join(factors) or '1.0'})"
 
 
 def _degree(term: sympy.Expr, symbol: sympy.Symbol) -> int:
+    """The whole power of `symbol` that is a factor of `term`."""
     for factor in sympy.Mul.make_args(term):
         base, exponent = factor.as_base_exp()
         if base == symbol and exponent.is_Integer:

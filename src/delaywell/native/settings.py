@@ -1,4 +1,7 @@
-"""Numba's settings change the code that it generates, so they belong in a kernel's name."""
+"""Which of Numba's settings are in force.
+
+They change the machine code that it generates, so `loader` puts them in the key of a cached kernel.
+"""
 
 import contextlib
 import os

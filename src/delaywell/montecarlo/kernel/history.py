@@ -1,17 +1,18 @@
-"""Write and read a block's past, as lines of source.
+"""Generate the lines of a stepper that record the paths' past and read their delayed terms.
 
-The history is a ring with an entry a step, and `slot` is the place of the present. Where the
-control's delay is the only one and lies on the grid, the ring holds the control's pushes over one
-step, which saves a multiplication. Otherwise it holds states, from the present back, and a delay
-may end between two entries or be shorter than a step.
+The history is a ring buffer with an entry for each step, and `slot` is the index of the present.
+It usually holds the state x. But if the feedback has the only delay, and dt divides it, the buffer
+holds the feedback's increment -a dt (x - x̂) instead, called its *push*, which saves a
+multiplication. A *tap* is a place, one delay back, at which the buffer is read.
 
-A term that is linear in the past interpolates between those two entries. But the mean of two
-points of a rough path lacks some of its variance, which would cost any other term an order. Such a
-term takes one entry or the other, each for its share of the steps, spread evenly by the golden
-ratio. That interpolates the term's effect, and keeps the order.
+A delay may end between two entries. A term that is linear in the past then interpolates between
+them. But the mean of two points of a rough path lacks some of its variance, which would lower the
+weak order of a nonlinear term to 1. Such a term reads one entry or the other, each for its share of
+the steps, spread evenly by multiples of the golden ratio. That interpolates the term's effect, and
+keeps order 2.
 
-A costly term in the past or the time alone is the same at the end of one step and the start of the
-next, so it is found once and handed on.
+A costly subexpression of only the past and the time, such as sin(t), has the same value at the end
+of one step as at the start of the next. So it is computed once, and *handed on* in memory.
 """
 
 from collections.abc import Sequence
@@ -23,11 +24,11 @@ from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel.terms import SymbolicTerms
 from delaywell.native.printer import Printer
 
-GOLDEN = 0x9E3779B9  # its fractional part, in units of 2⁻³²
+GOLDEN = 0x9E3779B9  # the fractional part of the golden ratio, in units of 2⁻³²
 
 
 class History:
-    """After `read`, the symbols `push` hold the late control's push over a step."""
+    """After `read`, the symbols `push` hold the delayed feedback's increment over a step."""
 
     def __init__(self, terms: SymbolicTerms) -> None:
         self.terms, self.spec, self.size = terms, terms.spec, terms.size
@@ -38,7 +39,7 @@ class History:
             self.taps.setdefault(at.DELAYS + lag.delay, {})[lag.variable] = symbol
         if self.spec.late_control and not self.spec.pushes:
             self.taps[at.CONTROL_DELAY] = dict(enumerate(self.push))
-        self.alternating = [place for place in self.taps if self._is_curved(place)]
+        self.alternating = [place for place in self.taps if self._is_nonlinear(place)]
         self.handed: dict[sympy.Expr, sympy.Symbol] = {}
 
     def with_handed_terms(self, expression: sympy.Expr) -> sympy.Expr:
@@ -57,7 +58,7 @@ class History:
         return self.handed.get(expression, expression)
 
     def hand_on(self) -> list[str]:
-        """After `read`."""
+        """Compute and store the subexpressions that the next step reuses. It follows `read`."""
         show, lines = Printer(self.terms.outside), []
         for number, (expression, symbol) in enumerate(self.handed.items()):
             lines += [
@@ -66,7 +67,8 @@ class History:
             ]
         return lines
 
-    def _is_curved(self, place: int) -> bool:
+    def _is_nonlinear(self, place: int) -> bool:
+        """Whether, under white noise, the equation is nonlinear in the past at this delay."""
         terms, tapped = self.terms, self.taps[place].values()
         slopes = (sympy.diff(f, symbol) for f in terms.drift for symbol in tapped)
         return self.spec.filter is None and (
@@ -76,6 +78,7 @@ class History:
         )
 
     def preamble(self) -> list[str]:
+        """Before the loop: each delay in steps, and its fractional part."""
         lines = []
         for place in self.taps:
             lines.append(f"back{place} = constants[{place}]")
@@ -94,7 +97,7 @@ class History:
         ]
 
     def move_on(self) -> list[str]:
-        """To the end of the step. A delay shorter than the step needs a guess written there."""
+        """Advance to the end of the step, where a delay under dt needs a prediction written."""
         turn = "slot = 0 if slot + 1 == delay_steps else slot + 1"
         return ["step += 1", *[turn] * bool(self.taps or self.spec.pushes)]
 
@@ -106,6 +109,7 @@ class History:
         return [f"store(history, slot * {self.size} + {i}, {form.format(state[i])})" for i in rows]
 
     def read(self) -> list[str]:
+        """Set the time, each lag and the feedback's increment, for the present `step`."""
         lines = ["t = splat(step * constants[at.DT])"] * self.spec.states.timed
         if self.spec.pushes:
             return lines + [f"{u} = {self._entry('slot', i)}" for i, u in enumerate(self.push)]

@@ -1,4 +1,9 @@
-"""Rows of a block's memory, seen from one part of its lanes. Pointers start at that part."""
+"""Load and store the rows of a block's memory, for one part of its paths at a time.
+
+A block has `LANES` paths, and each row holds one number for each. The stepper advances `PART` of
+them at once, so that its intermediate values fit in the CPU's registers. The pointers that it
+passes here already point at the first path of that part.
+"""
 
 import numpy as np
 

@@ -1,4 +1,12 @@
-"""Normal deviates, a vector at a time. Every path has a generator of its own."""
+"""Normal deviates, a vector at a time.
+
+Every path has a generator of its own, so its noise depends only on the seed and the path's number,
+and not on threads or shards. The generator is Doty-Humphrey's SFC64, which needs only additions and
+shifts, and so vectorises on any CPU. It is seeded through SplitMix64 (Steele, Lea and Flood, 2014).
+Each 64 bits give two normals by the method of Box and Muller (1958), which has no branches:
+
+    √(-2 log u) × (sin θ, cos θ),    for uniform u and θ.
+"""
 
 import numpy as np
 
@@ -34,12 +42,12 @@ LOG_SERIES = (
 )
 SINE_SERIES = (0.000151671704, -0.00467414384, 0.0796899183, -0.64596376, 1.57079632)
 COSINE_SERIES = (0.000858134467, -0.0208105152, 0.253650674, -1.2336982, 0.999999953)
-ROOT_HALF_BITS, ONE_BITS = 0x3F3504F3, 0x3F800000
+ROOT_HALF_BITS, ONE_BITS = 0x3F3504F3, 0x3F800000  # √½ and 1, in single precision
 
 # SplitMix64's constants, as signed words.
 GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 MIX_FIRST, MIX_SECOND = 0xBF58476D1CE4E5B9 - 2**64, 0x94D049BB133111EB - 2**64
-WARM_UP = 12
+WARM_UP = 12  # outputs discarded after seeding, as in NumPy's SFC64
 
 
 @inlined
@@ -95,7 +103,7 @@ def next_bits(integers: Pointer) -> Lanes:
 
 @inlined
 def keep(integers: Pointer, number: int, pair: tuple[Lanes, Lanes]) -> None:
-    """As the deviates `number` and `number + 1`, for the stepper to read a part at a time."""
+    """Store as the deviates `number` and `number + 1`, for `parts.deviate` to read."""
     store(integers, at.DEVIATES + number, reinterpret(pair[0], np.int64))
     store(integers, at.DEVIATES + number + 1, reinterpret(pair[1], np.int64))
 

@@ -1,4 +1,13 @@
-"""An equation's formulas as SymPy expressions, read in Stratonovich's sense."""
+"""An equation's drift and coupling as SymPy expressions, from which `scheme` writes a step.
+
+The schemes integrate in Stratonovich's sense. An Itô equation is converted by subtracting the
+noise-induced drift (Kloeden and Platen, 1992):
+
+    f_i  →  f_i - σ²/2 Σ_jk g_kj ∂g_ij/∂x_k.
+
+A stage of a step may overshoot a wall, or the zero of a root such as √x, where the formulas are
+undefined. `extended` continues them there as their mirror image.
+"""
 
 import sympy
 
@@ -6,7 +15,7 @@ from delaywell.formulas.symbolic import expanded, mirrored, power, symbols
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel.spec import KernelSpec
 
-# Named as a kernel calls it.
+# The state reflected back inside the walls, named as a kernel calls it.
 folded = sympy.Function("walls.folded")
 
 
@@ -85,6 +94,7 @@ class SymbolicTerms:
         return expression.xreplace({self.x[0]: folded(sympy.Symbol("constants"), self.x[0])})
 
     def preamble(self) -> list[str]:
+        """Lines that load the run-time constants, before the loop over steps."""
         named = {self.dt: at.DT, self.root_dt: at.ROOT_DT, self.sigma: at.SIGMA, self.gain: at.GAIN}
         listed = [*self.shift, *self.constants, *self.filter_constants]
         named |= {symbol: at.SHIFT + i for i, symbol in enumerate(listed)}

@@ -1,4 +1,4 @@
-"""What the climb to a safe edge asks of the step. Pilot paths are too few to make it.
+"""What the way to a safe edge asks of the step, in one variable. No pilot path may get there.
 
 In the coordinate ∫dx/g the noise is additive, and the drift's slope is ζ (eq. 26). A step misjudges
 the density's decay by a share of the order of (ζ dt)². So over a climb of B e-folds, the logarithm
@@ -14,9 +14,12 @@ from delaywell.analysis.landscape import COUPLING
 from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 
-# In e-folds of the mean time to get there: how far plain paths can go, and how far split ones.
+# How far plain paths can go, and how far split ones, as the logarithm of the mean time to get there
+# in relaxation times. e¹⁶ = 9e6 is about a long run's total, and e⁻⁴⁰ = 4e-18 is below any risk
+# that splitting is asked for.
 PLAIN_DEPTH, RARE_DEPTH = 16, 40
-BEYOND = 2  # e-folds of the density past the edge, which hold most of the risk
+BEYOND = 2  # e-folds of the density past the edge, which hold 86% of the risk
+# Places on the way, as shares of it. They crowd towards the edge, where a coupling may vanish.
 SHARES = np.union1d(np.linspace(0, 1, 1001)[1:], np.geomspace(1e-15, 1, 1000))
 
 

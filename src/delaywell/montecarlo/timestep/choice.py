@@ -1,4 +1,14 @@
-"""The time step that an equation's rates allow."""
+"""The time step that an equation's rates allow.
+
+The schemes have weak order 2, so a rate λ biases a result by about C (λ dt)². For the variance of a
+linear well under white noise, Heun's method has C = 1/4. Each constant below is the largest λ dt
+for one kind of rate. Together they aim at a bias under 0.2% in the mean, 0.3% in the variance and
+the risk, and 1.5% in the escape rate (docs/schemes.md).
+
+The constants are empirical. The percentages beside them are errors against exact values, with the
+constant as it is and then changed by a factor of two, from benchmarks/constants_simulation.py.
+Their standard errors are near 0.07% unless one is given.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,24 +28,51 @@ from delaywell.montecarlo.timestep.slopes import (
     steepest_secant,
 )
 
+# Limits on the memory and the work of one path. Beyond them a run is refused.
 MAX_DELAY_STEPS = 100_000
 MAX_STEPS = 10**8
-# The step times the typical rate, and times the highest rate that a pilot path met.
-TYPICAL_STEP, EXTREME_STEP = 0.06, 0.4
-WHITE_STEP = 0.04  # in place of the typical one: white noise reaches further into the tails
-# The step times the rate at which multiplying noise spreads paths, if it is coloured or white.
+
+# For the root mean square of the rate, under coloured noise. A linear well's variance is off by
+# -0.16%, and by -0.38% ± 0.12% if this is doubled.
+TYPICAL_STEP = 0.06
+# The same under white noise. The variances of -x and -x³ are off by -0.13% and -0.08%, and by
+# -0.16% and -0.10% if it is doubled.
+WHITE_STEP = 0.04
+# For the highest rate that a pilot path met. For -x - (x/2)¹⁵ the variance is off by +0.06%, and by
+# +0.03% if doubled.
+EXTREME_STEP = 0.4
+# Heun's method is unstable beyond λ dt = 2, so such a step throws paths out of a stiff place.
+UNSTABLE_STEP = 2.0
+
+# For the mean of (σ g')², the rate at which multiplicative noise spreads paths. Coloured noise
+# leaves +0.05% in a lognormal mean, and +0.04% if doubled. White noise leaves -0.10% in the
+# variance for g = 2 + sin(x), and -0.14% if doubled.
 COLOURED_SPREAD, WHITE_SPREAD = 0.01, 0.04
-# The step times the highest such rate of white noise, and how far that may shorten it.
-STEEP_STEP, MOST_FOR_STEEPNESS = 0.15, 1000
-UNSTABLE_STEP = 2.0  # times a rate: beyond it, a step throws paths out of the place that has it
-APPROACH_STEP, MOST_FOR_APPROACH = 0.1, 64  # times the rate on the way to a safe edge
-# Of the time in which white noise covers the way to an exit, so that two steps never hold both an
-# escape and a return. For an exit that is very near, the step gives way only so far.
-BRIDGE_SHARE, MOST_SHORTENING = 0.02, 16
+# For the highest such rate, under white noise. For g = 2 + tanh(8x) the variance is off by +0.05%,
+# and by -0.07% if doubled.
+STEEP_STEP = 0.15
+# For the rate on the way to a safe edge. With `approach`'s error of (rate × dt)², this is of the
+# order of 1% of a risk. At a stiff edge the risk is off by -0.8% ± 0.3%, and by +0.1% ± 0.5% if
+# doubled.
+APPROACH_STEP = 0.1
+# A share of the time in which white noise covers the way to an exit. The way is then five
+# standard deviations of two steps' noise, so those hardly ever hold both an escape and a return.
+# The rate over a near exit is off by -0.09%, and by -0.01% if doubled.
+BRIDGE_SHARE = 0.02
+# Limits on cost: the most by which each of those three may shorten the step. Beyond its limit, the
+# first refuses the run, the second withholds the risk, and the third shortens the step no further.
+MOST_FOR_STEEPNESS, MOST_FOR_APPROACH, MOST_SHORTENING = 1000, 64, 16
+
 # The order is 1 where the drift jumps and 1.5 at a wall, so the step is shorter by these factors.
+# For -sign(x) the variance is off by +0.05% ± 0.13%, and by +0.03% ± 0.17% if the factor is halved.
+# For -x at a wall the mean is off by +0.08% ± 0.03%, and by +0.14% ± 0.03% if it is halved.
 JUMP_SHORTENING, WALL_SHORTENING = 4, 2.5
-LEAST_ON_GRID = 0.7  # of the step; if the grid would shorten it more, the delay is interpolated
+
+# A step that divides the delay is taken if it is at least this share of the step allowed.
+# Otherwise the delay is interpolated. Both have order 2, so this decides only the cost.
+LEAST_ON_GRID = 0.7
 MOST_POINTS = 8192  # at which eigenvalues are found
+# Steps are rounded down to one of these in each decade. They are about 10^(1/10) apart.
 STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
 
 
@@ -69,7 +106,7 @@ def steps_in(time: float, dt: float) -> int:
 
 
 def round_step(longest: float) -> float:
-    """So that every CPU chooses the same."""
+    """Down to a value in `STEP_LADDER`, so that rounding errors cannot change the choice."""
     decade = math.floor(math.log10(longest))
     rungs = (float(f"{rung}e{power}") for rung in STEP_LADDER for power in (decade - 1, decade))
     return max(rung for rung in rungs if rung <= longest * (1 + 1e-6))
@@ -85,9 +122,11 @@ def _rates_of(equation: SDDE, matrices: Array) -> Array:
 
 
 def _spreading(equation: SDDE, coupling: Array) -> float:
+    """The mean of (σ g')² over the states, from the sizes of σ g'."""
     squares = (coupling**2).sum(axis=1)
     rates = squares.sum(axis=(0, 1)) if equation.states.gradient else _rates_of(equation, squares)
-    # The slope of a root has no bound at its zero, but the scheme is at ease there.
+    # The slope of a root has no bound at its zero, but the scheme's flow for a root is smooth
+    # there.
     most = 10 * np.quantile(rates, 0.9) if equation.states.has_root else math.inf
     return float(np.minimum(rates, most).mean())
 
@@ -100,7 +139,7 @@ def local_rates(equation: SDDE, states: Array) -> Array:
 
 
 def _steepest(equation: SDDE, states: Array, time: float) -> float:
-    """A narrow change in the coupling biases every path that crosses it, though few are in it."""
+    """The highest (σ g')². A narrow change in g biases every path that crosses it."""
     if not equation.dynamics.multiplicative or equation.states.has_root:
         return 0.0
     # Only the present state counts: a step's noise cannot move the past.
@@ -117,7 +156,7 @@ def _steepest(equation: SDDE, states: Array, time: float) -> float:
 
 
 def _across_jumps(equation: SDDE, states: Array) -> float:
-    """A jump has no slope, but the drift's spread over the state's shows it."""
+    """A rate for a drift that jumps: its standard deviation over that of the state."""
     drift = np.nan_to_num(equation.drift(states), posinf=0, neginf=0)
     spreads = states.std(axis=1)
     secants = np.divide(drift.std(axis=1), spreads, out=np.zeros(len(states)), where=spreads > 0)
@@ -128,15 +167,15 @@ def _across_jumps(equation: SDDE, states: Array) -> float:
 class Rates:
     """How fast things happen at a set of states."""
 
-    typical: float
-    extreme: float
-    spreading: float  # by noise that multiplies a variable
-    white: bool  # the noise is
+    typical: float  # the root mean square of the drift's slope plus the gain
+    extreme: float  # the largest of those
+    spreading: float  # the mean of (σ g')²
+    white: bool  # whether the noise is white
     time_to_exit: float = math.inf
     steepest: float = 0.0  # the highest rate that is due to the coupling of white noise
-    filter_slow: float = math.inf
-    filter_fast: float = 0.0
-    averaged: "Rates | None" = None  # if a step may outlast the noise's correlation
+    filter_slow: float = math.inf  # the slowest decay of coloured noise
+    filter_fast: float = 0.0  # and its fastest rate
+    averaged: "Rates | None" = None  # as for white noise, if a step may outlast its correlation
 
     @classmethod
     def at(cls, equation: SDDE, points: Array, time: float = 0.0, flat: float = 0.0) -> "Rates":
@@ -176,7 +215,9 @@ class Rates:
         )
 
     def step(self) -> float:
-        # With room to spare, since a delay's grid may shorten the step.
+        """The longest step that all of these rates allow."""
+        # Coloured noise is averaged if that allows twice the longest step that follows it. The
+        # factor leaves room for a delay's grid, which may shorten the step.
         if (
             self.averaged
             and (step := self.averaged.step()) * self.filter_fast > 2 * LONGEST_FOLLOWED
@@ -204,7 +245,7 @@ def resolving_step(equation: SDDE, points: Array) -> float:
 
 
 def check_steepness(equation: SDDE, rates: Rates, longest: float = math.inf) -> None:
-    """Against the step that would be taken anyway, which the drift's slope alone may not limit."""
+    """Refuse a coupling so steep that it would shorten the step by over MOST_FOR_STEEPNESS."""
     usual = min(WHITE_STEP / max(rates.typical, equation.scales.relaxation_rate), longest)
     if rates.steepest * usual > MOST_FOR_STEEPNESS * STEEP_STEP:
         raise SolverError(
@@ -217,7 +258,10 @@ def check_steepness(equation: SDDE, rates: Rates, longest: float = math.inf) -> 
 def step_for_hidden(
     equation: SDDE, points: Array, dt: float, time: float, stable: float = UNSTABLE_STEP
 ) -> float:
-    """Pilots miss a stiff place behind a kink, since a step that is too long never ends in it."""
+    """The step for a stiff place one step from the points. It is infinite if `dt` is stable.
+
+    Pilot paths cannot show such a place behind a kink, since too long a step throws them out of it.
+    """
     ahead = slopes_ahead(equation.dynamics, points[: equation.size], dt, equation.kick(dt), time)
     rate = float(_rates_of(equation, ahead).max())
     return round_step(EXTREME_STEP / rate) if rate * dt > stable else math.inf

@@ -1,4 +1,13 @@
-"""What the edge of a system's safe region asks of the step. `approach` does this for a model."""
+"""What the edge of the safe set asks of the step, in several variables.
+
+The risk depends on the rates at the edge, where few pilot paths go. So the states that came nearest
+are projected onto it, by Newton's method on the margin m, and the rate is read there. Each step,
+
+    x ← x - m S ∇m / (∇m · S ∇m),    with the variables' variances on the diagonal of S,
+
+is the shortest in standard deviations, and so does not depend on the units. For one variable,
+`approach` integrates along the whole way instead.
+"""
 
 import numpy as np
 
@@ -7,10 +16,13 @@ from delaywell.formulas.evaluation import evaluator
 from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.timestep.choice import local_rates
 
-NEAREST = 32  # of the pilot's states, which are carried onto the edge
-IN_REACH = 0.1  # of the usual margin: if no pilot came so near, plain paths do not get there
+NEAREST = 32  # of the pilot's states are projected
+# If no pilot came within this share of the median margin, unsplit paths do not reach the edge.
+IN_REACH = 0.1
 NEWTON_STEPS = 8
-SILENT = 1e-4  # of a variable's usual noise: the edge is then the zero of its coupling
+# Under this share of its median, a variable's noise has vanished. The edge is then a zero of the
+# coupling, where the rate has no bound and is left out.
+SILENT = 1e-4
 
 
 def edge_rate(equation: SDDE, states: Array) -> float:

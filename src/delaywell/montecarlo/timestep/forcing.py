@@ -1,4 +1,10 @@
-"""The time step that formulas which hold the time allow."""
+"""What formulas that hold the time ask of the step.
+
+The schemes see a forcing only at the ends of steps, as the trapezoidal rule does. A smooth forcing
+is resolved like any rate, with its frequency found from its curvature: a sine of range r has
+max |f''| = ω² r / 2. A kink or a jump has no frequency. So the stretch between each two is taken as
+a pulse, which must either be resolved, or be too weak beside the others to matter.
+"""
 
 import math
 
@@ -9,10 +15,13 @@ from delaywell.model.dynamics import switching_times
 from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.timestep.choice import WHITE_STEP, round_step
 
-TIMES = 8192
+TIMES = 8192  # at which the curvature is sampled. A smooth pulse between two of them is missed
 # A step misplaces each end of a pulse. Its height times the step may be this share of the largest
-# impulse in the formula.
+# impulse in the formula. The mean after a rectangular pulse is then off by under 0.1%, and by 0.16%
+# if this is doubled (benchmarks/constants_simulation.py).
 MISPLACED = 0.004
+# A jump is misplaced by half a step, which is then under 1/4000 of the whole time. A kink adds an
+# error of order 2, which with 16 steps to the next is about 1/1000 of that stretch's impulse.
 LEAST_STEPS_WITH_JUMPS, STEPS_BETWEEN_KINKS = 2000, 16
 
 

@@ -1,4 +1,10 @@
-"""The rates that an equation shows at its target, before any path has run."""
+"""The rates that an equation shows at its target, before any path has run.
+
+The *relaxation rate* is the slowest decay in the target's well. It is the unit in which pilot runs
+and burn-ins are measured. The *least rate* is one that the step must resolve although the drift's
+slope does not show it: that of a wall's boundary layer, of a lightly damped oscillation, or of a
+delay near its Hopf bifurcation. The percentages below are measured as those in `choice` are.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delaywell.analysis.landscape import COUPLING, DRIFT
-from delaywell.analysis.stability import fastest_rate, feedback
+from delaywell.analysis.stability import Linearisation, fastest_rate, feedback
 from delaywell.arrays import Array
 from delaywell.model.dynamics import Dynamics
 from delaywell.model.problem import Problem
@@ -15,13 +21,20 @@ from delaywell.model.scalar import Model
 from delaywell.montecarlo.timestep.approach import approach_rate
 from delaywell.montecarlo.timestep.slopes import signed_slopes, slopes
 
-FLAT = 100  # a well is flat if the noise meets rates this many times that at its bottom
-# A reflection is exact for a constant drift, so the layer at a wall may relax within two steps.
+# A well counts as flat, as that of -x³ is, if the noise reaches rates this many times that at its
+# bottom. It only picks the first guess at a time scale, which the pilots then correct.
+FLAT = 100
+# A drift f presses paths into a layer at a wall, which has the rate (f / σg)². A reflection is
+# exact for a constant drift, so only this share of that rate counts. For f = -1 the mean is off by
+# +0.14% ± 0.09%, and by +0.09% ± 0.12% if the share is halved.
 LAYER_SHARE = 0.1
 # Heun's method feeds an oscillation of frequency ω with energy, at the rate ω⁴ dt³ / 4. This keeps
-# that under a thousandth of the damping, down to a damping of ω / MOST_QUALITY.
+# that under a thousandth of the damping, down to a damping of ω / MOST_QUALITY. At ω / 100 the
+# variance is off by -0.12% ± 0.12%, and by -0.04% ± 0.14% if the constant is halved.
 ANTIDAMPING, MOST_QUALITY = 0.05, 1000
 # A delay's loop that amplifies the frequency ω by A biases the variance by about A (ω dt)² / 14.
+# The rate ω √(A / 4) keeps that near 0.05%. At gain × delay = 1.5 the variance is off by -0.10%,
+# and by -0.07% if the share is halved. The other two are limits on the cost.
 LOOP_SHARE, MOST_AMPLIFICATION, FREQUENCIES = 0.25, 100, 1000
 
 
@@ -30,7 +43,7 @@ class TimeScales(NamedTuple):
     least_rate: float  # that the step must resolve, wherever paths go
     # These two are known from the formulas for one variable alone. Otherwise pilots must show them.
     noise_at_well: float = math.nan  # σ |g|
-    approach_rate: float = 0.0  # on the way to a safe edge that plain paths reach
+    approach_rate: float = 0.0  # on the distance to a safe edge that plain paths reach
 
 
 def time_scales(problem: Problem) -> TimeScales:
@@ -46,10 +59,10 @@ def time_scales(problem: Problem) -> TimeScales:
     return TimeScales(rate, least, noise, approach_rate(problem, noise / math.sqrt(rate)))
 
 
-def _rough_rate(problem: Problem, home: Array) -> float:
+def _rough_rate(problem: Problem, state: Array) -> float:
     """Without a well: the slopes at the target, or else the feedback, a delay or the unit."""
     dynamics = problem.dynamics
-    rate = float(fastest_rate(slopes(dynamics, home[:, None])[0][:, :, 0]))
+    rate = float(fastest_rate(slopes(dynamics, state[:, None])[0][:, :, 0]))
     return rate or abs(problem.control.gain) or 1 / max(dynamics.delays, default=1.0)
 
 
@@ -60,7 +73,7 @@ def _between_walls(model: Model, noise: float) -> float:
 
 
 def holding_rate(force: Callable[[Array], Array], well: float, noise: float) -> float:
-    """A flat well has no rate at its bottom, but has one where the force holds the noise."""
+    """The rate |f| / d of a flat well, at the distance d where |f| d first exceeds noise²."""
     distances = 2.0 ** np.arange(-150, 151)
     with np.errstate(all="ignore"):
         pull = np.fmax(*np.abs(force(well + np.outer([-1, 1], distances))))
@@ -69,19 +82,23 @@ def holding_rate(force: Callable[[Array], Array], well: float, noise: float) -> 
 
 
 def scalar_relaxation_rate(problem: Problem, noise_at_well: float) -> float:
+    """The slope at the well's bottom, or what stands in for it where the drift is flat."""
     model = problem.model
     well, no_well = model.landscape.well, model.landscape.no_well
     with np.errstate(all="ignore"):
         drift, slope = model.terms(np.array(well))[DRIFT : DRIFT + 2].tolist()
     steady = drift if no_well else 0.0
-    met = holding_rate(lambda x: model.terms(x)[DRIFT] - steady, well, noise_at_well)
-    if model.lags:  # a late force lets paths swing for as long as its delay, however weak the noise
-        met = min(met, 1 / max(model.delays))
+    at_spread = holding_rate(lambda x: model.terms(x)[DRIFT] - steady, well, noise_at_well)
+    if model.lags:  # a delayed force cannot act sooner than its delay, however weak the noise
+        at_spread = min(at_spread, 1 / max(model.delays))
     at_bottom = (abs(slope) if no_well else -slope) if math.isfinite(slope) else 0.0
-    rate = (met if met > FLAT * at_bottom else at_bottom) + _between_walls(model, noise_at_well)
-    if not rate and math.isfinite(way := min(abs(edge - well) for edge in problem.exits)):
-        # A constant drift has no other. It takes a hundred steps, since its passages are all alike.
-        rate = 4 * abs(drift) / way + (noise_at_well / way) ** 2
+    rate = (at_spread if at_spread > FLAT * at_bottom else at_bottom) + _between_walls(
+        model, noise_at_well
+    )
+    if not rate and math.isfinite(distance := min(abs(edge - well) for edge in problem.exits)):
+        # A constant drift has no rate but that of its way to an exit. Its passages all take about
+        # as long, so the factor 4 divides one into a hundred steps.
+        rate = 4 * abs(drift) / distance + (noise_at_well / distance) ** 2
     return rate if 0 < rate < math.inf else _rough_rate(problem, np.array([well]))
 
 
@@ -114,23 +131,17 @@ def oscillation_rate(system: Dynamics, gain: float) -> float:
     return float((frequency * np.cbrt(ANTIDAMPING * quality)).max())
 
 
-def resonance_rate(problem: Problem, home: Array) -> float:
+def resonance_rate(problem: Problem, well: Array) -> float:
     """What delays ask of the step, when they bring the target near to oscillating by itself."""
-    dynamics, control, size = problem.dynamics, problem.control, len(home)
+    dynamics, control = problem.dynamics, problem.control
     if not (dynamics.lags or control.gain * control.delay):
         return 0.0
-    found = signed_slopes(dynamics, home[:, None])[0][:, :, 0]
-    late = np.zeros((1 + len(dynamics.delays), size, size))
-    late[0] = -control.gain * np.eye(size)
-    for column, lag in zip(found.T[size:], dynamics.lags, strict=True):
-        late[1 + lag.delay, :, lag.variable] = column
-    present = found[:, :size]
-    reach = float(fastest_rate(np.abs(present) + np.abs(late).sum(axis=0)))
-    if not reach:
+    jacobian = signed_slopes(dynamics, well[:, None])[0][:, :, 0]
+    linear = Linearisation.of(jacobian, dynamics.lags, dynamics.delays)
+    linear = linear.with_feedback(control.gain, control.delay)
+    if not (bound := linear.root_bound):
         return 0.0
-    frequency = reach * (np.arange(FREQUENCIES) + 0.5) / FREQUENCIES
-    phases = np.exp(-1j * np.outer(frequency, [control.delay, *dynamics.delays]))
-    loop = np.tensordot(phases, late, 1)
-    response = np.linalg.solve(1j * frequency[:, None, None] * np.eye(size) - present - loop, loop)
+    frequency = bound * (np.arange(FREQUENCIES) + 0.5) / FREQUENCIES
+    response = np.linalg.solve(*linear.at_frequencies(frequency))
     amplification = np.minimum(np.abs(np.linalg.eigvals(response)).max(axis=1), MOST_AMPLIFICATION)
     return float((frequency * np.sqrt(LOOP_SHARE * amplification)).max())

@@ -1,11 +1,17 @@
-"""The slopes of the formulas at and around a set of states, from which a step is chosen."""
+"""The slopes of the formulas at and around a set of states, from which a step is chosen.
+
+States have the shape (n, points), for n variables, and the noise has m components. A slope that is
+infinite or undefined counts as zero here, since such a point says nothing about the step.
+"""
 
 import numpy as np
 
 from delaywell.arrays import Array
 from delaywell.model.dynamics import Dynamics
 
-KICKS = 3  # standard deviations of a step's noise, up to which a path's next state is looked at
+# A path's next state is looked for within this many standard deviations of a step's noise, which
+# covers 99.7% of steps.
+KICKS = 3
 
 
 def _values(dynamics: Dynamics, states: Array, time: float) -> list[Array]:
