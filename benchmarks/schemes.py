@@ -78,8 +78,12 @@ def bridge() -> None:
     }.items():
         runners = runner_of(*posed), runner_of(*posed)
         with patch.multiple(stepper, _watch=_at_steps_alone, _looks_back=lambda _: True):
-            build = stepper.stepper(runners[1].spec)
-        recipe = "at steps alone", runners[1].spec, source_digest("montecarlo/kernel/*.py")
+            build = stepper.stepper(runners[1].integrator.spec)
+        recipe = (
+            "at steps alone",
+            runners[1].integrator.spec,
+            source_digest("montecarlo/kernel/*.py"),
+        )
         kernel = load_kernel(recipe, "int int real* int* real* real*", lambda build=build: build)
         runners[1].settings[at.STEPPER] = kernel.address
         timed = least_cpu(*(partial(each.accumulate, 0, PATHS, 1) for each in runners), rounds=25)

@@ -11,9 +11,9 @@ from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
 from delaywell.model.problem import Problem
 from delaywell.montecarlo import boundaries, estimators
+from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.plan import Accumulator, SimulationPlan
-from delaywell.montecarlo.runner import divergence
 from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.timestep.choice import BRIDGE_SHARE
 

@@ -217,7 +217,9 @@ class Pilot:
             edge_step=edge_step if edge_step < dt else 0.0,
             too_stiff=descent.too_stiff,
             restarts=self.restarts,
-            passages=bool(at_home < LEAST_AT_HOME and np.isfinite(equation.exits).any()),
+            passages=bool(
+                equation.landscape and at_home < LEAST_AT_HOME and np.isfinite(equation.exits).any()
+            ),
             stagger=steps if staggered else 0,
         )
 
@@ -252,7 +254,11 @@ def choose_plan(
             found = pilot.plan()
         except DelaywellError as error:
             # What goes wrong beyond a safe edge need not spoil the rate of reaching it.
-            has_edge = equation.exits == equation.safe and np.isfinite(equation.exits).any()
+            has_edge = (
+                equation.landscape
+                and equation.exits == equation.safe
+                and np.isfinite(equation.exits).any()
+            )
             beyond = error.cause in ("unbounded", "diverged", "domain_cuts_density")
             if restarts or not (has_edge and beyond):
                 raise

@@ -1,4 +1,8 @@
-"""What a simulation is told to do, and the integers that it returns."""
+"""What a direct simulation is told to do, and the integers that it returns.
+
+Pilots write the `SimulationPlan`, the `Runner` carries it out, and `estimators` turns the
+`Accumulator` into numbers with errors. Both are stored with a histogram, so that shards merge.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -31,6 +35,7 @@ class SimulationPlan:
     passages: bool = False  # escapes are counted in a second run, which has restarts
     settled: bool = True  # the burn-in is long enough for paths to settle within a well
     stagger: int = 0  # blocks burn in for up to so many steps more, to spread a cycle's phases
+    cores: Array | None = None  # where escapes end and begin again, in several variables
 
     @property
     def steps(self) -> int:

@@ -79,7 +79,7 @@ class SDDE:
 
     @property
     def exits(self) -> Interval:
-        return self.dynamics.safe_set.exits if self.landscape else EVERYWHERE
+        return self.dynamics.safe_set.exits
 
     @property
     def size(self) -> int:
@@ -140,7 +140,7 @@ class SDDE:
             late_control=late,
             pushes=late and not self.lags and in_steps(self.delay, dt).is_integer(),
             walled=any(ends.reflecting + ends.absorbing + ends.repelling),
-            watched=self.landscape is not None,
+            coordinate=self.dynamics.safe_set.coordinate,
         )
 
     def ring(self, dt: float) -> int:

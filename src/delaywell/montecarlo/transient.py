@@ -11,9 +11,10 @@ from delaywell.errors import InputError, SolverError
 from delaywell.model.dynamics import Dynamics
 from delaywell.model.problem import Problem
 from delaywell.montecarlo import boundaries
+from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.pilot import PILOT_SEED, resting_step
 from delaywell.montecarlo.plan import SimulationPlan
-from delaywell.montecarlo.runner import Runner, divergence
+from delaywell.montecarlo.runner import Runner
 from delaywell.montecarlo.sdde import SDDE, sdde_of
 from delaywell.montecarlo.timestep.choice import (
     EXTREME_STEP,

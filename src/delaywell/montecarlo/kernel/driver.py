@@ -1,12 +1,12 @@
-"""Start blocks of paths, advance them, and tally them as they run.
+"""The compiled loop of direct simulation: start blocks of paths, advance them, and count samples.
 
 Kernels are plain C functions of integers and pointers: they allocate nothing and return nothing.
 `Runner` allocates all memory, and `layout` names its places. A row is one value for each of the
 32 paths of a block, so `load(reals, at.STATE)` is x for all of them. The driver is compiled once
-for all models, and reaches a model's own code through the addresses in `settings`:
+for all equations, and reaches an equation's own code through the addresses in `settings`:
 
     stepper(steps, delay_steps, reals, integers, history, constants)   advances a block in place
-    descent(reals, constants, frame)                   writes 1 to the row OUTSIDE where unsafe
+    safe_set(reals, integers, constants)              writes the safe set's coordinate to its row
 """
 
 from typing import NamedTuple
@@ -79,13 +79,22 @@ def _place(block: Block, chosen: Lanes, starts: Pointer, spread: Pointer) -> Non
             store(block.history, row, where(mask, entry, load(block.history, row)))
 
 
+@inlined
+def _safe_coordinate(block: Block) -> Lanes:
+    """Without a kernel, all states count as safe."""
+    if not block.settings[at.SAFE_SET]:
+        return splat(block.constants[at.HOME])
+    call(block.settings[at.SAFE_SET], (block.reals, block.integers, block.constants))
+    return load(block.reals, at.COORDINATE)
+
+
 @kernel
 def start(block: Block, first_path: int, starts: Pointer, spread: Pointer) -> None:
     """Seed, place and label the paths from `first_path` on, and clear their sums."""
     seed(block.integers, block.settings[at.KEY], first_path)
     block.integers[at.SLOT] = block.integers[at.STEP] = 0
     _place(block, splat(1.0), starts, spread)
-    label(block.reals, block.constants, load(block.reals, at.STATE))
+    label(block.reals, block.constants, _safe_coordinate(block))
     for row in range(_sum_rows(block.settings[at.STATES])):
         store(block.sums, row, splat(0.0))
 
@@ -94,7 +103,7 @@ def start(block: Block, first_path: int, starts: Pointer, spread: Pointer) -> No
 def _send_home(block: Block, chosen: Lanes, homes: Pointer, spread: Pointer) -> None:
     """Begin these paths afresh in the target's well. The others must be at home already."""
     _place(block, chosen, homes, spread)
-    label(block.reals, block.constants, load(homes, 0))
+    label(block.reals, block.constants, splat(block.constants[at.HOME]))
 
 
 @kernel
@@ -135,12 +144,12 @@ def _find_bins(block: Block, x: Lanes, edges: Pointer, found: Pointer) -> None:
         floor = where(nearest - ROUNDER > position, nearest - 1.0, nearest)
         store(found, 0, reinterpret(floor, np.int64) - ROUNDER_BITS)
         return
-    store(block.reals, at.OUTSIDE, x)
+    store(block.reals, at.COORDINATE, x)  # as scratch memory
     for lane in range(at.LANES):
         low, high = 0, bins + 1
         while low < high:
             middle = (low + high) >> 1
-            if block.reals[at.OUTSIDE * at.LANES + lane] >= edges[middle]:
+            if block.reals[at.COORDINATE * at.LANES + lane] >= edges[middle]:
                 low = middle + 1
             else:
                 high = middle
@@ -172,7 +181,7 @@ def _sample(
     edges: Pointer,
     counts: Pointer,
 ) -> None:
-    """`frame` holds the target's well, the moments' centres and inverse scales, and all wells.
+    """`frame` holds the target's well, and the moments' centres and inverse scales.
 
     `lateness` runs from -1 at the first sample to 1 at the last.
     """
@@ -193,13 +202,9 @@ def _sample(
             other = (load(reals, at.STATE + j) - centre[j]) * inverse_scale[j]
             _add(block.sums, at.MOMENTS + states * (i + 1) + j, scaled * other)
     _count_pairs(block, first_lane, last_lane, offset(counts, states * at.LANES * (bins + 2)))
-    if settings[at.DESCENT]:
-        call(settings[at.DESCENT], (reals, constants, frame))
-        _add(block.sums, at.SAMPLES_OUTSIDE, load(reals, at.OUTSIDE))
-    else:
-        x = load(reals, at.STATE)
-        outside = (x < constants[at.SAFE_LOWER]) | (x > constants[at.SAFE_UPPER])
-        _add(block.sums, at.SAMPLES_OUTSIDE, where(outside, 1.0, 0.0))
+    u = _safe_coordinate(block)
+    safe = (u > constants[at.SAFE_LOWER]) & (u < constants[at.SAFE_UPPER])
+    _add(block.sums, at.SAMPLES_OUTSIDE, where(safe, 0.0, 1.0))
 
 
 @kernel
@@ -247,7 +252,7 @@ def run_paths(
     sums: Pointer,
     record: Pointer,
 ) -> None:
-    """The entry point: tally the paths numbered from `first` to before `last`, or record them.
+    """The entry point: count the paths numbered from `first` to before `last`, or record them.
 
     `starts` has a row for each variable, and then as many for a path that is sent home.
     """

@@ -1,16 +1,25 @@
 """Count escapes, those that happen between steps too.
 
-A path is at home if the target's well was the last place that it visited, of that well and the
-two exits. It is then watched until it reaches an exit, which counts as an escape. Any other path
-is watched until it is home. So each lane has an interval, and leaving it changes the lane's label.
+A path is *at home* if the target's well was the last place that it visited, of that well and the
+exits. It is then watched until it reaches an exit, which counts as an escape. Any other path is
+watched until it is home again. Both are first passages of one coordinate u out of an interval. So
+each lane has an interval, and leaving it changes the lane's label.
 
-Under white noise a path can leave and come back within a step. Given its clearances c and c′ at
-the two ends, the path between is a Brownian bridge whatever the drift, and it touches the level
-with probability exp(-2 c c′ / v), where v is the variance that the noise adds on the way. The
-event is drawn as c c′ < v r² / 4, where r² is the sum of two squared normals, so that r² / 2 is
-exponential. They must be independent of the path, and another lane's cost nothing to draw.
+In one variable, u is x, and home is the bottom of the well. In several, u is the safe set's margin
+while a path is at home. No path returns to a point there, so home is then a *core*: an ellipsoid
+about the well, or a shell about a limit cycle, as in the milestoning of Schütte and others (2011).
+While a path is away, u is HOME plus the core's margin. Without `safe`, the exits are the cores of
+the other wells.
 
-Coloured noise that is too fast for the step is bridged too, to a level that `colour` moves out.
+Under white noise a path can leave and come back within a step. Let c and c′ be its clearances, the
+distances of u from the level at the two ends of the step. The path between is a Brownian bridge
+whatever the drift, and it touches the level with probability exp(-2 c c′ / v), where v is the
+variance that the noise adds to u on the way (Gobet, 2000). The event is drawn as c c′ < v r² / 4,
+where r² is the sum of two squared normals, so that r² / 2 is exponential. They must be independent
+of the path, and another lane's cost nothing to draw.
+
+Coloured noise that is too fast for the step is bridged too, to a level that `coloured_noise`
+moves out.
 """
 
 import numpy as np
@@ -40,7 +49,7 @@ def at_home(reals: Pointer, constants: Pointer) -> Lanes:
 
 @inlined
 def label(reals: Pointer, constants: Pointer, x: Lanes) -> None:
-    """A path that starts in the safe region starts at home."""
+    """A path that starts in the safe set starts at home. `x` is the set's coordinate."""
     home, first, last = constants[at.HOME], constants[at.LOWER_EXIT], constants[at.UPPER_EXIT]
     below = x < max(constants[at.SAFE_LOWER], first)
     above = x > min(constants[at.SAFE_UPPER], last)
@@ -63,6 +72,44 @@ def has_ends(reals: Pointer) -> bool:
 @inlined
 def _interval(reals: Pointer) -> tuple[Lanes, Lanes]:
     return parts.load(reals, at.WATCH_LOWER), parts.load(reals, at.WATCH_UPPER)
+
+
+@inlined
+def part_at_home(reals: Pointer, constants: Pointer) -> Lanes:
+    (lower, upper), home = _interval(reals), constants[at.HOME]
+    return (lower < home) & (upper > home)
+
+
+@inlined
+def _core_margin(reals: Pointer, constants: Pointer, size: int, number: int) -> Lanes:
+    """Positive within a core. Its table holds c, W, and the two bounds on |W (x - c)|²."""
+    centre = offset(constants, int(constants[at.CORES]) + number * (size * (size + 1) + 2))
+    square = parts.splat(0.0)
+    for row in range(size):
+        weights, component = offset(centre, size * (row + 1)), parts.splat(0.0)
+        for i in range(row + 1):
+            component = fma(parts.load(reals, at.STATE + i) - centre[i], weights[i], component)
+        square = fma(component, component, square)
+    bounds = offset(centre, size * (size + 1))
+    return minimum(square - bounds[0], bounds[1] - square)
+
+
+@inlined
+def outside_other_cores(reals: Pointer, constants: Pointer, size: int) -> Lanes:
+    """The margin of the exits, where those are the other wells' cores."""
+    margin = parts.splat(np.inf)
+    for number in range(1, int(constants[at.CORE_COUNT])):
+        margin = minimum(margin, -_core_margin(reals, constants, size, number))
+    return margin
+
+
+@inlined
+def watched_coordinate(reals: Pointer, constants: Pointer, size: int, margin: Lanes) -> Lanes:
+    """u, from the margin of the exits. A path is not home again while it is beyond an exit."""
+    home, nearness = part_at_home(reals, constants), parts.splat(-1.0)
+    if constants[at.CORE_COUNT] and any_lane(where(home, 0.0, 1.0) > 0.0):
+        nearness = where(margin > 0.0, _core_margin(reals, constants, size, 0), -1.0)
+    return where(home, margin, nearness + constants[at.HOME])
 
 
 @inlined

@@ -1,45 +1,54 @@
-"""The memory that Python, the driver and the generated stepper share."""
+"""The memory that Python, the drivers and the generated stepper share.
+
+Kernels take flat arrays, and these names are the places in them. Paths advance in *blocks* of
+`LANES`, one path to each lane of a vector. A *row* holds one number for every path of a block.
+"""
 
 from delaywell.formulas.delays import MAX_DELAYS
 from delaywell.model.system import MAX_DIMENSION
 
-# Paths advance in blocks, one path to a lane. A lane is also a group: the 32 groups are
-# independent, and their scatter gives every standard error.
+# Paths with the same lane form a group. The groups are independent, and their scatter gives every
+# standard error. With 32 of them, an error is itself known to 13%.
 LANES = 32
 # The stepper takes a block in parts of so many lanes, which fit the CPU's registers.
 PART = 8
-# Where escaped paths are sent home, that is done after every so many steps.
+# Where paths restart after an escape, that is done after each pass of the stepper's loop.
 RESTART_STEPS = 2
 
-# Rows of a block's real memory. EARLIER holds x before each of the last two steps. The state,
-# then the filter, follow from STATE on.
-WATCH_LOWER, WATCH_UPPER, ESCAPES, OUTSIDE, CLEARANCE, EARLIER = range(6)
+# Rows of a block's real memory. `first_passage` explains the first three and CLEARANCE.
+# COORDINATE is the safe set's, and EARLIER holds it before each of the last two steps.
+# The state, then the filter, follow from STATE on.
+WATCH_LOWER, WATCH_UPPER, ESCAPES, COORDINATE, CLEARANCE, EARLIER = range(6)
 STATE = EARLIER + 2
-# Rows of its integer memory. CLOCK holds the generator's counter, the history's position and the
-# steps taken. From BIN on there is a row for each variable.
+
+# Rows of its integer memory. CLOCK holds the generator's counter, the present's place in the
+# history, and the steps taken. From BIN on there is a row for each variable.
 RANDOM_A, RANDOM_B, RANDOM_C, CLOCK, BIN = range(5)
 COUNTER, SLOT, STEP = range(CLOCK * LANES, CLOCK * LANES + 3)
 # Then the bits of the deviates for two passes of the stepper's loop, the present and the next.
-# A pass has two for a wall, and four for each column of noise.
+# A pass has two for a boundary, and four for each column of noise.
 DEVIATES, PASS_ROWS = BIN + MAX_DIMENSION, 2 + 4 * MAX_DIMENSION
 # Then those of the terms that one step hands on to the next. None of these outlasts a call.
 HANDED, MOST_HANDED = DEVIATES + 2 * PASS_ROWS, 8
 INTEGER_ROWS = HANDED + MOST_HANDED
 
-# Real constants. The shift, then the system's and the filter's parameters, follow from SHIFT on.
-DT, ROOT_DT, SIGMA, GAIN, HOME, LOWER_EXIT, UPPER_EXIT = range(7)
-SAFE_LOWER, SAFE_UPPER, DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, WELLS = range(7, 13)
-LOWER_WALL, UPPER_WALL, LOWER_VARIANCE, UPPER_VARIANCE, LOWER_TRAP, UPPER_TRAP = range(13, 19)
-CARRY, FRESH, DECAY, LEARN, MARGIN_OF_ONE, MARGIN_OF_TWO = range(19, 25)  # see `colour`
-CONTROL_DELAY, DELAYS = 25, 26  # in steps; the formulas' delays follow from DELAYS on
+# Real constants. HOME, the exits and the safe edges are values of the safe set's coordinate.
+DT, ROOT_DT, SIGMA, GAIN, HOME, LOWER_EXIT, UPPER_EXIT, SAFE_LOWER, SAFE_UPPER = range(9)
+# For basins in several variables. WELLS and CORES are the places, among the constants, of two
+# tables that `integrator` writes, and the counts give their lengths.
+DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, WELLS, WELL_COUNT, CORES, CORE_COUNT = range(9, 16)
+LOWER_WALL, UPPER_WALL, LOWER_VARIANCE, UPPER_VARIANCE, LOWER_TRAP, UPPER_TRAP = range(16, 22)
+CARRY, FRESH, DECAY, LEARN, MARGIN_OF_ONE, MARGIN_OF_TWO = range(22, 28)  # see `coloured_noise`
+CONTROL_DELAY, DELAYS = 28, 29  # in steps; the formulas' delays follow from DELAYS on
+# The shift, then the system's and the filter's parameters, follow from SHIFT on.
 SHIFT = DELAYS + MAX_DELAYS
 
-# Integer settings.
+# Integer settings. STEPPER and SAFE_SET are the addresses of the generated kernels.
 KEY, STATES, FILTERS, DELAY_STEPS, BURN_IN_STEPS, STRIDE, SAMPLES = range(7)
-BINS, EVEN_BINS, RECORDING, STEPPER, DESCENT, RESTARTS, PASSAGES = range(7, 14)
+BINS, EVEN_BINS, RECORDING, STEPPER, SAFE_SET, RESTARTS, PASSAGES = range(7, 14)
 PUSHES, STAGGER, SETTINGS = range(14, 17)
 
-# Each pair of variables is counted on a grid with so many cells a side.
+# Each pair of variables is counted on a grid with so many cells a side: a third of the bins.
 PAIR_CELLS = 40
 
 # Rows of the sums, which have a column for each group. STRAYS are paths too far out to be summed.

@@ -1,29 +1,35 @@
-"""Generate the kernel that says which states of a system are unsafe, in the row OUTSIDE."""
+"""Generate the kernel that writes the safe set's coordinate, for a block, to the row COORDINATE.
+
+Direct simulation and splitting both call it to count the time spent unsafe. `model.safe_set`
+defines the coordinate: a formula, or for a basin in several variables ±1 by the flow's outcome.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import sympy
 
-from delaywell.formulas.evaluation import Formula
-from delaywell.formulas.symbolic import expanded, symbols
+from delaywell.formulas.symbolic import symbols
 from delaywell.montecarlo.kernel.scheme import assign
 from delaywell.montecarlo.kernel.spec import KernelSpec
-from delaywell.montecarlo.kernel.stepper import function_of, indented, loading
+from delaywell.montecarlo.kernel.stepper import coordinate_of, function_of, indented, loading
 from delaywell.montecarlo.kernel.terms import SymbolicTerms
 from delaywell.native.printer import Printer
 
-ARGUMENTS = "reals, constants, frame"
+ARGUMENTS = "reals, integers, constants"
+# Ten relaxations at the least progress that `basins.LEAST_DESCENT` allows in a step.
 MAX_DESCENT_STEPS = 10_000
 
 
-def condition(spec: KernelSpec, margin: Formula) -> Callable[..., Any]:
-    """By the user's own condition, which holds where `margin` is positive."""
-    terms, part = SymbolicTerms(spec), spec.states
-    names = dict(zip(part.variables + part.parameters, terms.x + terms.constants, strict=True))
-    text = Printer(terms.x)(expanded(margin, names, terms.x))
-    verdict = f"store(reals, at.OUTSIDE, where(splat({text}) > 0.0, 0.0, 1.0))"
-    return function_of("judge", ARGUMENTS, [*terms.preamble(), *loading(terms.x), verdict])
+def coordinate(spec: KernelSpec) -> Callable[..., Any]:
+    terms = SymbolicTerms(spec)
+    body = [
+        *terms.preamble(),
+        *loading(terms.x),
+        "t = splat(integers[at.STEP] * constants[at.DT])",
+        f"store(reals, at.COORDINATE, splat({Printer(terms.x)(coordinate_of(terms))}))",
+    ]
+    return function_of("coordinate", ARGUMENTS, body)
 
 
 def _runge_kutta(terms: SymbolicTerms) -> list[str]:
@@ -53,14 +59,16 @@ def descent(spec: KernelSpec) -> Callable[..., Any]:
     size = terms.size
 
     def length(component: str) -> str:
-        parts = (f"abs({component.format(i=i)}) * frame[{2 * size + i}]" for i in range(size))
+        parts = (f"abs({component.format(i=i)}) * table[{i}]" for i in range(size))
         return " + ".join(parts)
 
-    away = length("x{i} - frame[{i}]")
+    away = length("x{i} - own[{i}]")
     body = [
         *terms.preamble(),
         *loading(terms.x),
         "h, radius = splat(constants[at.DESCENT_STEP]), constants[at.CAPTURE_RADIUS]",
+        "table = offset(constants, int(constants[at.WELLS]))",  # 1 / spreads, then the wells
+        f"own = offset(table, {size})",
         f"far = 10.0 * ({away}) + 1000.0",
         "outside, going, moved = splat(1.0), splat(1.0) > 0.0, far",
         f"for _ in range({MAX_DESCENT_STEPS}):",
@@ -69,14 +77,14 @@ def descent(spec: KernelSpec) -> Callable[..., Any]:
                 f"away = {away}",
                 "outside = where(going & (away <= radius), 0.0, outside)",
                 "going = going & (away < far) & (moved > constants[at.REST_DISTANCE])",
-                "for well in range(int(constants[at.WELLS])):",
-                f"    bottom = offset(frame, {size} * (3 + well))",
+                "for well in range(int(constants[at.WELL_COUNT])):",
+                f"    bottom = offset(own, {size} * well)",
                 f"    going = going & ({length('x{i} - bottom[{i}]')} > radius)",
                 "if not any_lane(going): break",
                 *_runge_kutta(terms),
                 f"moved = {length('change{i}')}",
             ]
         ),
-        "store(reals, at.OUTSIDE, outside)",
+        "store(reals, at.COORDINATE, 1.0 - 2.0 * outside)",
     ]
     return function_of("descend", ARGUMENTS, body)

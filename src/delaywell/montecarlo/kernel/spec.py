@@ -1,4 +1,8 @@
-"""All that the generated code depends on. Numbers are passed when it runs."""
+"""All that the generated code depends on: formulas, and choices between schemes.
+
+Numbers are passed when a kernel runs. So a `KernelSpec` is the key of the cache of compiled
+kernels, and a sweep over parameters compiles once.
+"""
 
 import re
 from collections.abc import Iterable
@@ -50,10 +54,25 @@ class KernelSpec(NamedTuple):
     filter: Formulas | None  # None for white noise, and for noise that is `averaged`
     averaged: bool  # the noise is coloured, and its integral over a step is drawn exactly
     ito: bool
-    late_control: bool
-    pushes: bool  # the history holds the control's pushes: its delay is alone, and on the grid
+    late_control: bool  # the feedback has a delay
+    # The history stores the feedback's push over a step, -a dt (x - x̂), and not x. That is valid
+    # when the feedback has the only delay, and dt divides it.
+    pushes: bool
     walled: bool  # an end reflects, absorbs or repels
-    watched: bool  # for escapes
+    coordinate: Formula | None  # of the safe set; None for a basin in several variables
+
+    @property
+    def watches_x(self) -> bool:
+        """Whether the safe set is an interval of the only variable."""
+        return [self.coordinate] == [Formula(name) for name in self.states.variables]
+
+    def of_safe_set(self) -> "KernelSpec":
+        """Without all that the safe set's kernel does not read, so that equations share it."""
+        assert self.coordinate is not None
+        part, used = self.states, names_in(python_tree(self.coordinate.text))
+        parameters = () if used.isdisjoint(part.parameters) else part.parameters
+        bare = Formulas(part.variables, parameters, (), ())
+        return KernelSpec(bare, None, False, False, False, False, False, self.coordinate)
 
     @property
     def remembers_states(self) -> bool:

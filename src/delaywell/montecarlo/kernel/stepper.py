@@ -1,9 +1,10 @@
-"""Generate an equation's time loop.
+"""Generate an equation's time loop: the kernel that advances a block of paths by some steps.
 
-Box-Muller gives normals in pairs, so a pass of the loop takes two steps. It draws the next pass's
-deviates for the whole block, takes each step a part of the block at a time, and then looks for
-arrivals. Drawing ahead lets the CPU overlap the draws with steps that need not wait for them.
-So the first pass only draws, and the last only steps.
+`scheme` writes one step, and this module adds the random numbers, the boundaries and the watch for
+first passages. Box and Muller's method gives normals in pairs, so a pass of the loop takes two
+steps. It draws the next pass's deviates for the whole block, takes each step a part of the block
+at a time, and then looks for arrivals. Drawing ahead lets the CPU overlap the draws with steps that
+need not wait for them. So the first pass only draws, and the last only steps.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,7 +12,8 @@ from typing import Any
 
 import sympy
 
-from delaywell.formulas.symbolic import symbols
+from delaywell.formulas.parsing import TIME
+from delaywell.formulas.symbolic import expanded, symbols
 from delaywell.montecarlo.kernel import first_passage, parts, random, walls
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel.scheme import Scheme
@@ -49,26 +51,78 @@ def _coupling_at(scheme: Scheme, place: str) -> str:
     return scheme.show(scheme.noise[0][0].xreplace({scheme.y[0]: sympy.Symbol(f"({place})")}))
 
 
+def coordinate_of(terms: SymbolicTerms) -> sympy.Expr:
+    """The safe set's, if it has a formula."""
+    part, coordinate = terms.spec.states, terms.spec.coordinate
+    assert coordinate is not None
+    names = dict(zip(part.variables + part.parameters, terms.x + terms.constants, strict=True))
+    return expanded(coordinate, {TIME: terms.time} | names, terms.x)
+
+
+def _margin(scheme: Scheme) -> list[str]:
+    """Lines that set `margin`, that of the exits, for a safe set that is no interval of x."""
+    if scheme.terms.spec.coordinate is None:
+        return [f"margin = first_passage.outside_other_cores(reals, constants, {scheme.size})"]
+    return [f"margin = splat({scheme.show(coordinate_of(scheme.terms))})"]
+
+
+def _note_margin() -> str:
+    home = "first_passage.part_at_home(reals, constants)"
+    return f"first_passage.note_clearance(reals, where({home}, margin, 0.0))"
+
+
+def _watch_margin(scheme: Scheme, steps: str, square: str) -> list[str]:
+    """Draw whether the margin reached zero in so many steps. `square` is r².
+
+    The variance of its bridge is |∇u · coupling|² σ² dt, taken at the end of the steps.
+    """
+    terms, spec = scheme.terms, scheme.terms.spec
+    lines = [
+        *_margin(scheme),
+        f"u = first_passage.watched_coordinate(reals, constants, {scheme.size}, margin)",
+    ]
+    if spec.filter or spec.coordinate is None:  # a core is wide, and needs no bridge
+        return [*lines, "first_passage.watch_smooth(reals, constants, u, u)"]
+    slopes = [sympy.diff(coordinate_of(terms), x) for x in terms.x]
+    columns = zip(*scheme.noise, strict=True)
+    across = (sympy.Add(*map(sympy.Mul, slopes, column)) for column in columns)
+    strength = scheme.show(sympy.Add(*(part**2 for part in across)))
+    return [
+        *lines,
+        f"g = sqrt(where(first_passage.part_at_home(reals, constants), splat({strength}), 0.0))",
+        *_bridge(scheme, "u", steps, square),
+        _note_margin(),
+    ]
+
+
 def _watch(scheme: Scheme) -> list[str]:
     """Look for arrivals during the steps just taken."""
     spec, lines = scheme.terms.spec, loading(scheme.terms.x)
     if spec.filter:
-        return [
-            *lines,
-            "first_passage.watch_smooth(reals, constants, x0, load(reals, at.EARLIER + taken - 1))",
-        ]
+        earlier = "load(reals, at.EARLIER + taken - 1)"
+        return [*lines, f"first_passage.watch_smooth(reals, constants, x0, {earlier})"]
     borrowed = "first_passage.borrowed(block_integers, part, now)"
-    bridged = _bridged(scheme, "load(reals, at.EARLIER)", "taken", borrowed)
-    return [*lines, *scheme.history.read(), *bridged]
+    if spec.watches_x:
+        watch = _watch_x(scheme, "load(reals, at.EARLIER)", "taken", borrowed)
+    else:
+        watch = _watch_margin(scheme, "taken", borrowed)
+    return [*lines, *scheme.history.read(), *watch]
 
 
-def _bridged(scheme: Scheme, origin: str, steps: str, square: str) -> list[str]:
-    """Draw whether the path arrived in so many steps from `origin`. `square` is r²."""
-    bridge = "reals, constants, x0, reach"
-    margin = f"abs(g) * (sigma * constants[at.MARGIN_OF_ONE + {steps} - 1])"
+def _watch_x(scheme: Scheme, origin: str, steps: str, square: str) -> list[str]:
+    """Draw whether x arrived in so many steps from `origin`. `square` is r²."""
     return [
         f"halfway = first_passage.halfway_to_watch(reals, {origin}, x0)",
         f"g = splat({_coupling_at(scheme, 'halfway')})",
+        *_bridge(scheme, "x0", steps, square),
+    ]
+
+
+def _bridge(scheme: Scheme, coordinate: str, steps: str, square: str) -> list[str]:
+    """For a coordinate whose noise has the coupling `g`."""
+    bridge = f"reals, constants, {coordinate}, reach"
+    margin = f"abs(g) * (sigma * constants[at.MARGIN_OF_ONE + {steps} - 1])"
+    return [
         # The coupling is NaN beyond the range of its formula.
         f"variance = maximum({steps} * dt * sigma * sigma * 0.25 * (g * g), 0.0)",
         f"reach = variance * {square}",
@@ -81,7 +135,7 @@ def _bridged(scheme: Scheme, origin: str, steps: str, square: str) -> list[str]:
 def _looks_back(scheme: Scheme) -> bool:
     """Whether the watch needs the earlier states, and not only their clearance."""
     spec = scheme.terms.spec
-    return spec.watched and (spec.filter is not None or scheme.multiplicative)
+    return spec.watches_x and (spec.filter is not None or scheme.multiplicative)
 
 
 def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
@@ -98,7 +152,7 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
     return [
         "start = x0",
         *step,
-        *_bridged(scheme, "start", "1", f"parts.deviate(integers, {square})"),
+        *_watch_step(scheme, f"parts.deviate(integers, {square})"),
         "wall, inwards, variance = walls.nearer(constants, start)",
         f"reach, g = variance * parts.deviate(integers, {square}), {coupling('start - wall')}",
         "before = maximum((start - wall) * inwards * (1.0 / g), 0.0)",
@@ -108,8 +162,21 @@ def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
         "    away = inwards * walls.pushed(before, free, reach)",
         f"    x0 = where(touched, fma(away, {coupling('away * g')}, wall), x0)",
         "x0 = walls.inside(constants, start, x0)",
-        "first_passage.note_clearance(reals, x0)",
+        *_note_clearance(scheme),
     ]
+
+
+def _watch_step(scheme: Scheme, square: str) -> list[str]:
+    """Look for arrivals during one step, from `start`."""
+    if scheme.terms.spec.watches_x:
+        return _watch_x(scheme, "start", "1", square)
+    return _watch_margin(scheme, "1", square)
+
+
+def _note_clearance(scheme: Scheme) -> list[str]:
+    if scheme.terms.spec.watches_x:
+        return ["first_passage.note_clearance(reals, x0)"]
+    return [*_margin(scheme), _note_margin()]
 
 
 def _in_parts(lines: list[str]) -> list[str]:
@@ -121,7 +188,7 @@ def _step(scheme: Scheme) -> list[str]:
     """Of one part."""
     spec = scheme.terms.spec
     averages = symbols("xi", scheme.columns * spec.averaged)
-    state = [*scheme.y, *averages]
+    state, smooth_margin = [*scheme.y, *averages], spec.filter and not spec.watches_x
     fresh = [
         f"{z} = parts.deviate(integers, now + {2 * k} + second)" for k, z in enumerate(scheme.z)
     ]
@@ -131,6 +198,7 @@ def _step(scheme: Scheme) -> list[str]:
         *["store(reals, at.EARLIER + second, x0)"] * _looks_back(scheme),
         *_reflected(scheme, [*fresh, *scheme.step()], f"now + {2 * len(scheme.z)} + second"),
         *(f"store(reals, at.STATE + {i}, {y})" for i, y in enumerate(state)),
+        *(["if watching:", *indented(_watch_margin(scheme, "1", ""))] if smooth_margin else []),
     ]
 
 
@@ -152,14 +220,14 @@ def stepper(spec: KernelSpec) -> Callable[..., Any]:
         "for second in range(taken):",
         *indented(["first_slot, first_step = slot, step", *_in_parts(_step(scheme))]),
     ]
-    entry = []
+    entry = ["watching = first_passage.has_ends(block_reals)"]
     if scheme.history.handed:
         entry += _in_parts([*scheme.history.read(), *scheme.history.hand_on()])
-    if spec.watched and not spec.walled:
-        entry.append("watching = first_passage.has_ends(block_reals)")
+    if not spec.walled and (spec.watches_x or not spec.filter):  # the others watch at each step
         loop += ["if watching:", *indented(_in_parts(_watch(scheme)))]
-    if spec.watched and not spec.filter:
-        entry += _in_parts(["first_passage.note_clearance(reals, load(reals, at.STATE))"])
+    if not spec.filter:
+        clock = scheme.history.read() * spec.states.timed
+        entry += _in_parts([*loading(scheme.terms.x), *clock, *_note_clearance(scheme)])
     body = [
         *scheme.terms.preamble(),
         *scheme.history.preamble(),

@@ -12,10 +12,9 @@ import numpy as np
 from delaywell.arrays import Array
 from delaywell.errors import SolverError
 from delaywell.files import source_digest
+from delaywell.montecarlo.integrator import Integrator
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel import restart_layout as my
-from delaywell.montecarlo.plan import SimulationPlan
-from delaywell.montecarlo.runner import Runner
 from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.splitting.importance import ImportanceFunction
 from delaywell.montecarlo.splitting.state_space import StateSpace
@@ -26,14 +25,13 @@ class Stepping:
     """A path is `rows` numbers, among them the `variables` x and ξ, and a `ring` of its past."""
 
     def __init__(self, equation: SDDE, dt: float) -> None:
-        one = np.ones(1)
-        plan = SimulationPlan(dt, 0, 1, 1, equation.wells[:1], np.array([[0, 1.0]]), one, one)
-        runner = Runner(equation, plan, seed=0)
-        reals, _, history, _ = runner.memory()
+        runner = Integrator(equation, dt)
+        reals, _, history = runner.memory()
         self.equation, self.dt, self.variables = equation, dt, runner.size
-        self.settings, self.constants = runner.settings, runner.inputs[0]
+        self.settings, self.constants = np.zeros(at.SETTINGS, np.int64), runner.constants
+        self.settings[[at.STEPPER, at.DELAY_STEPS]] = runner.stepper.address, runner.ring
         self.rows, self.ring = len(reals) // at.LANES, len(history) // at.LANES
-        self.noise_spread = runner.inputs[2][-1, -1]
+        self.noise_spread = runner.noise_factor.sum()
         self.pushes = runner.spec.pushes
 
     def at_rest(self, x: float, label: int) -> Array:

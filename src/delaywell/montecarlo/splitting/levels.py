@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from delaywell.arrays import Array, Interval
+from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.kernel import restart_layout as my
-from delaywell.montecarlo.runner import divergence
 from delaywell.montecarlo.splitting import goals, importance
 from delaywell.montecarlo.splitting.ensemble import STAY, Ensemble, trapped
 from delaywell.montecarlo.splitting.goals import PILOT_DOUBT, Goal

@@ -11,8 +11,8 @@ from delaywell.checks import rounded
 from delaywell.errors import InputError, SolverError
 from delaywell.model.problem import Problem
 from delaywell.montecarlo.diagnostics import past_a_wall
+from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.kernel import restart_layout as my
-from delaywell.montecarlo.runner import divergence
 from delaywell.montecarlo.splitting.ensemble import Ensemble
 from delaywell.montecarlo.splitting.importance import ImportanceFunction, fit
 from delaywell.montecarlo.splitting.state_space import MetastableSet, StateSpace

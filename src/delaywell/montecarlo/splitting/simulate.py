@@ -6,7 +6,8 @@ from delaywell import checks
 from delaywell.arrays import Array
 from delaywell.errors import InputError
 from delaywell.model.problem import Problem
-from delaywell.montecarlo.runner import MAX_THREADS, available_cores, divergence
+from delaywell.montecarlo.integrator import divergence
+from delaywell.montecarlo.runner import MAX_THREADS, available_cores
 from delaywell.montecarlo.splitting.allocation import Allocation
 from delaywell.montecarlo.splitting.estimators import (
     RATE,

@@ -49,7 +49,8 @@ def _write(job: Job[SimulateSpec], problem: Problem, tally: Accumulator) -> None
 def _stored_form(totals: Accumulator) -> dict[str, Any]:
     """Format 1 calls an accumulator "tally", and its plan "schedule"."""
     fields = asdict(totals)
-    return {"schedule": fields.pop("plan")} | fields
+    plan = {key: value for key, value in fields.pop("plan").items() if value is not None}
+    return {"schedule": plan} | fields
 
 
 def read_tally(stored: storage.Stored) -> Accumulator:
