@@ -7,9 +7,11 @@ A `Problem` joins the dynamics, the noise and the control. Its numbers are reach
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from delaywell import checks
+from delaywell.analysis.boundaries import Boundaries, Diffusion, boundary_at, is_long_lived
 from delaywell.analysis.landscape import COUPLING, DRIFT, Terms
 from delaywell.analysis.stability import feedback
 from delaywell.arrays import Array
@@ -89,6 +91,28 @@ class Problem:
         if isinstance(noise, Noise) and not noise.s_cor and self.dynamics.multiplicative:
             return noise.calculus
         return None
+
+    @property
+    def diffusion(self) -> Diffusion:
+        """Of one variable: the equation with white noise and no delay, which decides its ends."""
+        model, control = self.model, self.control
+        shift = control.position(model.target)
+        return Diffusion(model.terms, self.noise.sigma, self.calculus == ITO, control.gain, shift)
+
+    @cached_property
+    def boundaries(self) -> Boundaries:
+        """Of one variable: what each end of the support does to a path."""
+        model, diffusion = self.model, self.diffusion
+        lower, upper = (
+            boundary_at(diffusion, model.landscape, bool(side), reflects, model.timed)
+            for side, reflects in enumerate(model.reflecting)
+        )
+        return Boundaries(lower, upper)
+
+    @property
+    def long_lived(self) -> bool:
+        """Of one variable: whether it has no stationary risk, but a quasi-stationary one."""
+        return is_long_lived(self.diffusion, self.boundaries, self.model.landscape.well, self.safe)
 
     def terms_in(self, calculus: str, time: float = 0.0) -> Terms:
         """As `Model.terms`, with the drift that gives the same paths in this calculus.
