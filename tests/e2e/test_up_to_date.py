@@ -132,7 +132,7 @@ def test_a_relative_import_is_followed(workflow, tmp_path):
     with (package / "workflow/jobs/montecarlo.py").open("a") as file:
         file.write("from ...cli import options\n")
     script = (
-        "from pathlib import Path; from delaywell.workflow.code import code_files;"
+        "from pathlib import Path; from delaywell.workflow.provenance.code import code_files;"
         "print(*code_files(Path('scripts/simulate.py'), [], []))"
     )
     env = {"PYTHONPATH": str(package.parent)}
