@@ -5,6 +5,7 @@ import os
 import random
 import shutil
 import sys
+import time
 
 import pytest
 from running import SMALL, Workflow, command, contents, delaywell, small
@@ -12,6 +13,7 @@ from running import SMALL, Workflow, command, contents, delaywell, small
 import delaywell as dw
 from delaywell.files import PACKAGE
 from delaywell.workflow.provenance.code import code_files
+from delaywell.workflow.provenance.receipts import Receipt
 
 NOTHING = "Nothing to be done"
 
@@ -55,6 +57,44 @@ def test_a_file_without_a_receipt_cannot_prove_that_it_is_current(workflow):
     next(workflow.results.glob("receipts/mc/*")).unlink()
     pending = workflow.pending()
     assert (pending["simulate"], pending["regime_table"], pending.get("solve")) == (1, 1, None)
+
+
+def test_results_from_the_future_are_still_made_again(workflow):
+    for path in workflow.results.rglob("*.*"):
+        os.utime(path, (time.time() + 7200,) * 2)
+    pending = workflow.configure(SMALL | {"seed": 1}).pending()
+    assert (pending["simulate"], pending["regime_table"], pending.get("solve")) == (2, 1, None)
+
+
+def test_a_job_run_by_hand_records_the_code_that_ran(workflow):
+    script, order = (
+        workflow.folder / "scripts/solve.py",
+        next(workflow.results.glob("logs/fpe/*.json")),
+    )
+    clean = script.read_text()
+    script.write_text(clean + "# edited\n")
+    command(sys.executable, script, order, cwd=workflow.folder)
+    script.write_text(clean)
+    assert workflow.pending()["solve"] == 1
+
+
+def test_a_receipt_with_a_number_for_a_version_is_not_trusted(workflow):
+    path = next(workflow.results.glob("receipts/mc/*"))
+    receipt = json.loads(path.read_text())
+    assert Receipt.read(path)
+    path.write_text(json.dumps(receipt | {"libraries": {"numpy": 2.1}}))
+    assert Receipt.read(path) is None
+
+
+def test_a_partial_run_is_compared_on_its_files_and_a_stray_file_is_named(workflow, finished):
+    for folder in ("audit", "tables", "receipts/audit", "receipts/tables"):
+        shutil.rmtree(workflow.results / folder)
+    (workflow.results / "figures/fig10.png").touch()
+    lines = delaywell("verify", "--strict", workflow.results, finished.results).stdout.splitlines()
+    assert lines[-1] == "8 identical, 1 unlisted"
+    assert any(line.split()[:2] == ["unlisted", "figures/fig10.png:"] for line in lines)
+    (workflow.results / "figures/study-small.csv").write_text("edited")
+    assert "altered" in delaywell("verify", workflow.results, check=False).stdout
 
 
 def test_a_forced_job_still_reruns_what_follows_it(workflow):

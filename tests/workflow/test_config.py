@@ -119,6 +119,22 @@ def test_overrides_are_read_alike(load):
             "evolutions: {name: e, model: laser, sigma: 1, times: 1, mean: 1, std: 1}",
             r"evolutions\[0\].*spills out",
         ),
+        (
+            "figures: [2]",
+            "evolutions: {name: e, model: well, sigma: 1, mean: 1, std: 0.1, "
+            "times: {from: 0, to: 1, count: 1001}}",
+            "number of times is 1001",
+        ),
+        (
+            "figures: [2]",
+            "trajectories: {name: t, model: well, sigma: 1, duration: 1e12}",
+            r"trajectories\[0\]: duration.*limit",
+        ),
+        (
+            "figures: [2]",
+            "systems: {name: s, variables: x, drift: -x, target: 0, sigma: 1, rescaled: true}",
+            r"systems\[0\]: rescaled needs a potential",
+        ),
         ("[2]", "[10]", "figures.*1 to 9"),
         ("    model", "\tmodel", "line 7.*spaces"),
         ("figures: [2]", "results: results/reference", "make reference"),

@@ -13,6 +13,10 @@ def verify_folders(folder: Path, other: Path | None, strict: bool) -> bool:
     damaged = [finding for finding in findings if finding.verdict != "intact"]
     if other and not damaged:
         findings = compare(runs[0], runs[1], sampling=not strict)
+    findings += [finding for run in runs for finding in run.unlisted()]
+    for run in runs:
+        if run.is_partial:
+            print(f"{run.folder} has no manifest yet, so its files are checked by their receipts.")
     for name, verdict, detail in sorted(findings, key=lambda f: f.verdict == "different"):
         if verdict != "intact":
             print(f"{verdict:10} {name}{detail and ': ' + detail}")

@@ -8,9 +8,11 @@ gets, among its inputs, a marker file that has just been touched.
 
 import json
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -100,6 +102,7 @@ class WorkflowContext:
             logger.warning(f"Warning: {path} is truncated or altered, so it is made again.")
         if not current:
             self._touch()
+            self._backdate([*self.plan.recipes[output].outputs, receipt_file(output), *names])
         elif self.workflow.dag_settings.forcerun:  # what is forced must reach what follows it
             paths[-1] = ancient(paths[-1])
         else:
@@ -111,6 +114,17 @@ class WorkflowContext:
             MARKER.parent.mkdir(exist_ok=True)
             MARKER.write_text(f"{time.time_ns()}\n")  # Snakemake compares contents too
             self._touched = True
+
+    def _backdate(self, names: list[str]) -> None:
+        """Move files from the future into the past, as after unzipping in another time zone.
+
+        Snakemake would hold such an output to be newer than the marker, and not make it again.
+        """
+        touched = MARKER.stat().st_mtime
+        for path in (self.up_to_date.folder / name for name in names):
+            with suppress(OSError):
+                if path.stat().st_mtime > time.time():
+                    os.utime(path, (touched - 60, touched - 60))
 
     def warnings(self) -> list[str]:
         """A line for each of the user's studies that has a failure or a warning in its rows."""
@@ -189,7 +203,7 @@ class RuleSpec:
         order = {
             "script": recipe.script,
             "spec": recipe.parameters,
-            "code": recipe.code(self.context.root / "scripts"),
+            "modules": recipe.modules(self.context.root / "scripts"),
             "libraries": library_versions(),
             "inputs": inputs,
             "expected": {name: recipes[name].digest for name in inputs if name in recipes},

@@ -7,6 +7,7 @@ to `run`, which calls it with a `Job` and then writes the job's receipt.
 
 import gc
 import json
+import platform
 import sys
 import warnings
 from collections.abc import Callable, Mapping
@@ -17,7 +18,7 @@ from typing import Any, Generic
 from delaywell.errors import DelaywellError, InputError
 from delaywell.files import digest, file_digest
 from delaywell.results import storage
-from delaywell.workflow.provenance.receipts import Receipt
+from delaywell.workflow.provenance.receipts import Receipt, code_digest
 from delaywell.workflow.specs import Spec, decoded, encoded
 
 
@@ -62,14 +63,24 @@ def log(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def _loaded_versions(planned: Mapping[str, str]) -> dict[str, str]:
+    """The libraries' versions. Those that this process loaded speak for themselves."""
+    loaded = {name: getattr(sys.modules.get(name), "__version__", v) for name, v in planned.items()}
+    return loaded | {"python": platform.python_version()}
+
+
 def perform(work: Callable[[Job[Spec]], None], kind: type[Spec], order: Mapping[str, Any]) -> None:
-    """Do the work, and then leave its receipt."""
+    """Do the work, and then leave its receipt.
+
+    The code's digest is taken here, since an order may be run by hand long after it was written.
+    """
     inputs, outputs = ({n: Path(p) for n, p in order[key].items()} for key in ("inputs", "outputs"))
     read = {name: file_digest(path) for name, path in inputs.items()}
+    code = code_digest(Path(sys.argv[0]), order["modules"])
     work(Job(decoded(kind, order["spec"]), inputs, outputs, order["expected"], order["threads"]))
     made = {name: file_digest(path) for name, path in outputs.items()}
-    origin = order["script"], digest(order["spec"]), order["code"]
-    receipt = Receipt(*origin, read, made, order["libraries"])
+    origin = order["script"], digest(order["spec"]), code
+    receipt = Receipt(*origin, read, made, _loaded_versions(order["libraries"]))
     receipt.write(Path(order["receipt"]))
 
 

@@ -37,7 +37,8 @@ from delaywell.workflow.names import (
     solved_file,
     solvers_of,
 )
-from delaywell.workflow.provenance.code import REFERENCE, code_digest
+from delaywell.workflow.provenance.code import REFERENCE, modules_of
+from delaywell.workflow.provenance.receipts import code_digest
 from delaywell.workflow.specs import (
     ChunkSpec,
     Definition,
@@ -107,12 +108,19 @@ class Recipe:
     def digest(self) -> str:
         return digest(self.parameters)
 
-    def code(self, scripts: Path) -> str:
-        """The digest of the script and of all the code that it can reach."""
+    def modules(self, scripts: Path) -> tuple[str, ...]:
+        """The files of the package that the job can reach."""
         named = (v for v in self.parameters.values() if isinstance(v, str) and ":" in v)
         references = tuple(filter(REFERENCE.fullmatch, named))
         unused = _unused(self.methods, self.cancels)
-        return code_digest(scripts / f"{self.script}.py", references, unused)
+        return modules_of(scripts / f"{self.script}.py", references, unused)
+
+    def code(self, scripts: Path) -> str:
+        """The digest that a receipt must hold to show that the job ran the present code."""
+        return _present_code(scripts / f"{self.script}.py", self.modules(scripts))
+
+
+_present_code = cache(code_digest)
 
 
 @cache

@@ -13,12 +13,14 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from delaywell import checks
 from delaywell.errors import InputError
 from delaywell.formulas.parsing import canonical, suggest
 from delaywell.methods import METHODS, check
-from delaywell.model.forcing import Control, Noise, time_factor
+from delaywell.model.forcing import Control, Noise
 from delaywell.model.points import check_swept
 from delaywell.model.problem import Problem
+from delaywell.model.rescaling import rescale
 from delaywell.model.scalar import Model
 from delaywell.montecarlo.sdde import sdde_of
 from delaywell.theory.validity import check_start
@@ -84,13 +86,17 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
     taken.add(entry.name.casefold())
     if key == "systems":
         if entry.rescaled:
-            time_factor(Control(entry.gain, entry.delay))
+            if entry.drift:
+                raise InputError("rescaled needs a potential, not a drift (Theorem 1). Drop it.")
+            system, noise = entry.build()
+            rescale(system, noise, Control(entry.gain, entry.delay, entry.shift or "target"))
         check("simulate_system", problem := Problem(*entry.build()))
         sdde_of(problem)
         return entry
     if key == "trajectories":
         dynamics = build_dynamics(dynamics_of(config, entry.model))
-        check("trajectories", Problem(dynamics, *entry.forcing()))
+        check("trajectories", problem := Problem(dynamics, *entry.forcing()))
+        _check_length(problem, "duration", entry.duration or 0)
         if entry.start and len(entry.start) != len(dynamics.variables):
             raise InputError(f"start needs a number for each of {', '.join(dynamics.variables)}.")
         return entry
@@ -122,12 +128,29 @@ def _with_able_methods(study: Study, model: Model) -> Study:
 
 
 def _check_transient(entry: EvolutionEntry, model: Model) -> None:
-    check("snapshots" if entry.paths else "evolve", Problem(model, *entry.forcing()))
+    check("snapshots" if entry.paths else "evolve", problem := Problem(model, *entry.forcing()))
+    checks.times(entry.times)
+    if entry.paths:
+        _check_length(problem, "times", max(entry.times))
     check_start(model, entry.mean, entry.std)
     if entry.autocorrelation:
         canonical(entry.autocorrelation, ["lag", "s_cor"], "autocorrelation")
     if entry.shift == "cancel" and (entry.autocorrelation or not entry.gain):
         raise InputError("the shift cancel needs a gain, and no autocorrelation. Give a number.")
+
+
+def _check_length(problem: Problem, key: str, time: float) -> None:
+    """Refuse a path that is too long even at the step that the wells alone allow."""
+    # Only a config with paths to follow waits for these imports.
+    from delaywell.montecarlo.pilot import resting_step
+    from delaywell.montecarlo.timestep.choice import MAX_STEPS
+
+    at_target = problem.with_values({"control.shift": "target"})
+    if time > (longest := MAX_STEPS * resting_step(sdde_of(at_target))):
+        raise InputError(
+            f"{key}: a path of {time:g} needs over {MAX_STEPS:.0e} steps, which is the limit. "
+            f"Stay below {longest:.2g}."
+        )
 
 
 def _message(error: Mapping[str, Any]) -> str:

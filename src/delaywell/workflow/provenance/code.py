@@ -1,4 +1,4 @@
-"""A digest of the code that a job runs, since Snakemake does not notice an edit to an import.
+"""Find the code that a job can run, since Snakemake does not notice an edit to an import.
 
 The script's syntax tree is searched for imports of delaywell, and for the "module:function"
 references of `lazy.resolve`, and so on through every file that is found. Nothing is executed. An
@@ -6,7 +6,6 @@ import that cannot be followed in this way is refused, because an edit behind it
 """
 
 import ast
-import hashlib
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -121,7 +120,9 @@ def code_files(script: Path, references: Iterable[str], unused: Iterable[str]) -
 
 
 @cache
-def code_digest(script: Path, references: tuple[str, ...], unused: tuple[str, ...]) -> str:
+def modules_of(
+    script: Path, references: tuple[str, ...], unused: tuple[str, ...]
+) -> tuple[str, ...]:
+    """As `code_files`, without the script, and relative to the package."""
     files = code_files(script, references, unused)
-    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in files)
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+    return tuple(path.relative_to(PACKAGE).as_posix() for path in files if path != script)

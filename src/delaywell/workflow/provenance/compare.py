@@ -167,11 +167,12 @@ def compare(first: RecordedRun, second: RecordedRun, sampling: bool = True) -> l
     """A finding for each output: identical, equal, different, unmatched, or "not kept".
 
     Releases add outputs, columns and rows, and redraw. So what only one run has is listed, and
-    fails only a strict comparison within one release.
+    fails only a strict comparison within one release. Of a partial run, only its files count.
     """
     outputs, held = (first.outputs, second.outputs), set(first.held) & set(second.held)
     drawn_alike = len({run.manifest["libraries"]["matplotlib"] for run in (first, second)}) == 1
-    one_release = len({run.manifest["code"]["version"] for run in (first, second)}) == 1
+    # A partial run does not know its release, so it is held to the stricter rule.
+    one_release = len({run.manifest["code"]["version"] for run in (first, second)} - {None}) <= 1
     alone = "different" if one_release and not sampling else "unmatched"
     seeded = [run.manifest["seeds"] for run in (first, second)]
     extras: list[Finding] = []
@@ -212,5 +213,8 @@ def compare(first: RecordedRun, second: RecordedRun, sampling: bool = True) -> l
         detail = f"as {source}: {detail or verdict}"
         return Comparison("equal" if verdict == "identical" else verdict, detail)
 
-    findings = [Finding(name, *judge(name)[:2]) for name in sorted(outputs[0] | outputs[1])]
+    names = set(outputs[0] | outputs[1])
+    for run in (first, second):
+        names &= set(run.outputs) if run.is_partial else names
+    findings = [Finding(name, *judge(name)[:2]) for name in sorted(names)]
     return findings + extras

@@ -17,7 +17,7 @@ from delaywell.results import storage
 from delaywell.results.version import FORMAT_VERSION
 from delaywell.workflow.job import Job
 from delaywell.workflow.names import receipt_file
-from delaywell.workflow.provenance.receipts import Receipt
+from delaywell.workflow.provenance.receipts import Receipt, libraries_in
 from delaywell.workflow.provenance.versions import code_version
 from delaywell.workflow.specs import RunSpec
 
@@ -44,15 +44,6 @@ def _origin(receipt: Receipt) -> dict[str, Any]:
         "parameters": receipt.parameters,
         "code": receipt.code,
     }
-
-
-def _libraries(receipts: list[Receipt]) -> dict[str, str]:
-    """Every version under which a job ran. There are several after an upgrade and a part rerun."""
-    versions: dict[str, set[str]] = {}
-    for receipt in receipts:
-        for library, version in receipt.libraries.items():
-            versions.setdefault(library, set()).add(version)
-    return {library: " and ".join(sorted(each)) for library, each in versions.items()}
 
 
 def _files(job: Job[RunSpec]) -> dict[str, Path]:
@@ -83,7 +74,7 @@ def write_manifest(job: Job[RunSpec]) -> None:
     manifest = {
         "format": FORMAT_VERSION,
         "code": code_version(),
-        "libraries": _libraries(receipts),
+        "libraries": libraries_in(receipts),
         "config": job.spec.config,
         "seeds": seeds,
         "outputs": outputs,

@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from delaywell.errors import InputError
-from delaywell.files import digest, file_digest, write_text
+from delaywell.files import digest, file_digest, files_in, write_text
 from delaywell.model.points import AXES, STRATONOVICH, Point
 from delaywell.results.run import read_manifest
 from delaywell.results.storage import read_stamp
 from delaywell.results.version import MANIFEST
 from delaywell.workflow.names import derived_seed, entry_seed, plural
+from delaywell.workflow.provenance.receipts import Receipt, libraries_in
 
 
 def contradiction(name: str, stamp: Mapping[str, Any], manifest: Mapping[str, Any]) -> str | None:
@@ -68,6 +69,7 @@ def _holds(study: Mapping[str, Any], point: Point, own: Mapping[str, float]) -> 
     )
 
 
+UNRECORDED_FOLDERS = ("logs/", "benchmarks/", "receipts/")
 KEPT_FOLDERS = ("audit", "figures", "tables")
 LARGEST_KEPT_CSV = 20_000  # bytes; a larger table is kept as Parquet alone
 
@@ -87,7 +89,24 @@ class RecordedRun:
 
     @classmethod
     def open(cls, folder: Path) -> "RecordedRun":
+        """A run that stopped short of its manifest is described by its receipts instead."""
+        if not (folder / MANIFEST).exists() and (partial := _partial_manifest(folder)):
+            return cls(folder, partial)
         return cls(folder, read_manifest(folder))
+
+    @property
+    def is_partial(self) -> bool:
+        return "config" not in self.manifest
+
+    def unlisted(self) -> list[Finding]:
+        """Files that are not recorded: left by an earlier config, or put there by hand."""
+        names = (path.relative_to(self.folder).as_posix() for path in files_in(self.folder))
+        listed = {MANIFEST, *self.manifest["outputs"]}
+        return [
+            Finding(name, "unlisted", f"in {self.folder}, but not a result of this run")
+            for name in names
+            if name not in listed and not name.startswith(UNRECORDED_FOLDERS)
+        ]
 
     @property
     def outputs(self) -> dict[str, Any]:
@@ -114,15 +133,37 @@ class RecordedRun:
             )
         if file_digest(path) != recorded["sha256"]:
             return Finding(name, "altered", f"its digest in {self.folder} is not the manifest's")
-        ours = name.endswith(".parquet") and "script" in recorded
+        ours = name.endswith(".parquet") and "script" in recorded and not self.is_partial
         if ours and (reason := contradiction(name, read_stamp(path), self.manifest)):
             return Finding(name, "misrecorded", f"in {self.folder}, {reason}")
         return Finding(name, "intact")
 
 
+def _partial_manifest(folder: Path) -> dict[str, Any] | None:
+    """What the receipts say of the files. It has no config, and its release is not known."""
+    receipts = list(filter(None, map(Receipt.read, sorted(folder.glob("receipts/**/*.json")))))
+    outputs = {
+        name: {"sha256": sha256, "bytes": 0, "script": receipt.script}
+        for receipt in receipts
+        for name, sha256 in receipt.outputs.items()
+        if name != MANIFEST
+    }
+    if not outputs:
+        return None
+    paths = [
+        name for name in outputs if name.startswith("trajectories/") and (folder / name).exists()
+    ]
+    return {
+        "code": {"version": None},
+        "libraries": libraries_in(receipts),
+        "seeds": {name: read_stamp(folder / name)["parameters"]["seed"] for name in paths},
+        "outputs": outputs,
+    }
+
+
 def keep_reference(source: Path, reference: Path) -> None:
     """Replace the reference by a run's manifest, tables, and PNG figures with their numbers."""
-    run = RecordedRun.open(source)
+    run = RecordedRun(source, read_manifest(source))
     if broken := [finding for finding in run.check() if finding.verdict != "intact"]:
         raise InputError(f"{broken[0].name} is {broken[0].verdict}. Run the workflow again first.")
     kept = [
