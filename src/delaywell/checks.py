@@ -6,12 +6,24 @@ inputs have equal digests, or raises an `InputError` that says what to give inst
 
 import math
 import numbers
+import reprlib
 from collections.abc import Collection, Iterable
+from dataclasses import is_dataclass
 from typing import Any
 
 from delaywell.errors import InputError
 
 MAX_TIMES = 1000  # each keeps a whole density
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it. A model, a result or a long list is not printed whole."""
+    if is_dataclass(value) and not isinstance(value, type):
+        name = type(value).__name__
+        return f"{'an' if name[0] in 'AEIOU' else 'a'} {name}"
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 70
+    return short.repr(value)
 
 
 def is_many(value: Any) -> bool:
@@ -26,7 +38,7 @@ def finite(name: str, value: Any) -> float:
     if getattr(value, "shape", None) == ():  # NumPy's scalars, of any precision
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} is {value!r}. Give a number.")
+        raise InputError(f"{name} is {shown(value)}. Give a number.")
     number: Any = value
     if not abs(number) < 1e300:
         raise InputError(f"{name} is {value}. Give a finite number.")
@@ -57,13 +69,13 @@ def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     """One of some words, in any letter case."""
     if not isinstance(value, str) or value.lower() not in choices:
-        raise InputError(f"{name} is {value!r}. Choose from {', '.join(choices)}.")
+        raise InputError(f"{name} is {shown(value)}. Choose from {', '.join(choices)}.")
     return value.lower()
 
 
 def sequence(name: str, values: Any) -> list[Any]:
     if not is_many(values):
-        raise InputError(f"{name} is {values!r}. Give a list.")
+        raise InputError(f"{name} is {shown(values)}. Give a list.")
     return list(values)
 
 
@@ -86,4 +98,4 @@ def arguments(**given: tuple[Any, type]) -> None:
     """Catch arguments that are missing or out of order. Each is a value and its class."""
     for name, (value, kind) in given.items():
         if not isinstance(value, kind):
-            raise InputError(f"{name} is {value!r}. Give a dw.{kind.__name__}.")
+            raise InputError(f"{name} is {shown(value)}. Give a dw.{kind.__name__}.")

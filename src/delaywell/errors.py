@@ -25,6 +25,7 @@ CAUSES = {
     "gain_delay_too_large": "The small-delay approximation needs gain × delay below 1.",
     # What was asked for does not exist.
     "well_vanished": "The target's well ends in a bifurcation before these parameter values.",
+    "outside_series": "A series is needed at a time that its table does not reach.",
     "coupling_vanishes": "The state reaches a zero of the coupling, where the method needs noise.",
     "domain_cuts_density": "Mass lies beyond an end of the domain, or of a formula's range.",
     "not_normalisable": "Mass runs off to an end of the support, so no density is stationary.",

@@ -210,7 +210,7 @@ def test_fuzzed_text_is_refused_with_a_message_or_has_a_stable_spelling():
             place = chance.randrange(len(text) + 1)
             text = text[:place] + chance.choice(PIECES) + text[place + chance.randrange(3) :]
         with contextlib.suppress(dw.InputError):
-            margin(f"{text} > 0", ["x", "t"], names[1:])
+            margin(f"{text} > 0", [*names, "t"])
         try:
             spelled = canonical(text, names, states=["x"])
         except dw.InputError as error:

@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 
 from delaywell.errors import CAUSES
 from delaywell.files import PACKAGE
@@ -43,3 +44,8 @@ def test_the_list_of_causes_is_that_of_the_source():
     own = next(n for n in NODES if isinstance(n, ast.Assign) and literals(n.value) == list(CAUSES))
     used = {cause for node in NODES if node is not own for cause in causes_in(node)}
     assert used - {"ok"} == set(CAUSES) - {"failed"}
+
+
+def test_no_class_name_means_two_things():
+    names = Counter(node.name for node in NODES if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

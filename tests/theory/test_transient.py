@@ -130,3 +130,20 @@ def test_snapshots_of_a_linear_model_are_exact(linear):
 def test_a_bad_transient_gets_its_cause(options, words):
     with pytest.raises(dw.InputError, match=words):
         dw.evolve(dw.LASER, dw.Noise(2, 0.02), **{"times": [1], "mean": 42, "std": 1} | options)
+
+
+def test_the_risk_at_each_time_is_the_gaussians_tail():
+    model, times = dw.Model(drift="-x", target=0, safe=(-2.5, 1.3)), np.array([4, 0, 0.3, 4])
+    found = dw.evolve(model, dw.Noise(1), times=times, **START)
+    law = stats.norm(np.exp(-times), np.sqrt(0.5 + (0.01 - 0.5) * np.exp(-2 * times)))
+    assert found.risk == pytest.approx(law.cdf(-2.5) + law.sf(1.3), rel=2e-3)
+    no_well = dw.evolve(dw.Model(drift="1", target=0), dw.Noise(1), times=[1], **START)
+    assert np.isnan(no_well.risk).all()
+
+
+@pytest.mark.filterwarnings("ignore::delaywell.ValidityWarning")
+def test_absorbed_mass_is_as_safe_as_its_end():
+    """Neutral genetic drift ends at 1 with the probability of its start, and else at 0."""
+    model = dw.Model(drift="0", coupling="sqrt(x*(1 - x))", target=0.3, safe=(0.1, None))
+    found = dw.evolve(model, dw.Noise(1, calculus="ito"), times=[12], mean=0.3, std=0.02)
+    assert found.risk == pytest.approx([0.7], abs=1e-3)

@@ -5,23 +5,42 @@ value, a margin has a gradient, which tells how far away the edge is and in whic
 """
 
 import ast
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Any
 
+from delaywell import checks
+from delaywell.arrays import Interval
 from delaywell.errors import InputError
-from delaywell.formulas.parsing import checked, constant, fold, names_in, reading, syntax_tree
+from delaywell.formulas.parsing import (
+    checked,
+    constant,
+    fold,
+    names_in,
+    reading,
+    spelling,
+    syntax_tree,
+)
 
 
-def margin(text: Any, variables: Collection[str], parameters: Collection[str]) -> ast.expr:
-    """The checked syntax tree of the condition's margin."""
+def margin(text: Any, names: Collection[str], states: Collection[str] = ()) -> ast.expr:
+    """The checked syntax tree of the condition's margin. The arguments are those of `parse`."""
     if not isinstance(text, str):
-        raise InputError(f"safe is {text!r}. Give a condition as text, such as 'x > 0'.")
+        raise InputError(f"safe is {checks.shown(text)}. Give a condition as text, as 'x > 0'.")
     with reading(text, "safe"):
-        tree = checked(_margin(syntax_tree(text, condition=True)), [*variables, *parameters])
-        if names_in(tree).isdisjoint(variables):
-            raise InputError(f"holds no variable. Use {', '.join(variables)}.")
-        return tree
+        return checked(_margin(syntax_tree(text, condition=True)), names, states)
+
+
+def canonical(text: Any, names: Collection[str], states: Collection[str] = ()) -> str:
+    """One spelling for conditions that differ only in spacing and notation."""
+    margin(text, names, states)  # which refuses what is no condition
+    tree = syntax_tree(text, condition=True)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Compare):
+            sides = (checked(side, names, states) for side in (node.left, *node.comparators))
+            node.left, *node.comparators = sides
+    return spelling(tree, text, lambda it: margin(it, names, states))
 
 
 def _margin(node: ast.expr) -> ast.expr:
@@ -45,28 +64,28 @@ def _joined(function: str, parts: list[ast.expr]) -> ast.expr:
     return ast.Call(ast.Name(function), parts, []) if len(parts) > 1 else parts[0]
 
 
-def interval_of(
-    text: str, variable: str, parameters: Collection[str]
-) -> tuple[float | None, float | None]:
-    """The ends in a condition such as "x > 0", "-1 < x < 2" or "abs(x) < 1"."""
-    lower: list[float] = []
-    upper: list[float] = []
-    gaps = [margin(text, [variable], parameters)]
+def interval_of(tree: ast.expr, variable: str, parameters: Mapping[str, float]) -> Interval | None:
+    """The ends, if this is the margin of a condition such as "-1 < x < top" or "abs(x) < 1"."""
+    lower, upper, gaps = -math.inf, math.inf, [tree]
+
+    def value(end: ast.expr) -> float:
+        with reading(ast.unparse(end), "The edge"):
+            return float(fold(constant(end, parameters), {}))
+
     while gaps:
         match gaps.pop():
             case ast.Call(func=ast.Name(id="min"), args=parts):
                 gaps += parts
-            case ast.BinOp(left=ast.Name(), op=ast.Sub(), right=end) if not names_in(end):
-                lower.append(fold(constant(end), {}))
-            case ast.BinOp(left=end, op=ast.Sub(), right=ast.Name()) if not names_in(end):
-                upper.append(fold(constant(end), {}))
-            case ast.BinOp(
-                left=end, op=ast.Sub(), right=ast.Call(func=ast.Name(id="abs"), args=[ast.Name()])
-            ) if not names_in(end):
-                upper.append(fold(constant(end), {}))
-                lower.append(-upper[-1])
+            case ast.BinOp(left=big, op=ast.Sub(), right=small):
+                fixed_big, fixed_small = (names_in(it) <= parameters.keys() for it in (big, small))
+                if fixed_small and ast.unparse(big) == variable:
+                    lower = max(lower, value(small))
+                elif fixed_big and ast.unparse(small) == variable:
+                    upper = min(upper, value(big))
+                elif fixed_big and ast.unparse(small) == f"abs({variable})":
+                    lower, upper = max(lower, -value(big)), min(upper, value(big))
+                else:
+                    return None
             case _:
-                raise InputError(
-                    f"safe {text!r} is no plain interval. Give its ends as numbers, (lo, hi)."
-                )
-    return max(lower, default=None), min(upper, default=None)
+                return None
+    return lower, upper

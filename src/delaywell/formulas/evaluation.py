@@ -9,7 +9,7 @@ from it, such as a time step, is the same on every machine.
 import ast
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from delaywell.formulas.parsing import check_name, checked, constant, fold, name
 from delaywell.native.loader import Kernel, load_kernel
 
 WIDTH = 16  # points in one vector
+Value = TypeVar("Value")
 
 
 class Formula(NamedTuple):
@@ -66,21 +67,25 @@ class Formula(NamedTuple):
         return self._replace(by=self.by + by)
 
 
-class Parameters(dict[str, float]):
+class Named(dict[str, Value]):
     """Checked values by name, in sorted order. Hashable, so that models are."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+
+class Parameters(Named[float]):
+    """Numbers by name."""
 
     @classmethod
     def of(cls, given: Any, variables: Sequence[str]) -> "Parameters":
         if not isinstance(given or {}, Mapping):
-            raise InputError(f"parameters is {given!r}. Give a mapping of names to numbers.")
+            raise InputError(f"parameters is {checks.shown(given)}. Give numbers by name.")
         checked = {
             check_name(name, variables, "parameter"): checks.finite(f"parameter {name}", value)
             for name, value in (given or {}).items()
         }
         return cls(sorted(checked.items()))
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(tuple(self.items()))
 
 
 @dataclass(frozen=True)
@@ -93,6 +98,7 @@ class Evaluator:
     kernel: Kernel
     parameters: Array
     outputs: int
+    given: tuple[float, ...]  # the parameters themselves, since an `Address` keeps its table alive
 
     def __call__(self, *variables: ArrayLike) -> Array:
         """Every formula at every point: the shape is (formulas, *points)."""
@@ -123,4 +129,5 @@ def evaluator(
         *(f"formulas/{name}.py" for name in ("parsing", "evaluation", "symbolic"))
     )
     kernel = load_kernel((recipe, sources), "int real* real* real*", build)
-    return Evaluator(kernel, np.array([*parameters.values(), 0.0]), len(formulas))
+    values = tuple(parameters.values())
+    return Evaluator(kernel, np.array([*values, 0.0]), len(formulas), values)

@@ -25,6 +25,7 @@ from functools import reduce
 from types import SimpleNamespace
 from typing import Any
 
+from delaywell import checks
 from delaywell.errors import InputError
 
 # These bound the time that SymPy and the compiler spend on one formula. No result depends on them.
@@ -112,6 +113,7 @@ def _check_brackets(text: str) -> None:
 MAX_EXPONENT = 100  # of nested powers together, since SymPy raises whole numbers exactly
 TIME = "t"
 LAG_MARK = "__lag"  # x__lag0 stands for x at the first delay
+TABLE_MARK = "__table"  # F__table stands for the table of the series F
 
 # No parameter may have one of these names. It may have that of any other function.
 RESERVED = ("cos", "exp", "log", "sin", "sqrt", "tanh")
@@ -141,7 +143,9 @@ def reading(text: Any, what: str) -> Iterator[str]:
     if isinstance(text, numbers.Real) and not isinstance(text, bool):
         text = str(text)
     if not isinstance(text, str):
-        raise InputError(f"{what} is {text!r}. Give a formula as text, such as 'x - x**3'.")
+        raise InputError(
+            f"{what} is {checks.shown(text)}. Give a formula as text, such as 'x - x**3'."
+        )
     try:
         yield text
     except InputError as error:
@@ -164,20 +168,26 @@ def canonical(
     text: Any, names: Collection[str], what: str = "expression", states: Collection[str] = ()
 ) -> str:
     """One spelling for formulas that differ only in spacing and notation."""
-    # Folded constants and added spaces may lengthen the text, which must still parse.
-    spelled = ast.unparse(parse(text, names, what, states))
+    return spelling(
+        parse(text, names, what, states), text, lambda it: parse(it, names, what, states)
+    )
+
+
+def spelling(tree: ast.expr, given: Any, read: Callable[[str], object]) -> str:
+    """The tree as text, unless folded constants and spaces make that too long to `read` again."""
+    spelled = ast.unparse(tree)
     candidate = spelled if len(spelled) <= MAX_LENGTH else spelled.replace(" ", "")
     try:
-        parse(candidate, names, what, states)
+        read(candidate)
     except InputError:
-        return str(text)
+        return str(given)
     return candidate
 
 
 def check_name(name: Any, taken: Collection[str], what: str) -> str:
     """The name in normal form, if it is an identifier that is neither `taken` nor reserved."""
     valid = isinstance(name, str) and name.isidentifier()
-    if not valid or KEYWORD_MARK in name or LAG_MARK in name:
+    if not valid or any(mark in name for mark in (KEYWORD_MARK, LAG_MARK, TABLE_MARK)):
         raise InputError(f"{what} {name!r} is no name. Use letters, digits and underscores.")
     name = unicodedata.normalize("NFKC", name)
     if name in taken or name in RESERVED:
@@ -214,7 +224,7 @@ def fold(
 
 def names_in(tree: ast.expr) -> set[str]:
     """The names that stand for values, as opposed to functions."""
-    called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
     return {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in called}
 
 

@@ -85,6 +85,14 @@ class unsigned(sympy.Function):  # type: ignore[misc]
         return sign(self.args[0]) * sign(self) if index == 1 else sympy.S.Zero
 
 
+class interpolate(sympy.Function):  # type: ignore[misc]
+    """interpolate(table, t, n) is the nth derivative of a series, between its rows."""
+
+    def fdiff(self, index: int = 1) -> sympy.Expr:
+        table, time, order = self.args
+        return interpolate(table, time, order + 1) if index == 2 else sympy.S.Zero
+
+
 def mirrored(root: sympy.Expr) -> sympy.Expr:
     """A power that is undefined for a negative base, continued there as its mirror image."""
     if isinstance(root, power):
@@ -94,6 +102,7 @@ def mirrored(root: sympy.Expr) -> sympy.Expr:
 
 REAL_FUNCTIONS: dict[str, Any] = {"exp": _exp, "sign": sign, "abs": magnitude, "max": larger}
 REAL_FUNCTIONS |= {"min": lambda a, b: -larger(-a, -b), "pow": lambda base, q: power(base, q, 0)}
+REAL_FUNCTIONS["interpolate"] = lambda table, time: interpolate(table, time, 0)
 ALGEBRA = SimpleNamespace(
     **{name: getattr(sympy, name, None) for name in FUNCTIONS} | REAL_FUNCTIONS
 )

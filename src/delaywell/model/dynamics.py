@@ -5,12 +5,11 @@
 `Dynamics` turns the user's text into `Formula`s in its `arguments`: the variables, one name for
 each delayed term, and the time. It evaluates them with their slopes, and tells which features they
 have, such as kinks, jumps and multiplicative noise. A *switch* is a place or a time at which an
-abs, min, max or sign changes its branch.
+abs, min, max or sign changes its branch, or a series passes a row.
 """
 
 import ast
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -21,8 +20,10 @@ from delaywell.analysis.stability import Linearisation, is_stable
 from delaywell.arrays import EVERYWHERE, Array, Interval
 from delaywell.errors import InputError
 from delaywell.formulas.delays import Lag, Past, past_of
-from delaywell.formulas.evaluation import Formula, Parameters, evaluator
-from delaywell.formulas.parsing import KINKED, TIME, names_in, parse, python_tree, suggest
+from delaywell.formulas.evaluation import Formula, Named, Parameters, evaluator
+from delaywell.formulas.parsing import KINKED, TABLE_MARK, TIME, names_in, python_tree, suggest
+from delaywell.formulas.scope import Scope, checked_names
+from delaywell.formulas.series import Series, lookups_in, with_lookups
 from delaywell.model.forcing import Control
 from delaywell.model.safe_set import SafeSet
 
@@ -45,6 +46,8 @@ class Dynamics:
 
     variables: Sequence[str]
     parameters: Mapping[str, float] | None
+    definitions: Mapping[str, str] | None
+    series: Mapping[str, Any] | None
     potential: str | None
     target: Any
     safe: Any
@@ -113,14 +116,48 @@ class Dynamics:
     def has_well(self) -> bool:
         return self.no_well is None
 
-    def _parsed(self, text: Any) -> ast.expr:
-        return parse(text, [*self.variables, *(self.parameters or {})], states=self.variables)
+    @property
+    def definition(self) -> dict[str, Any]:
+        """The arguments in canonical form, as JSON. Digests rest on it, so defaults stay out."""
+        raise NotImplementedError
+
+    def with_parameters(self, changes: Mapping[str, float]) -> Self:
+        """With other values of some parameters. The target stays, unless its well leaves it.
+
+        It then moves to the bottom of that well. If the well has vanished on the way from the
+        present values, an error with the cause `well_vanished` is raised.
+        """
+        raise NotImplementedError
+
+    def _set(self, **fields: Any) -> None:
+        """Put checked values in the place of what was given, while the object is being made."""
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def _check_names(self) -> None:
+        """Check the parameters, the series and the definitions. The variables are checked."""
+        parameters = Parameters.of(self.parameters, self.variables)
+        tables = checked_names(self.series, [*self.variables, *parameters], "series")
+        series = Named({name: Series.of(name, table) for name, table in tables.items()})
+        self._set(parameters=parameters, series=series or None)
+        self._set(definitions=self.scope.definitions or None)
+
+    @cached_property
+    def scope(self) -> Scope:
+        """The names that the formulas may use. It reads any other formula in them too."""
+        return Scope(self.variables, self.parameters or (), self.series or (), self.definitions)
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """What compiled formulas take at run time: the parameters, then each series' address."""
+        tables = {name + TABLE_MARK: it.address for name, it in (self.series or {}).items()}
+        return {**(self.parameters or {}), **tables}
 
     @cached_property
     def _past(self) -> Past:
         drifts, rows = self._texts()
         texts = [*drifts, *(entry for row in rows for entry in row)]
-        return past_of(map(self._parsed, texts), self.variables, self.parameters or {})
+        return past_of(map(self.scope.tree, texts), self.variables, self.parameters or {})
 
     @property
     def delays(self) -> tuple[float, ...]:
@@ -132,12 +169,16 @@ class Dynamics:
         return self._past.lags
 
     def _formula(self, text: Any, coupling: bool = False) -> Formula:
-        tree = self._past.named(self._parsed(text))
-        return Formula.of_tree(tree, self.parameters or {}, coupling)
+        return self._formula_of(self._past.named(self.scope.tree(text)), coupling)
+
+    def _formula_of(self, tree: ast.expr, coupling: bool = False) -> Formula:
+        return Formula.of_tree(
+            with_lookups(tree, self.series or ()), self.parameters or {}, coupling
+        )
 
     @cached_property
     def drift_formulas(self) -> tuple[Formula, ...]:
-        """In the `arguments` and the parameters, as are the coupling's."""
+        """In the `arguments` and the `constants`, as are the coupling's."""
         given = tuple(map(self._formula, self._texts()[0]))
         if self.potential is None:
             return given
@@ -162,10 +203,53 @@ class Dynamics:
         return [*self.drift_formulas, *self._couplings]
 
     @cached_property
+    def safe_formula(self) -> Formula | None:
+        """Where `safe` is a condition, its margin: positive where it holds, and else negative."""
+        return (
+            self._formula_of(self.scope.margin(self.safe)) if isinstance(self.safe, str) else None
+        )
+
+    def margin(self, states: Array, time: Any = 0.0) -> Array:
+        """The value of `safe_formula`, at states of shape (n, points)."""
+        assert self.safe_formula is not None
+        evaluate = evaluator([self.safe_formula], self.present_arguments, self.constants)
+        return np.asarray(evaluate(*np.broadcast_arrays(*states, *[time] * self.timed))[0])
+
+    def _hold_time(self, formulas: Sequence[Formula]) -> bool:
+        """A variable or a parameter that the user named t is not the time."""
+        return TIME not in self.scope.names and _uses(formulas, [TIME])
+
+    @cached_property
+    def edge_moves(self) -> bool:
+        """Whether `safe` holds the time."""
+        return self.safe_formula is not None and self._hold_time([self.safe_formula])
+
+    @cached_property
+    def _with_moving_edge(self) -> list[Formula]:
+        return [*self._entries, *filter(None, [self.safe_formula] * self.edge_moves)]
+
+    @cached_property
     def timed(self) -> bool:
-        """Whether the formulas hold the time itself. A name of the user's own comes first."""
-        own = TIME in (*self.variables, *(self.parameters or {}))
-        return not own and _uses(self._entries, [TIME])
+        """Whether the drift, the coupling or `safe` holds the time, if only through a series."""
+        return self._hold_time(self._with_moving_edge)
+
+    @cached_property
+    def _lookups(self) -> list[tuple[str, Series, float]]:
+        """Each use of a series, with its name and its delay."""
+        trees = (python_tree(formula.text) for formula in self._with_moving_edge)
+        found = {each for tree in trees for each in lookups_in(tree, self.parameters or {})}
+        return [(name, (self.series or {})[name], delay) for name, delay in sorted(found)]
+
+    @property
+    def knots(self) -> Array:
+        """The times at which a series passes one of its rows, and so has a kink."""
+        rows = [np.add(series.times, delay) for _, series, delay in self._lookups]
+        return np.unique(np.concatenate([[], *rows]))
+
+    def check_times(self, first: float, last: float) -> None:
+        """Refuse a transient that would need a series beyond its table."""
+        for name, series, delay in self._lookups:
+            series.check_covers(name, first - delay, last - delay)
 
     @property
     def _states(self) -> tuple[str, ...]:
@@ -174,6 +258,11 @@ class Dynamics:
     @property
     def arguments(self) -> tuple[str, ...]:
         return (*self._states, *[TIME] * self.timed)
+
+    @property
+    def present_arguments(self) -> tuple[str, ...]:
+        """Those of the safe set's coordinate, which does not hold the past."""
+        return (*self.variables, *[TIME] * self.timed)
 
     @cached_property
     def multiplicative(self) -> bool:
@@ -187,11 +276,11 @@ class Dynamics:
 
     @cached_property
     def switches_in_time(self) -> tuple[Formula, ...]:
-        return _switches(_calls_of(self._entries, KINKED, [TIME] * self.timed))
+        return _switches(_calls_of(self._with_moving_edge, KINKED, [TIME] * self.timed))
 
     @property
     def jumps_in_time(self) -> bool:
-        return bool(_calls_of(self._entries, ["sign"], [TIME] * self.timed))
+        return bool(_calls_of(self._with_moving_edge, ["sign"], [TIME] * self.timed))
 
     @property
     def kinked(self) -> bool:
@@ -238,7 +327,7 @@ class Dynamics:
         if lagged is None:
             lagged = [states[lag.variable] for lag in self.lags]
         slopes = [entry.derivative(j) for entry in entries for j in range(count)]
-        evaluate = evaluator([*entries, *slopes], self.arguments, self.parameters or {})
+        evaluate = evaluator([*entries, *slopes], self.arguments, self.constants)
         found = evaluate(*np.broadcast_arrays(*states, *lagged, *[time] * self.timed))
         parts = np.split(found, [size, len(entries), len(entries) + size * count])
         columns = len(self.coupling_formulas[0])
@@ -278,9 +367,27 @@ class Dynamics:
                 raise InputError(f"There is no parameter {name!r}.{suggest(name, known)}")
         return Parameters({**known, **changes})
 
-    def with_parameters(self, changes: Mapping[str, float]) -> Self:
-        """With other values of some parameters."""
-        return replace(self, parameters=self._changed(changes))  # type: ignore[type-var]
+    def _between(self, parameters: Parameters, share: float) -> dict[str, float]:
+        """The parameters at this share of the straight way from their present values to those."""
+        start = self.parameters or {}
+        return {k: (1 - share) * start[k] + share * value for k, value in parameters.items()}
+
+
+def well_vanished(changes: Mapping[str, float]) -> InputError:
+    values = ", ".join(f"{name} = {value:g}" for name, value in changes.items())
+    return InputError(
+        f"The target's well has vanished at {values}. "
+        "Keep to values short of that, or put the target in a well that remains.",
+        "well_vanished",
+    )
+
+
+def well_unsafe(well: Sequence[float] | Array) -> InputError:
+    place = ", ".join(f"{x:g}" for x in well)
+    return InputError(
+        f"At these values the target's well is at {place}, which is not safe. "
+        "Widen safe, or keep to values short of that."
+    )
 
 
 def _uses(formulas: Sequence[Formula], names: Sequence[str]) -> bool:
@@ -309,7 +416,7 @@ def _switches(calls: Sequence[ast.Call]) -> tuple[Formula, ...]:
     return tuple(map(Formula, dict.fromkeys(texts)))
 
 
-TIME_SAMPLES = 2**14
+TIME_SAMPLES = 2**14  # even times, between which changes of sign are looked for
 # A switch inside another, as in sign(1e-9 - abs(t - 3)), shows once the inner one is found.
 NESTING = 3
 SAME_TIME = 1e-12  # as a share of the last
@@ -317,11 +424,21 @@ SAME_TIME = 1e-12  # as a share of the last
 
 def switching_times(dynamics: Dynamics, state: Sequence[float] | Array, last: float) -> Array:
     """In rising order, between 0 and `last`, for a state that is held where it is."""
+    knots = dynamics.knots
+    knots = knots[(knots > 0) & (knots < last)]
+    switches = np.union1d(knots, _branch_changes(dynamics, state, last, knots))
+    return np.asarray(switches[np.diff(switches, prepend=0.0) > SAME_TIME * last])
+
+
+def _branch_changes(
+    dynamics: Dynamics, state: Sequence[float] | Array, last: float, knots: Array
+) -> Array:
+    """The times at which an abs, min, max or sign changes its branch, found by bisection."""
     if not (formulas := dynamics.switches_in_time):
         return np.empty(0)
     # Two zeros can hide between neighbouring times, but not on one side of a turning point.
     turns = [formula.derivative(len(dynamics.arguments) - 1) for formula in formulas]
-    evaluate = evaluator([*formulas, *turns], dynamics.arguments, dynamics.parameters or {})
+    evaluate = evaluator([*formulas, *turns], dynamics.arguments, dynamics.constants)
     held = [*state, *(state[lag.variable] for lag in dynamics.lags)]
 
     def positive(times: Array) -> Array:
@@ -329,7 +446,7 @@ def switching_times(dynamics: Dynamics, state: Sequence[float] | Array, last: fl
 
     found = switches = np.empty(0)
     for _ in range(NESTING):
-        times = np.union1d(np.linspace(0, last, TIME_SAMPLES), found)
+        times = np.union1d(np.linspace(0, last, TIME_SAMPLES), np.append(knots, found))
         signs = positive(times)
         rows, places = np.nonzero(signs[:, :-1] != signs[:, 1:])
         if not len(rows):
@@ -340,7 +457,7 @@ def switching_times(dynamics: Dynamics, state: Sequence[float] | Array, last: fl
             unchanged = positive(middle)[rows, np.arange(len(rows))] == signs[rows, places]
             early, late = np.where(unchanged, middle, early), np.where(unchanged, late, middle)
         found, switches = late, np.sort(late[rows < len(formulas)])
-    return np.asarray(switches[np.diff(switches, prepend=0.0) > SAME_TIME * last])
+    return switches
 
 
 def nearest_first(states: Array, origin: Array | float) -> Array:

@@ -42,10 +42,14 @@ class Filter:
         size = checks.whole("the filter's size", len(drift), 1, MAX_DIMENSION)
         parameters = Parameters.of(self.parameters, _names(size))
         names = [*_names(size), *parameters]
+
+        def read(entry: Any, what: str) -> str:
+            return canonical(entry, names, what)
+
         for name, value in {
             "parameters": parameters,
-            "drift": tuple(canonical(entry, names, "the filter's drift") for entry in drift),
-            "diffusion": formula_matrix("the filter's diffusion", self.diffusion, size, names),
+            "drift": tuple(read(entry, "the filter's drift") for entry in drift),
+            "diffusion": formula_matrix("the filter's diffusion", self.diffusion, size, read),
         }.items():
             object.__setattr__(self, name, value)
 
@@ -78,6 +82,18 @@ class Filter:
         """Independent components with these correlation times (eq. 6)."""
         rates = np.diag([1 / checks.positive("s_cor", s) for s in checks.sequence("s_cor", s_cor)])
         return cls.linear(rates, rates)
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        """The arguments in canonical form, as JSON: those of `linear`, or else of the class."""
+        if self._matrices is not None:
+            return dict(zip("AB", self._matrices, strict=True))
+        parameters = {"parameters": self.parameters} if self.parameters else {}
+        return {"drift": self.drift, "diffusion": self.diffusion, **parameters}
+
+    @classmethod
+    def from_definition(cls, definition: Mapping[str, Any]) -> "Filter":
+        return cls.linear(**definition) if "A" in definition else cls(**definition)
 
     @property
     def variables(self) -> tuple[str, ...]:

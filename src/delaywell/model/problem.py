@@ -27,6 +27,20 @@ from delaywell.model.system import System
 SETTINGS = ("noise.sigma", "noise.s_cor", "control.gain", "control.delay", "control.shift")
 
 
+def _one_variable_only() -> InputError:
+    return InputError(
+        "This method takes a Model of one variable, not a System. Use simulate_system for its "
+        "density and risk, or trajectories for its paths.",
+        "several_variables",
+    )
+
+
+def _plain_noise_only() -> InputError:
+    return InputError(
+        "This method takes a Noise, not a Filter. Give a dw.Noise, or use simulate_system."
+    )
+
+
 @dataclass(frozen=True)
 class Problem:
     """dx/dt = drift(x) - gain (x(t - delay) - shift) + sigma coupling(x) ξ(t)   (eq. 20).
@@ -43,6 +57,10 @@ class Problem:
     def of(cls, model: Model, noise: Noise, control: Control | None = None) -> "Problem":
         """From the arguments of a public verb, which may be missing or out of order."""
         control = Control() if control is None else control
+        if isinstance(model, System):
+            raise _one_variable_only()
+        if isinstance(noise, Filter):
+            raise _plain_noise_only()
         checks.arguments(model=(model, Model), noise=(noise, Noise), control=(control, Control))
         control.position(model.target)  # refuses a shift of several numbers
         return cls(model, noise, control)
@@ -50,13 +68,13 @@ class Problem:
     @property
     def model(self) -> Model:
         if not isinstance(self.dynamics, Model):
-            raise InputError("This method takes a Model of one variable. Use simulate_system.")
+            raise _one_variable_only()
         return self.dynamics
 
     @property
     def noise(self) -> Noise:
         if not isinstance(self.forcing, Noise):
-            raise InputError("This method takes a Noise, not a Filter. Use simulate_system.")
+            raise _plain_noise_only()
         return self.forcing
 
     @property
@@ -148,9 +166,13 @@ class Problem:
     @property
     def digest(self) -> str:
         """It names a point's files and seeds its paths, so it must never change."""
-        noise, control = self.noise, self.control
-        numbers = noise.sigma, noise.s_cor, control.gain, control.delay, control.shift
-        return digest(digest(self.model.definition), *numbers, *[ITO] * (noise.calculus == ITO))
+        noise, dynamics = self.forcing, digest(self.dynamics.definition)
+        control = self.control.gain, self.control.delay, self.control.shift
+        if isinstance(noise, Filter):
+            return digest(dynamics, noise.definition, *control)
+        return digest(
+            dynamics, noise.sigma, noise.s_cor, *control, *[ITO] * (noise.calculus == ITO)
+        )
 
     def value(self, name: str) -> Any:
         """The number called `name`: one of `SETTINGS`, or else a parameter of the dynamics."""

@@ -26,14 +26,14 @@ from delaywell.analysis.landscape import (
     landscape_of,
     sign_changes,
 )
-from delaywell.arrays import Array
+from delaywell.arrays import EVERYWHERE, Array, Interval
 from delaywell.errors import InputError
 from delaywell.formulas.conditions import interval_of
-from delaywell.formulas.evaluation import Evaluator, Formula, Parameters, evaluator
-from delaywell.formulas.parsing import TIME, canonical, check_name
-from delaywell.model.dynamics import Dynamics, Partials, nearest_first
+from delaywell.formulas.evaluation import Evaluator, Formula, evaluator
+from delaywell.formulas.parsing import TIME, check_name
+from delaywell.model.dynamics import Dynamics, Partials, nearest_first, well_unsafe, well_vanished
 from delaywell.model.forcing import Control
-from delaywell.model.safe_set import SafeSet
+from delaywell.model.safe_set import POSITIVE, SafeSet
 
 DEFAULTS = {"variable": "x", "parameters": {}}
 
@@ -44,6 +44,7 @@ class Model(Dynamics):
 
     Give `drift`, or `potential`, whose negative slope it is, as a formula in `variable` and
     `parameters`. A drift or a coupling may also hold the past, as x(t - tau), and the time t.
+    `definitions` names subexpressions, and `series` gives tables (times, values) to use as F(t).
 
     The support is found from the formulas, and `domain=(lo, hi)` narrows it.
     With `boundary="reflect"`, the domain's ends are walls that turn paths back.
@@ -51,6 +52,7 @@ class Model(Dynamics):
     `safe=(lo, hi)` is where the state must stay, with None for an open side. The risk is the mass
     outside it, and an escape ends at its edge. If it is left out, the target's basin serves, and
     an escape ends in a neighbouring well. With neither a well nor `safe`, the risk is NaN.
+    `safe` may also be a condition, such as "x < top", in the parameters, definitions and time.
     """
 
     drift: str | None = None
@@ -62,32 +64,38 @@ class Model(Dynamics):
     safe: tuple[float | None, float | None] | str | None = None
     variable: str = "x"
     boundary: str | None = None
+    definitions: Mapping[str, str] | None = None
+    series: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if (self.drift is None) == (self.potential is None):
             raise InputError("A model needs a drift or a potential. Give exactly one of them.")
-        variable = check_name(self.variable, [], "variable")
-        parameters = Parameters.of(self.parameters, [variable])
         target = checks.finite("target", self.target)
-        checked: dict[str, Any] = {"variable": variable, "parameters": parameters, "target": target}
-        names = [variable, *parameters]
+        self._set(variable=check_name(self.variable, [], "variable"), target=target)
+        self._check_names()
         for name in ("coupling", "drift" if self.potential is None else "potential"):
-            checked[name] = canonical(getattr(self, name), names, name, [variable])
+            self._set(**{name: self.scope.canonical(getattr(self, name), name)})
         if self.domain is not None:
-            checked["domain"] = _interval("domain", self.domain, target, self.boundary is not None)
+            self._set(domain=_interval("domain", self.domain, target, self.boundary is not None))
         if self.boundary is not None:
-            checked["boundary"] = checks.choice("boundary", self.boundary, ["reflect"])
-            if not any(map(math.isfinite, checked.get("domain", ()))):
+            self._set(boundary=checks.choice("boundary", self.boundary, ["reflect"]))
+            if not any(map(math.isfinite, self.bounds)):
                 raise InputError("boundary needs a wall. Give a domain with an end, as (0, None).")
         if self.safe is not None:
-            safe = self.safe
-            ends = interval_of(safe, variable, parameters) if isinstance(safe, str) else safe
-            checked["safe"] = _with_open_ends(_interval("safe", ends, target))
-            if checked["safe"] == (None, None):
-                raise InputError(f"safe is {self.safe!r}. Give it an edge, or leave it out.")
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-        _ = self.landscape  # what is wrong is refused now, not at first use
+            self._set(safe=self._checked_safe())
+        _ = self.landscape, self.safe_interval  # what is wrong is refused now, not at first use
+
+    def _checked_safe(self) -> tuple[float | None, ...] | str:
+        """Its two ends if they are plain numbers, and else its condition."""
+        safe: Any = self.safe
+        if isinstance(safe, str):
+            tree = self.scope.margin(safe)
+            if not (ends := interval_of(tree, self.variable, {})):
+                return self.scope.canonical_condition(safe)
+            safe = ends
+        if (ends := _interval("safe", safe, self.target)) == EVERYWHERE:
+            raise InputError(f"safe is {self.safe!r}. Give it an edge, or leave it out.")
+        return _with_open_ends(ends)
 
     @property
     def variables(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -120,9 +128,11 @@ class Model(Dynamics):
 
     @property
     def definition(self) -> dict[str, Any]:
-        """The arguments in canonical form, as JSON. Digests rest on it, so defaults stay out."""
         keys = ("drift", "potential", "coupling", "target", "parameters", "safe")
-        values = {key: getattr(self, key) for key in (*keys, "variable", "boundary")}
+        values = {
+            key: getattr(self, key)
+            for key in (*keys, "variable", "boundary", "definitions", "series")
+        }
         if self.domain:
             values["domain"] = _with_open_ends(self.bounds)
         return {key: v for key, v in values.items() if v not in (None, DEFAULTS.get(key))}
@@ -220,16 +230,44 @@ class Model(Dynamics):
             return "The equation has delayed terms and no barrier, so no interval is its basin"
         return reason
 
-    @property
-    def safe_interval(self) -> tuple[float, float]:
-        """`safe`, or else the target's basin. An open side is infinite."""
+    @cached_property
+    def safe_interval(self) -> Interval:
+        """`safe`, or else the target's basin. Open sides and moving edges are infinite."""
         if self.safe is None:
-            return self.landscape.basin if self.has_well else (-math.inf, math.inf)
-        return _interval("safe", self.safe, self.target)
+            return self.landscape.basin if self.has_well else EVERYWHERE
+        if not isinstance(self.safe, str):
+            return _interval("safe", self.safe, self.target)
+        if self.edge_moves:
+            return EVERYWHERE
+        ends = interval_of(self.scope.margin(self.safe), self.variable, self.parameters or {})
+        return _interval("safe", ends or self._zeros_of_margin(), self.target)
+
+    def _zeros_of_margin(self) -> Interval:
+        """The ends of a condition that does not name them, such as "x^2 + x < top"."""
+        formula = self.safe_formula
+        assert formula is not None
+        evaluate = _evaluator(self, (formula, formula.derivative(0)), 0.0)
+        # Where the condition is undefined, it does not hold.
+        zeros = sign_changes(
+            lambda x: np.nan_to_num(evaluate(x), nan=-1), self.terms, self.landscape
+        )
+        if not evaluate(self.target)[0] > 0:
+            raise InputError(
+                f"safe {self.safe!r} fails at the target {self.target:g}. Correct one."
+            )
+        below, above = zeros[zeros < self.target], zeros[zeros > self.target]
+        if max(len(below), len(above)) != 1:
+            raise InputError(
+                f"safe {self.safe!r} is no plain interval with an edge: it changes at {len(zeros)} "
+                "places where the state can go. Give its ends, (lo, hi), or write a System."
+            )
+        return float(below.max(initial=-math.inf)), float(above.min(initial=math.inf))
 
     @cached_property
     def safe_set(self) -> SafeSet:
         """An escape ends at an edge of `safe`, or without one in a neighbouring well."""
+        if self.edge_moves:
+            return SafeSet(self.safe_formula, POSITIVE, POSITIVE)
         exits, wells, own = self.safe_interval, self.landscape.wells, self.landscape.well
         if self.safe is None and self.has_well:
             exits = (
@@ -239,18 +277,12 @@ class Model(Dynamics):
         return SafeSet(Formula(self.variable), self.safe_interval, exits)
 
     def with_parameters(self, changes: Mapping[str, float]) -> "Model":
-        """With other values of some parameters. The target stays, unless its well leaves it.
-
-        It then moves to the bottom of that well. If the well has vanished on the inwards from the
-        present values, an error with the cause `well_vanished` is raised.
-        """
         parameters = self._changed(changes)
         if not self.has_well:
             return replace(self, parameters=parameters)
 
         def drift_at(share: float) -> Evaluator:
-            start = self.parameters or {}
-            between = {k: (1 - share) * start[k] + share * v for k, v in parameters.items()}
+            between = self.constants | self._between(parameters, share)
             return replace(self.terms, parameters=np.array([*between.values(), 0.0]))
 
         well = continued_well(drift_at, self.landscape, self.reflecting)
@@ -264,25 +296,17 @@ class Model(Dynamics):
                     if self.safe is None:
                         raise
                     replace(self, safe=None).with_parameters(changes)  # which says if it vanished
-                    raise InputError(
-                        f"The target's well has moved to {well:g}, which is not safe. "
-                        "Widen safe, or keep to values short of that."
-                    ) from None
+                    raise well_unsafe([well]) from None
                 found = model.landscape
                 if not found.no_well and abs(found.well - well) <= 1e-3 * found.length:
                     return model
-        values = ", ".join(f"{name} = {parameters[name]:g}" for name in changes)
-        raise InputError(
-            f"The target's well has vanished at {values}. "
-            "Keep to values short of that, or put the target in a well that remains.",
-            "well_vanished",
-        )
+        raise well_vanished({name: parameters[name] for name in changes})
 
 
 @lru_cache(maxsize=64)
 def _evaluator(model: Model, formulas: tuple[Formula, ...], time: float) -> Evaluator:
     # Cached outside the model, which stays free of machine code and can be pickled.
-    constants = {**(model.parameters or {}), **({TIME: time} if model.timed else {})}
+    constants = {**model.constants, **({TIME: time} if model.timed else {})}
     return evaluator(list(map(model.frozen, formulas)), model.variables, constants)
 
 
@@ -291,7 +315,8 @@ def _interval(name: str, given: Any, target: float, closed: bool = False) -> tup
     ends = list(given) if checks.is_many(given) else []
     if len(ends) != 2 or any(map(checks.is_many, ends)):
         raise InputError(
-            f"{name} is {given!r}. Give its two ends, (lo, hi), with None for an open side."
+            f"{name} is {checks.shown(given)}. "
+            "Give its two ends, (lo, hi), with None for an open side."
         )
     lower, upper = (
         far if end is None or end == far else checks.finite(f"an end of {name}", end)

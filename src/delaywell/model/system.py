@@ -4,8 +4,10 @@ Its whole space cannot be examined, as a `Model`'s line can. So it knows only th
 that `analysis.equilibria` finds, and its safe set is a condition or the target's basin.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import contextlib
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +16,11 @@ from numpy.typing import NDArray
 
 from delaywell import checks
 from delaywell.analysis import equilibria
+from delaywell.analysis.continuation import continued_equilibrium
 from delaywell.arrays import Array
 from delaywell.errors import InputError
-from delaywell.formulas.conditions import margin
-from delaywell.formulas.evaluation import Formula, Parameters, evaluator
-from delaywell.formulas.parsing import canonical, check_name
-from delaywell.model.dynamics import Dynamics, nearest_first
+from delaywell.formulas.parsing import check_name
+from delaywell.model.dynamics import Dynamics, nearest_first, well_unsafe, well_vanished
 from delaywell.model.forcing import Control
 from delaywell.model.safe_set import POSITIVE, SafeSet
 
@@ -27,9 +28,9 @@ MAX_DIMENSION = 8  # the rows for variables, and for sources of noise, in a kern
 
 
 def formula_matrix(
-    name: str, given: Any, rows: int, names: Sequence[str], states: Sequence[str] = ()
+    name: str, given: Any, rows: int, read: Callable[[Any, str], str]
 ) -> tuple[tuple[str, ...], ...]:
-    """A checked matrix of formulas with this many rows."""
+    """A checked matrix of formulas with this many rows. `read` gives each entry's spelling."""
     matrix = [checks.sequence(f"a row of {name}", row) for row in checks.sequence(name, given)]
     widths = {len(row) for row in matrix}
     if len(matrix) != rows or len(widths) != 1 or not 1 <= max(widths) <= MAX_DIMENSION:
@@ -37,7 +38,7 @@ def formula_matrix(
             f"{name} has rows of {[len(row) for row in matrix]} entries. "
             f"Give {rows} rows of one length, from 1 to {MAX_DIMENSION}."
         )
-    return tuple(tuple(canonical(entry, names, name, states) for entry in row) for row in matrix)
+    return tuple(tuple(read(entry, name) for entry in row) for row in matrix)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,9 +48,11 @@ class System(Dynamics):
     Give `drift`, a formula for each variable, or `potential`, whose negative gradient it is.
     `coupling` has a row for each variable and a column for each component of the noise. It is the
     identity if left out. A drift or a coupling may hold the past, as x(t - tau), and the time t.
+    `definitions` names subexpressions, and `series` gives tables (times, values) to use as F(t).
 
     `safe` is a condition such as "x > 0 and v < 1". The risk is the probability that it fails.
-    If it is left out, the target's basin under the uncontrolled flow serves.
+    It may hold the parameters, the definitions and the time. If it is left out, the target's basin
+    under the uncontrolled flow serves.
     """
 
     potential: str | None = None
@@ -59,6 +62,8 @@ class System(Dynamics):
     coupling: Sequence[Sequence[str | float]] | None = None
     parameters: Mapping[str, float] | None = None
     safe: str | None = None
+    definitions: Mapping[str, str] | None = None
+    series: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if (self.drift is None) == (self.potential is None):
@@ -67,26 +72,60 @@ class System(Dynamics):
         for name in checks.sequence("variables", self.variables):
             variables.append(check_name(name, variables, "variable"))
         size = checks.whole("the number of variables", len(variables), 1, MAX_DIMENSION)
-        parameters = Parameters.of(self.parameters, variables)
-        names = [*variables, *parameters]
+        self._set(variables=tuple(variables))
+        self._check_names()
+        read = self.scope.canonical
         coupling = np.eye(size).tolist() if self.coupling is None else self.coupling
-        checked: dict[str, Any] = {
-            "variables": tuple(variables),
-            "parameters": parameters,
-            "coupling": formula_matrix("coupling", coupling, size, names, variables),
-        }
+        self._set(coupling=formula_matrix("coupling", coupling, size, read))
         if self.drift is None:
-            checked["potential"] = canonical(self.potential, names, "potential", variables)
+            self._set(potential=read(self.potential, "potential"))
         elif len(drift := checks.sequence("drift", self.drift)) != size:
             raise InputError(f"drift is {drift!r}. Give a formula for each of {tuple(variables)}.")
         else:
-            checked["drift"] = tuple(canonical(text, names, "drift", variables) for text in drift)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-        object.__setattr__(self, "target", self.point("target", self.target))
+            self._set(drift=tuple(read(text, "drift") for text in drift))
+        self._set(target=self.point("target", self.target))
+        if self.safe is not None:
+            self._set(safe=self.scope.canonical_condition(self.safe))
         _ = self.wells  # what is wrong is refused now, not at first use
-        if self.safe is not None and not self._margin(np.array(self.target)) >= 0:
+        # An edge that moves need not hold the target at time 0, which may be long before the start.
+        if self.safe is not None and not (self.edge_moves or self.margin(self.target_state) >= 0):
             raise InputError(f"safe {self.safe!r} fails at the target {self.target}. Correct one.")
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        return {f.name: value for f in fields(self) if (value := getattr(self, f.name))}
+
+    def with_parameters(self, changes: Mapping[str, float]) -> "System":
+        parameters = self._changed(changes)
+        if self.timed or not len(self._target_well):
+            return replace(self, parameters=parameters)
+
+        def field_at(share: float) -> equilibria.Field:
+            # A shallow copy keeps the compiled formulas, and searches for no wells.
+            between = copy.copy(self)
+            between._set(parameters=self._between(parameters, share))
+            return between._field
+
+        start = self._target_well[0]
+        with np.errstate(all="ignore"):
+            lengths = equilibria.length_scales(self._field, start, np.abs(start))
+            well = continued_equilibrium(field_at, start, lengths, crowded=len(self.wells) > 2)
+        if well is None:
+            raise well_vanished({name: parameters[name] for name in changes})
+        well = equilibria.distinct(well[None], lengths)[0]
+        tolerance = 1e-3 * lengths + 1e-9 * np.abs(well)  # far less than the way to another well
+        with contextlib.suppress(InputError):  # the old target may be unsafe, or undefined
+            kept = replace(self, parameters=parameters)
+            # No flow leads to an equilibrium that has begun to oscillate, but it may not have
+            # moved.
+            reached = kept._target_well[0] if len(kept._target_well) else start
+            if (np.abs(reached - well) <= tolerance).all():
+                return kept
+        try:
+            return replace(self, parameters=parameters, target=well.tolist())
+        except InputError:
+            replace(self, parameters=parameters, target=well.tolist(), safe=None)  # any other fault
+            raise well_unsafe(well) from None
 
     def _texts(self) -> tuple[Sequence[Any], Sequence[Sequence[Any]]]:
         return self.drift or [self.potential], self.coupling or ()
@@ -103,26 +142,13 @@ class System(Dynamics):
             raise InputError("'cancel' needs a scalar Model. Give a System's shift as numbers.")
         return self.point("shift", self.target if control.shift == "target" else control.shift)
 
-    @cached_property
-    def safe_formula(self) -> Formula | None:
-        """Positive where `safe` holds, and negative where it fails."""
-        if self.safe is None:
-            return None
-        parameters = self.parameters or {}
-        return Formula.of_tree(margin(self.safe, self.variables, parameters), parameters)
-
     @property
     def safe_set(self) -> SafeSet:
         return SafeSet(self.safe_formula, POSITIVE, POSITIVE)
 
-    def _margin(self, states: Array) -> Array:
-        assert self.safe_formula is not None
-        evaluate = evaluator([self.safe_formula], self.variables, self.parameters or {})
-        return np.asarray(evaluate(*states)[0])
-
     def is_safe(self, states: Array) -> NDArray[np.bool_]:
-        """Whether `safe` holds, at states of shape (n, points)."""
-        return self._margin(states) > 0
+        """Whether `safe` holds at time 0, at states of shape (n, points)."""
+        return self.margin(states) > 0
 
     @cached_property
     def _target_well(self) -> Array:

@@ -105,8 +105,8 @@ class Integrator:
     def constants(self) -> Array:
         """In the order of `layout`."""
         equation, dt = self.equation, self.dt
-        parts = equation.dynamics, equation.filter
-        parameters = (value for part in parts if part for value in (part.parameters or {}).values())
+        of_filter = equation.filter and equation.filter.parameters
+        parameters = *equation.dynamics.constants.values(), *(of_filter or {}).values()
         constants = np.array([*np.zeros(at.SHIFT), *equation.shift, *parameters])
         constants[[at.DT, at.ROOT_DT]] = dt, math.sqrt(dt)
         constants[[at.SIGMA, at.GAIN, at.HOME]] = equation.sigma, equation.gain, self.home

@@ -62,7 +62,7 @@ class SDDE:
     @cached_property
     def states(self) -> Formulas:
         it = self.dynamics
-        names = tuple(it.variables), tuple(it.parameters or ())
+        names = tuple(it.variables), tuple(it.constants)
         return Formulas(*names, it.drift_formulas, it.coupling_formulas, it.lags, it.timed)
 
     @property

@@ -48,6 +48,7 @@ class Transient:
         cls, problem: Problem, state: Array, std: float, end: float, advance: Advance
     ) -> "Transient":
         _check_start(problem.dynamics, state[0])
+        problem.dynamics.check_times(0.0, end)
         equation, ones = sdde_of(problem), np.ones(len(state))
         start = SimulationPlan(
             1.0, 0, 1, 1, state[None], np.outer(ones, [0.0, 1.0]), ones, ones, std

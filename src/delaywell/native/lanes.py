@@ -245,6 +245,15 @@ def _offset(_: Any, pointer: Any, count: Any) -> Any:
     return pointer(pointer, types.intp), lambda _, builder, __, xs: builder.gep(xs[0], [xs[1]])
 
 
+def _reals_at(_: Any, address: Any) -> Any:
+    kind = types.CPointer(types.float64)
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(kind))
+
+    return kind(types.intp), lower
+
+
 def _call(_: Any, address: Any, arguments: Any) -> Any:
     def lower(_: Any, builder: Any, __: Any, values: Any) -> None:
         unpacked = cgutils.unpack_tuple(builder, values[1])
@@ -263,6 +272,7 @@ largest = _reduction(_pick(">"))
 any_lane = intrinsic(_any_lane)
 store = intrinsic(_store)  # store(pointer, row, vector), with memory seen as rows of vectors
 offset = intrinsic(_offset)  # offset(pointer, count) moves by elements
+reals_at = intrinsic(_reals_at)  # reals_at(address) points at the doubles there
 call = intrinsic(_call)  # call(address, arguments) enters another compiled kernel
 
 

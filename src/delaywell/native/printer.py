@@ -12,13 +12,13 @@ from typing import Any
 import sympy
 
 from delaywell.errors import InputError
-from delaywell.native import elementary, lanes
+from delaywell.native import elementary, lanes, tables
 
 
 def namespace(width: int) -> dict[str, Any]:
     """What printed source may call."""
     load, splat = lanes.of_width(width)
-    return vars(lanes) | vars(elementary) | {"load": load, "splat": splat}
+    return vars(lanes) | vars(elementary) | vars(tables) | {"load": load, "splat": splat}
 
 
 class Printer:

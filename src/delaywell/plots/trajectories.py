@@ -46,7 +46,7 @@ def plot_trajectories(result: Trajectories, axes: Any, log: bool) -> None:
     axes.axhline(dynamics.target, label="Target", **style.TARGET_LINE)
     bottom, top = axes.get_ylim()
     top += 0 if log else (top - bottom) / 10  # room for the legend
-    lower, upper = result.problem.safe
+    lower, upper = dynamics.safe_interval
     unsafe = [(start, stop) for start, stop in ((bottom, lower), (upper, top)) if start < stop]
     for index, span in enumerate(unsafe):
         label = None if index else "At risk"

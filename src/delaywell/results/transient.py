@@ -22,6 +22,9 @@ class Evolution(Result):
     `grid_error` estimates what cells and steps add to a row, in L1, at most. It leaves out the
     closure and the small-delay step. `error` is the same, but NaN where a warning says that those
     are large.
+
+    `risk` is the probability of not being safe at each time, with an absolute error of about
+    `error`. It is NaN where the model has neither a well nor `safe`.
     """
 
     PLOT = "delaywell.plots.evolution:plot_transient"
@@ -31,6 +34,7 @@ class Evolution(Result):
     x: Array = bulk()
     times: Array
     pdf: Array = bulk()
+    risk: Array
     moments: Array
     shift: float
     error: float

@@ -31,7 +31,7 @@ def edge_rate(equation: SDDE, states: Array) -> float:
     if (formula := system.safe_set.coordinate) is None:
         return 0.0
     slopes = map(formula.derivative, range(len(states)))
-    margin_at = evaluator([formula, *slopes], system.variables, system.parameters or {})
+    margin_at = evaluator([formula, *slopes], system.variables, system.constants)
     gaps = np.abs(margin_at(*states)[0])
     if not gaps.min() < IN_REACH * np.median(gaps):
         return 0.0

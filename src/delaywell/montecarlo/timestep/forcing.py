@@ -33,11 +33,17 @@ def forcing_step(equation: SDDE, end: float, states: Array) -> float:
     return round_step(min(smooth, *(_between_switches(equation, end, it) for it in states.T)))
 
 
+def _edge(equation: SDDE, states: Array, times: Array) -> list[Array]:
+    """The margin of an edge that moves, which the step must follow as it does a forcing."""
+    return [equation.dynamics.margin(states, times)] if equation.dynamics.edge_moves else []
+
+
 def _frequency(equation: SDDE, end: float, states: Array) -> float:
     """From second differences at scattered times, since even ones could keep step with a cycle."""
     gap, times = end * 1e-6, end * (np.arange(TIMES) * (5**0.5 - 1) / 2 % 1)
     triples = times + gap * np.arange(3)[:, None]
-    found = equation.dynamics.partials(states[:, :, None, None], time=triples)
+    places = states[:, :, None, None]
+    found = *equation.dynamics.partials(places, time=triples), *_edge(equation, places, triples)
     values = np.concatenate([part.reshape(-1, *triples.shape) for part in found])
     values = values[np.isfinite(values).all(axis=(1, 2))]
     values = values[np.ptp(values[:, 0], axis=1) > 1e-6 * np.abs(values[:, 0]).max(axis=1)]
@@ -58,7 +64,8 @@ def _between_switches(equation: SDDE, end: float, state: Array) -> float:
     marks = np.unique([0.0, *switches, end])
     gaps = np.diff(marks)
     times = np.clip(marks[:-1] + gaps * np.array([[-1e-3], [0.5], [1 + 1e-3]]), 0, end)
-    found = dynamics.partials(state[:, None, None], time=times)[:2]
+    place = state[:, None, None]
+    found = *dynamics.partials(place, time=times)[:2], *_edge(equation, place, times)
     values = np.nan_to_num(np.concatenate([part.reshape(-1, *times.shape) for part in found]))
     before, middle, after = values.swapaxes(0, 1)  # each by formula and pulse
 

@@ -100,7 +100,7 @@ def _geometry(model: Model) -> Array:
         -_core_end(-marks[::-1], ends[1], walls[1], -equilibria[-1], -max(wells)),
     )
     # No panel may straddle a kink or a safe edge, and the mesh must reach past each edge.
-    edges = [edge for edge in model.safe or () if edge is not None and marks[0] < edge < marks[-1]]
+    edges = [edge for edge in model.safe_interval if model.safe and marks[0] < edge < marks[-1]]
     marks = np.union1d(marks, [*edges, *(x for x in model.kinks if marks[0] < x < marks[-1])])
     for edge in edges:
         core = min(core[0], marks[marks < edge][-1]), max(core[1], marks[marks > edge][0])

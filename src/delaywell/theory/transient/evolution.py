@@ -37,6 +37,7 @@ class GridSolution(NamedTuple):
     faces: Array
     masses: Array  # by time and cell
     moments: Array
+    lost: Array  # by time and end
     change: float = math.inf  # in L1, from the level before
     error: float = math.inf
 
@@ -62,7 +63,8 @@ def _extrapolated(fine: GridSolution, coarse: GridSolution) -> GridSolution:
     masses = fine.masses * [np.interp(cells, cells[::2] + 0.5, np.cbrt(row)) for row in ratios]
     totals = np.maximum(4 * fine.masses.sum(axis=1) - coarse.masses.sum(axis=1), 0) / 3
     masses *= (totals / (masses.sum(axis=1) + 1e-300))[:, None]
-    return GridSolution(fine.faces, masses, (4 * fine.moments - coarse.moments) / 3)
+    lost = np.maximum(4 * fine.lost - coarse.lost, 0) / 3
+    return GridSolution(fine.faces, masses, (4 * fine.moments - coarse.moments) / 3, lost)
 
 
 def _refined(transient: TransientProblem, progress: bool | None) -> GridSolution:
@@ -117,6 +119,30 @@ def _loss_warning(transient: TransientProblem, faces: Array, masses: Array) -> s
     return None
 
 
+def _risk(
+    transient: TransientProblem, faces: Array, time: float, mass: Array, lost: Array
+) -> float:
+    """The probability of not being safe at this time.
+
+    A cell that an edge cuts is divided as if its density were exponential, which suits a tail.
+    Mass that ran away is not safe. Mass that was absorbed is as safe as the end that holds it.
+    """
+    model = transient.problem.model
+    if not transient.problem.has_risk:
+        return math.nan
+    x, (lower, upper) = np.append(faces, model.support), model.safe_interval
+    margins = model.margin(x[None], time) if model.edge_moves else np.minimum(x - lower, upper - x)
+    margins, at_ends = np.split(np.nan_to_num(margins, nan=-1, posinf=1, neginf=-1), [len(faces)])
+    left, right, widths = margins[:-1], margins[1:], np.diff(faces)
+    slopes = np.gradient(np.log(mass / widths + 1e-300), faces[:-1] + widths / 2)
+    growth = np.clip(slopes * widths, -30, 30)  # of the log density, across each cell
+    cut = left / (left - right)
+    before = np.where(growth == 0, cut, np.expm1(growth * cut) / np.expm1(growth))
+    unsafe = np.where((left > 0) == (right > 0), left <= 0, np.where(left > 0, 1 - before, before))
+    held_safely = np.array(transient.absorbs) & (at_ends > 0)
+    return min(float(mass @ unsafe + lost[~held_safely].sum()), 1.0)
+
+
 def evolve(
     problem: Problem,
     times: Sequence[float],
@@ -133,13 +159,14 @@ def evolve(
     method = checks.choice("method", method, ("m2", "m0"))
     with np.errstate(all="ignore"):  # the scheme checks what it computes
         transient = set_up(problem, distinct, *start, method, autocorrelation)
-        faces, masses, moments, _, error = _refined(transient, progress)
+        faces, masses, moments, lost, _, error = _refined(transient, progress)
         if not error < WORST_ERROR:
             raise SolverError(
                 f"The evolution's error is still {error:.1e} in L1 on {len(faces) - 1} cells. "
                 + NARROW,
                 "unresolved",
             )
+        risk = [_risk(transient, faces, *each) for each in zip(distinct, masses, lost, strict=True)]
         warning = delay_warning(transient, moments) or theory_warning(problem, tails=False)
         if transient.coloured and transient.order:
             warning = warning or kink_warning(problem.model)
@@ -150,6 +177,7 @@ def evolve(
         x=(faces[1:] + faces[:-1]) / 2,
         times=np.array(asked),
         pdf=masses[rows] / np.diff(faces),
+        risk=np.array(risk)[rows],
         moments=moments[rows],
         shift=transient.problem.shift,
         error=math.nan if warning else error,

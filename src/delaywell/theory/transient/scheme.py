@@ -231,6 +231,7 @@ class TimeLevel(NamedTuple):
     mass: Array  # in each cell
     moment: float
     asked: int  # how many of the requested times it ends at
+    lost: Array  # the mass that has left through each end
 
 
 def _transfer(rightwards: Array, leftwards: Array, step: float, mass: Array) -> Array:
@@ -260,7 +261,8 @@ def steps(transient: TransientProblem, level: int) -> Iterator[TimeLevel]:
     terms, mass = cells.terms(0.0), cells.start()
     moments = np.full(len(times), _moment(terms, mass))
     memory = transient.memory(times[:1], moments[:1], np.zeros(3))
-    yield TimeLevel(0.0, cells.faces, mass, moments[0], int((stops == 0).sum()))
+    lost = np.zeros(2)
+    yield TimeLevel(0.0, cells.faces, mass, moments[0], int((stops == 0).sum()), lost)
     old = cells.rates(terms, moments[0], memory)
     for k, step in enumerate(np.diff(times), start=1):
         new = old
@@ -274,20 +276,23 @@ def steps(transient: TransientProblem, level: int) -> Iterator[TimeLevel]:
             predicted_memory = transient.memory(times[: k + 1], moments[: k + 1], memory)
             new = cells.rates(terms, moments[k], predicted_memory)
         weight = mass / np.maximum(predicted, 1e-300)
-        mass = _transfer(old[0] * weight + new[0], old[1] * weight + new[1], step / 2, mass)
+        rightwards, leftwards = old[0] * weight + new[0], old[1] * weight + new[1]
+        mass = _transfer(rightwards, leftwards, step / 2, mass)
+        lost = lost + step / 2 * np.array([leftwards[0] * mass[0], rightwards[-1] * mass[-1]])
         moments[k] = _moment(terms, mass)
         memory = transient.memory(times[: k + 1], moments[: k + 1], memory)
         old = cells.rates(terms, moments[k], memory) if transient.coloured else new
-        yield TimeLevel(times[k], cells.faces, mass, moments[k], int((stops == k).sum()))
+        yield TimeLevel(times[k], cells.faces, mass, moments[k], int((stops == k).sum()), lost)
 
 
 def march(
     transient: TransientProblem, level: int, advance: Advance = float
-) -> tuple[Array, Array, Array]:
-    """Cell faces, and the cells' masses and R at each of the requested times."""
+) -> tuple[Array, Array, Array, Array]:
+    """Cell faces, and at each requested time the cells' masses, R, and the loss at each end."""
     kept = []
     for step in steps(transient, level):
         kept += [step] * step.asked
         advance(1)
     moments = np.array([step.moment for step in kept]) * transient.factor
-    return kept[0].faces, np.array([step.mass for step in kept]), moments
+    masses, lost = np.array([step.mass for step in kept]), np.array([step.lost for step in kept])
+    return kept[0].faces, masses, moments, lost

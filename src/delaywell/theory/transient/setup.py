@@ -187,6 +187,7 @@ def set_up(
     memory, intensity, s_cor = _memory(problem, autocorrelation)
     problem = with_cancelling_shift(problem)
     check_start(model, mean, std)
+    model.check_times(0.0, times[-1])
     spread = _first_spread(problem, mean, times, intensity, s_cor)
     if not (std or spread):
         raise InputError("A start with std 0 has no density until noise has spread it. Widen it.")
