@@ -58,9 +58,10 @@ def test_a_system_reads_two_series_through_a_definition():
 
 @pytest.mark.parametrize("table", [(SPIKE[0], np.divide(SPIKE[1], 20)), SMOOTH])
 def test_evolve_follows_a_table(table):
-    """Missing the pulse would lower the risk by 0.005."""
+    """Missing the pulse would lower the risk by 0.005. A step across its foot costs refinements."""
     found = dw.evolve(forced(table, safe=(None, 1)), dw.Noise(1), times=[2], mean=0, std=0.5**0.5)
     assert found.risk == pytest.approx([stats.norm.sf(1, exact_mean(table, 2), 0.5**0.5)], abs=1e-4)
+    assert len(found.x) <= 1600
 
 
 def test_a_kink_of_a_series_is_found():

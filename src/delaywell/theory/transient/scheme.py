@@ -45,6 +45,9 @@ FIRST_CELLS = 200
 START_SHARE = 0.03  # how strongly cells crowd around the start
 SAMPLES = 2**14  # a smooth pulse that is shorter than the last time over this can go unseen
 MAX_STEPS = 20_000  # on the coarsest level
+# The ratio of neighbouring steps that makes a corner. Two halvings of the steps absorb a lesser
+# one.
+CORNER = 4
 
 
 def _variation(model: Model, x: Array, times: Array) -> Array:
@@ -91,12 +94,30 @@ def step_counts(model: Model, x: Array, initial_time_scale: float, last: float) 
     return np.array([times, counts])
 
 
+def _corners(times: Array, counts: Array) -> Array:
+    """The counts at which steps abruptly change their length, as at the foot of a narrow pulse.
+
+    A step must end there. A long one that ended on the pulse would spread it over its whole length.
+    """
+    inner = counts[1:-1]
+    beside = np.clip(inner + np.array([[-1], [1]]), 0, counts[-1])
+    before, after = (np.interp(beside, counts, times) - times[1:-1]) / (beside - inner)
+    sharpness = np.fmax(before / after, after / before)
+    sharp = np.flatnonzero(sharpness > CORNER)
+    sharp = sharp[np.argsort(-sharpness[sharp], kind="stable")]
+    # The sharpest within each step stands for the rest.
+    return np.asarray(inner[sharp[np.unique(np.floor(inner[sharp]), return_index=True)[1]]])
+
+
 def step_times(transient: TransientProblem, level: int) -> tuple[Array, Array]:
     """The time at which each step ends, from 0 on, and which of them were asked for."""
     times, counts = transient.step_counts
-    marks = np.append(0.0, np.interp(transient.times, times, counts))
+    asked = np.interp(transient.times, times, counts)
+    marks = np.unique([0.0, *asked, *_corners(times, counts)])
     stops = np.append(0, np.cumsum(np.ceil(np.diff(marks)).astype(int) * 2**level))
-    return np.interp(np.interp(np.arange(stops[-1] + 1), stops, marks), counts, times), stops[1:]
+    return np.interp(np.interp(np.arange(stops[-1] + 1), stops, marks), counts, times), stops[
+        np.searchsorted(marks, asked)
+    ]
 
 
 # Points alternate between faces and centres, and begin and end with a face.
