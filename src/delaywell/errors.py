@@ -8,8 +8,8 @@ the cause as `status`, so a code that has been released keeps its spelling.
 CAUSES = {
     "failed": "Any failure without a code of its own, such as malformed input.",
     # The method does not take this kind of problem. `model.features` detects these.
-    "one_variable": "The method takes a System, and was given a Model.",
     "several_variables": "The method takes a Model, and was given a System.",
+    "filter": "The method takes a Noise, and was given a Filter.",
     "depends_on_time": "The equation holds the time, and the method is for stationary states.",
     "delayed_terms": "The formulas hold the past, and the method takes a delay only as a Control.",
     "reflecting_wall": "The method takes no reflecting wall.",

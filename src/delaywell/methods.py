@@ -14,10 +14,8 @@ from delaywell import checks
 from delaywell.errors import InputError
 from delaywell.lazy import resolve
 from delaywell.model import features
-from delaywell.model.features import FEATURES, ONE_VARIABLE, SEVERAL_VARIABLES, Feature
+from delaywell.model.features import FEATURES, Feature
 from delaywell.model.problem import Problem
-from delaywell.model.scalar import Model
-from delaywell.model.system import System
 from delaywell.theory.validity import theory_warning
 
 OVERVIEW_MARK = "<!-- `make schema` writes this table. -->"
@@ -33,7 +31,7 @@ class Capabilities:
     """What a public function can be asked for."""
 
     verb: str = "solve"  # that function
-    takes: tuple[Feature, ...] = ()  # of `LIMITS`. It refuses all the others
+    takes: tuple[Feature, ...] = ()  # of `FEATURES`. It refuses all the others
     finds_shift: bool = False  # it solves for "cancel" itself; the others are given M=2's shift
     question: str = "stationary"  # a refusal prefers methods that answer the same one
 
@@ -47,31 +45,27 @@ class Capabilities:
 
     def refusal(self, problem: Problem) -> Feature | None:
         """The first thing in the problem that this cannot take."""
-        if isinstance(problem.dynamics, System) and SEVERAL_VARIABLES not in self.takes:
-            return SEVERAL_VARIABLES
-        if isinstance(problem.dynamics, Model) and self.verb == "simulate_system":
-            return ONE_VARIABLE
         return next((it for it in FEATURES if it not in self.takes and it.applies(problem)), None)
 
     def check(self, problem: Problem) -> None:
         """Refuse a problem that this cannot serve, and name what can."""
-        if limit := self.refusal(problem):
-            able = [other for other in offers().values() if not other.refusal(problem)]
+        if feature := self.refusal(problem):
+            able = [other for other in capabilities().values() if not other.refusal(problem)]
             alike = [other for other in able if other.question == self.question]
             others = " or ".join(other.title for other in (alike or able) if other.question)
             remedy = f", or use {others}" if others else ""
-            raise InputError(f"{limit.complaint(problem)}{remedy}.", limit.cause)
+            raise InputError(f"{feature.complaint(problem)}{remedy}.", feature.cause)
 
     def prepared(self, problem: Problem) -> Problem:
         """The problem as the method's function takes it."""
         self.check(problem)
-        if self.finds_shift or not problem.cancels or isinstance(problem.dynamics, System):
+        if self.finds_shift or not problem.cancels:
             return problem
-        if limit := METHODS["m2"].refusal(problem):
+        if feature := METHODS["m2"].refusal(problem):
             raise InputError(
-                f"The shift 'cancel' comes from the method 'm2'. {limit.complaint(problem)}, "
+                f"The shift 'cancel' comes from the method 'm2'. {feature.complaint(problem)}, "
                 "or give the shift as a number.",
-                limit.cause,
+                feature.cause,
             )
         shifted: Problem = resolve(SHIFTS["rounded" if self.sampled else "exact"])(problem)
         return shifted
@@ -106,6 +100,7 @@ _FOKKER_PLANCK = (
     *(features.WHITE_JUMPS, features.NO_WELL, features.NO_RISK),
 )
 _SIMULATED = (
+    *(features.SEVERAL_VARIABLES, features.FILTER),
     *(features.DELAYED_TERMS, features.WALLS, features.NO_WELL, features.NO_RISK, features.KINKS),
     *(
         features.JUMPS,
@@ -138,22 +133,13 @@ TAKES: dict[str, tuple[Feature, ...]] = {
     # The delay equation, simulated
     "mc": _SIMULATED,
     "snapshots": (*_SIMULATED, features.TIME),
-    "trajectories": (*_SIMULATED, features.TIME, SEVERAL_VARIABLES),
-    "simulate_system": (*(it for it in _SIMULATED if it is not features.WALLS), SEVERAL_VARIABLES),
+    "trajectories": (*_SIMULATED, features.TIME),
     # Splitting
-    "rare": (
-        *(features.STRONG_DELAY, features.NEGATIVE_GAIN, features.ITO, features.DELAYED_TERMS),
-        *(
-            features.WALLS,
-            features.NO_WELL,
-            features.KINKS,
-            features.JUMPS,
-            features.COLOURED_JUMPS,
-        ),
-    ),
+    "rare": tuple(it for it in _SIMULATED if it is not features.NO_RISK),
 }
 # The search for a gain can do with simulation alone, if there is a stationary risk to lower.
-TAKES["design"] = tuple(it for it in TAKES["mc"] if it not in (features.TIME, features.NO_RISK))
+_NOT_DESIGNED = features.NO_RISK, features.SEVERAL_VARIABLES, features.FILTER
+TAKES["design"] = tuple(it for it in TAKES["mc"] if it not in _NOT_DESIGNED)
 
 
 def _closure(name: str, label: str) -> Method:
@@ -216,7 +202,6 @@ SOLVERS = tuple(name for name, method in METHODS.items() if not method.sampled)
 OTHER_VERBS = {
     verb: Capabilities(verb=verb, takes=TAKES[verb], question=question)
     for verb, question in {
-        "simulate_system": "stationary",
         "evolve": "transient",
         "snapshots": "transient",
         "trajectories": "transient",
@@ -225,18 +210,18 @@ OTHER_VERBS = {
 }
 
 
-def offers() -> dict[str, Capabilities]:
+def capabilities() -> dict[str, Capabilities]:
     return {**METHODS, **OTHER_VERBS}
 
 
 def check(name: str, problem: Problem) -> None:
     """Refuse a problem that the method or the verb of this name cannot serve."""
-    offers()[name].check(problem)
+    capabilities()[name].check(problem)
 
 
 def prepared(name: str, problem: Problem) -> Problem:
     """The checked problem, with a number for the shift "cancel"."""
-    return offers()[name].prepared(problem)
+    return capabilities()[name].prepared(problem)
 
 
 def solver_named(name: str) -> Method:
@@ -246,13 +231,12 @@ def solver_named(name: str) -> Method:
 def overview() -> str:
     """Which method takes what, as the table in docs/index.md. Alike ones share a column."""
     columns: dict[frozenset[Feature], list[str]] = {}
-    for name, offer in offers().items():
-        label = f"`{name}`" if offer.verb == "solve" else f"`{offer.verb}`"
-        kinds = [ONE_VARIABLE] * (offer.verb != "simulate_system")
-        columns.setdefault(frozenset([*kinds, *offer.takes]), []).append(label)
+    for name, able in capabilities().items():
+        label = f"`{name}`" if able.verb == "solve" else f"`{able.verb}`"
+        columns.setdefault(frozenset(able.takes), []).append(label)
     rows = [["", *map(", ".join, columns.values())], ["---"] * (len(columns) + 1)]
-    for limit in (ONE_VARIABLE, *FEATURES):
-        rows.append([limit.title, *("yes" if limit in takes else "no" for takes in columns)])
+    for feature in FEATURES:
+        rows.append([feature.title, *("yes" if feature in takes else "no" for takes in columns)])
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 

@@ -41,7 +41,7 @@ def test_a_refusal_names_a_method_that_can(drift, name, cause, able):
 def test_a_wall_under_coloured_noise_is_refused_by_all():
     walled = dw.Model(drift="-x", target=0, domain=(0, None), boundary="reflect")
     problem = Problem(walled, dw.Noise(1, 0.1))
-    assert all(offer.refusal(problem) for offer in methods.offers().values())
+    assert all(offer.refusal(problem) for offer in methods.capabilities().values())
     assert methods.METHODS["mc"].refusal(problem) is features.COLOURED_WALLS
 
 

@@ -247,7 +247,7 @@ def boundary_at(
         if found is None:
             action: Action = "passes" if end.kind == "wall" and not reflects else "returns"
             return Boundary(end.position, "regular" if end.kind == "wall" else "natural", action)
-        if reflects and end.kind == "wall":
+        if reflects and end.kind == "wall" and found.kind != "exit":
             return replace(found, action="returns")
         if end.kind != "open":
             found = replace(found, action=_action(diffusion, end, found, outwards))

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from delaywell import checks
 from delaywell.methods import METHODS, prepared
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
@@ -15,18 +15,17 @@ from delaywell.model.system import System
 from delaywell.montecarlo.pilot import Overrides
 from delaywell.montecarlo.runner import Sampling
 from delaywell.montecarlo.snapshots import take_snapshots
-from delaywell.montecarlo.stationary import simulate_marginals
 from delaywell.montecarlo.trajectories import follow_paths
-from delaywell.results.histogram import Histogram, Marginals
+from delaywell.results.histogram import Marginals
 from delaywell.results.transient import Snapshots, Trajectories
 
 
 def simulate(
-    model: Model,
-    noise: Noise,
+    model: Model | System,
+    noise: Noise | Filter,
     control: Control | None = None,
     *,
-    paths: int = 10**6,
+    paths: int | None = None,
     seed: int = 0,
     threads: int | None = None,
     dt: float | None = None,
@@ -34,17 +33,17 @@ def simulate(
     duration: float | None = None,
     edges: ArrayLike | None = None,
     progress: bool | None = None,
-) -> Histogram:
+) -> Any:
     """The stationary density of the delay equation itself, by simulation:
 
         dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
 
     Args:
-        model: The drift f, the coupling g and the target. Both formulas may hold the past, as
-            x(t - tau). No well is needed, but without one the risk needs the model's `safe`.
-        noise: The intensity σ, the correlation time of ξ, and the calculus if ξ is white.
+        model: A `Model` or a `System`: the drift f, the coupling g and the target. The formulas may
+            hold the past, as x(t - tau). No well is needed, but without one the risk needs `safe`.
+        noise: A `Noise`, which drives each column of the coupling independently, or a `Filter`.
         control: The gain a, the delay τ and the shift x̂. None is no control.
-        paths: The number of independent paths.
+        paths: The number of independent paths: by default 10⁶, or 10⁵ for a `System`.
         seed: The seed of the noise.
         threads: All cores by default. The counts do not depend on it.
         dt: The step. It is shortened to divide the delay, unless that takes over 30% off it.
@@ -54,7 +53,8 @@ def simulate(
         progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
-        A `Histogram`, with a standard error for each estimate. Check its `stationary` first.
+        A `Histogram`, or `Marginals` for a `System`, with the risk, the escape rate, and a standard
+        error for each estimate. Check its `stationary` first.
 
     Example:
         >>> import delaywell as dw
@@ -62,21 +62,21 @@ def simulate(
         >>> h.stationary, round(h.risk, 2)
         (True, 0.11)
     """
+    paths = (10**5 if isinstance(model, System) else 10**6) if paths is None else paths
     sampling = Sampling(paths, seed, threads, progress)
     overrides = Overrides(dt, burn_in, duration, edges)
     problem = Problem.of(model, noise, control)
-    histogram: Histogram = METHODS["mc"].run(problem, sampling=sampling, overrides=overrides)
-    return histogram.announced()
+    return METHODS["mc"].run(problem, sampling=sampling, overrides=overrides).announced()
 
 
 def snapshots(
-    model: Model,
-    noise: Noise,
+    model: Model | System,
+    noise: Noise | Filter,
     control: Control | None = None,
     *,
     times: Sequence[float],
-    mean: float,
-    std: float = 0.0,
+    mean: float | Sequence[float],
+    std: float | Sequence[float] = 0.0,
     paths: int = 10**6,
     seed: int = 0,
     threads: int | None = None,
@@ -89,11 +89,11 @@ def snapshots(
         dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
 
     Args:
-        model: The drift f and the coupling g, which may hold the past and the time t.
-        noise: The intensity σ, and the correlation time of ξ, which starts stationary.
+        model: A `Model` or a `System`. Its formulas may hold the past and the time t.
+        noise: A `Noise`, which starts stationary, or a `Filter`.
         control: The gain a, the delay τ and the shift x̂. None is no control.
         times: When to take a histogram.
-        mean: The mean of the Gaussian start. A path is constant before time 0.
+        mean: The mean of the Gaussian start, for each variable. A path is constant before time 0.
         std: Its standard deviation. With 0, every path starts exactly at `mean`.
         paths: The number of independent paths.
         seed: The seed of the noise.
@@ -103,8 +103,8 @@ def snapshots(
         progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
 
     Returns:
-        `Snapshots`, whose `pdf` and `stderr` have a row for each time, and whose `mean` and
-        `variance` have a value for each. It warns of any mass that the bins miss.
+        `Snapshots`, whose `pdf` and `stderr` have a row for each time, and whose `mean`,
+        `variance` and `risk` have a value for each. It warns of any mass that the bins miss.
 
     Example:
         >>> import delaywell as dw
@@ -131,7 +131,7 @@ def simulate_system(
     duration: float | None = None,
     progress: bool | None = None,
 ) -> Marginals:
-    """The stationary marginals, moments and risk of several variables (eq. 8):
+    """Another name for `simulate`, as it is called for several variables (eq. 8):
 
         dX/dt = drift(X) - a (X(t - τ) - x̂) + coupling(X) ξ(t).
 
@@ -159,15 +159,9 @@ def simulate_system(
         array([[0.5]])
     """
     sampling, overrides = Sampling(paths, seed, threads, progress), Overrides(dt, burn_in, duration)
-    problem = prepared("simulate_system", _system_problem(system, noise, control))
-    return simulate_marginals(problem, sampling, overrides).announced()
-
-
-def _system_problem(system: System, noise: Noise | Filter, control: Control | None) -> Problem:
-    control = Control() if control is None else control
-    kind = Filter if isinstance(noise, Filter) else Noise
-    checks.arguments(system=(system, System), noise=(noise, kind), control=(control, Control))
-    return Problem(system, noise, control)
+    problem = Problem.of(system, noise, control)
+    found: Marginals = METHODS["mc"].run(problem, sampling=sampling, overrides=overrides)
+    return found.announced()
 
 
 def trajectories(
@@ -188,7 +182,7 @@ def trajectories(
 
     Args:
         model: A `Model` or a `System`. Its formulas may hold the past and the time t.
-        noise: The intensity σ and the correlation time of ξ, or a `Filter` for a `System`.
+        noise: A `Noise`, which starts stationary, or a `Filter`.
         control: The gain a, the delay τ and the shift x̂. None is no control.
         duration: How long to follow them. By default, about fifty relaxation times or delays.
         paths: How many. Asking for more leaves the first ones as they were.
@@ -207,10 +201,7 @@ def trajectories(
         >>> len(t.x), t.x[:, 0].tolist() == [1.0] * 5, t.times[-1].item()
         (5, True, 100.0)
     """
-    if isinstance(model, System):
-        problem = _system_problem(model, noise, control)
-    else:
-        problem = Problem.of(model, noise, control)  # type: ignore[arg-type]
+    problem = Problem.of(model, noise, control)
     followed = follow_paths(
         prepared("trajectories", problem),
         duration=duration,

@@ -22,7 +22,7 @@ from delaywell.model.problem import Problem
 from delaywell.montecarlo.pilot import Overrides
 from delaywell.montecarlo.runner import Sampling
 from delaywell.montecarlo.splitting.simulate import simulate_rare
-from delaywell.montecarlo.stationary import simulate
+from delaywell.montecarlo.stationary import accumulate, histogram_of
 from delaywell.progress import QUIET_SECONDS
 from delaywell.results.design import Simulated, measured_risk, risk_was_measured
 from delaywell.results.histogram import Histogram
@@ -141,7 +141,8 @@ class Trials(Generic[Candidate]):
         return with_rounded_shift(self.problem_at(candidate))
 
     def _direct(self, candidate: Candidate, paths: int) -> Histogram:
-        return simulate(self._problem(candidate), replace(self.sampling, paths=paths), Overrides())
+        problem, sampling = self._problem(candidate), replace(self.sampling, paths=paths)
+        return histogram_of(problem, accumulate(problem, sampling, Overrides()))
 
     def _split(self, candidate: Candidate, rtol: float) -> RareEvents:
         sampling = self.sampling

@@ -335,12 +335,19 @@ class Dynamics:
         pairs = zip(parts, shapes, strict=True)
         return Partials(*(part.reshape(*shape, *found.shape[1:]) for part, shape in pairs))
 
-    def linearise(self, states: Array) -> tuple[Array, Array, Array]:
+    def keeps_sign(self, axis: int, states: Array) -> bool:
+        """Whether a variable that is zero stays so, as a population does."""
+        zeroed = states.copy()
+        zeroed[axis] = 0.0
+        found = self.partials(zeroed, [states[lag.variable] for lag in self.lags])
+        return not np.nan_to_num([found.drift[axis], *found.coupling[axis]]).any()
+
+    def linearise(self, states: Array, time: float = 0.0) -> tuple[Array, Array, Array]:
         """At states of shape (n, points): the drift, its Jacobian and the coupling's slopes.
 
-        The past is taken to equal the present, and the time is 0.
+        The past is taken to equal the present.
         """
-        found = self.partials(states)
+        found = self.partials(states, time=time)
         drift, coupling = found.drift_slopes, found.coupling_slopes
         for place, lag in enumerate(self.lags, self.size):
             drift[:, lag.variable] += drift[:, place]

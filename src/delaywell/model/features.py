@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from delaywell.model.forcing import ITO as ITO_CALCULUS
 from delaywell.model.forcing import Noise
 from delaywell.model.problem import Problem
-from delaywell.model.scalar import Model
 from delaywell.model.system import System
 
 
@@ -34,17 +33,17 @@ def _walled(problem: Problem) -> bool:
     return any(problem.dynamics.reflecting)
 
 
-ONE_VARIABLE = Feature(
-    "one_variable",
-    "A `Model`",
-    lambda problem: isinstance(problem.dynamics, Model),
-    "This method takes a System. Give one",
-)
 SEVERAL_VARIABLES = Feature(
     "several_variables",
     "A `System`",
     lambda problem: isinstance(problem.dynamics, System),
-    "This method takes a Model of one variable. Give one",
+    "This method takes a Model of one variable, not a System. Give one",
+)
+FILTER = Feature(
+    "filter",
+    "A `Filter`",
+    lambda problem: not isinstance(problem.forcing, Noise),
+    "This method takes a Noise, not a Filter. Give one",
 )
 TIME = Feature(
     "depends_on_time",
@@ -133,6 +132,6 @@ STRONG_DELAY = Feature(
 
 # A refusal gives the first that applies, so what causes another comes before it.
 FEATURES = (
-    *(SEVERAL_VARIABLES, TIME, DELAYED_TERMS, WALLS, COLOURED_WALLS, NO_WELL, NO_RISK),
+    *(SEVERAL_VARIABLES, FILTER, TIME, DELAYED_TERMS, WALLS, COLOURED_WALLS, NO_WELL, NO_RISK),
     *(KINKS, JUMPS, COLOURED_JUMPS, WHITE_JUMPS, ITO, NEGATIVE_GAIN, STRONG_DELAY),
 )

@@ -27,25 +27,11 @@ from delaywell.model.system import System
 SETTINGS = ("noise.sigma", "noise.s_cor", "control.gain", "control.delay", "control.shift")
 
 
-def _one_variable_only() -> InputError:
-    return InputError(
-        "This method takes a Model of one variable, not a System. Use simulate_system for its "
-        "density and risk, or trajectories for its paths.",
-        "several_variables",
-    )
-
-
-def _plain_noise_only() -> InputError:
-    return InputError(
-        "This method takes a Noise, not a Filter. Give a dw.Noise, or use simulate_system."
-    )
-
-
 @dataclass(frozen=True)
 class Problem:
     """dx/dt = drift(x) - gain (x(t - delay) - shift) + sigma coupling(x) ξ(t)   (eq. 20).
 
-    Most methods take one variable and plain noise. They read `model` and `noise`, which refuse
+    The solvers take one variable and plain noise. They read `model` and `noise`, which refuse
     anything else.
     """
 
@@ -54,27 +40,29 @@ class Problem:
     control: Control = field(default_factory=Control)
 
     @classmethod
-    def of(cls, model: Model, noise: Noise, control: Control | None = None) -> "Problem":
+    def of(
+        cls, model: Model | System, noise: Noise | Filter, control: Control | None = None
+    ) -> "Problem":
         """From the arguments of a public verb, which may be missing or out of order."""
         control = Control() if control is None else control
-        if isinstance(model, System):
-            raise _one_variable_only()
-        if isinstance(noise, Filter):
-            raise _plain_noise_only()
-        checks.arguments(model=(model, Model), noise=(noise, Noise), control=(control, Control))
-        control.position(model.target)  # refuses a shift of several numbers
+        checks.arguments(
+            model=(model, System if isinstance(model, System) else Model),
+            noise=(noise, Filter if isinstance(noise, Filter) else Noise),
+            control=(control, Control),
+        )
+        model.shift_of(control)  # which refuses a shift of the wrong size
         return cls(model, noise, control)
 
     @property
     def model(self) -> Model:
         if not isinstance(self.dynamics, Model):
-            raise _one_variable_only()
+            raise InputError("This method takes a Model. Use simulate.", "several_variables")
         return self.dynamics
 
     @property
     def noise(self) -> Noise:
         if not isinstance(self.forcing, Noise):
-            raise _plain_noise_only()
+            raise InputError("This method takes a Noise, not a Filter. Use simulate.", "filter")
         return self.forcing
 
     @property

@@ -197,16 +197,9 @@ class System(Dynamics):
             starts = np.column_stack([well, shift, equilibria.newton_starts(well, lengths)])
             found = equilibria.stable_equilibria(self._field, starts, lengths, gain, shift[:, None])
             for axis in range(len(well) if self.drift else 0):
-                if self._keeps_sign(axis, starts):
+                if self.keeps_sign(axis, starts):
                     found = found[found[:, axis] * well[axis] >= 0]
             return found
-
-    def _keeps_sign(self, axis: int, states: Array) -> bool:
-        """Whether a variable that is zero stays so, as a population does."""
-        zeroed = states.copy()
-        zeroed[axis] = 0.0
-        found = self.partials(zeroed, [states[lag.variable] for lag in self.lags])
-        return not np.nan_to_num([found.drift[axis], *found.coupling[axis]]).any()
 
     def _field(self, states: Array) -> tuple[Array, Array]:
         return self.linearise(states)[:2]

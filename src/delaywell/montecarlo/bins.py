@@ -47,6 +47,7 @@ def edges_for(states: Array, support: tuple[float, float], tail: float = 5e-4) -
         first = (ordered[quarter:] - ordered[:-quarter]).argmin()
         middle, reach = ordered[first + quarter // 2], ordered[first + quarter] - ordered[first]
         if 0 < reach < BULK_BINS * (row[1] - row[0]):
+            reach = max(reach, RESOLUTION * np.spacing(abs(middle)))
             start, stop = np.arcsinh((row[[0, -1]] - middle) / reach)
             inner = middle + reach * np.sinh(np.linspace(start, stop, BINS + 1)[1:-1, None])
             row[1:-1] = rounded_to_widths(inner, np.array([reach / 10]))[:, 0]

@@ -1,6 +1,8 @@
-"""Why a simulated number is missing, or not to be trusted, and what to do about it.
+"""Why a simulated number is missing or not to be trusted, and what to do about it.
 
-What pilot paths can show that rules a simulation out.
+The first part reads a finished run, and gives the sentences of its `warning`. Each function there
+returns None if it finds nothing. The second part reads pilot paths, and raises an error where they
+show that no run could succeed.
 """
 
 import math
@@ -10,19 +12,31 @@ import numpy as np
 from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
 from delaywell.model.problem import Problem
-from delaywell.montecarlo import boundaries, estimators
+from delaywell.montecarlo import estimators
+from delaywell.montecarlo.boundaries import RUNS_AWAY
 from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.plan import Accumulator, SimulationPlan
 from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.timestep.choice import BRIDGE_SHARE
 
-MOST_OUTSIDE_BINS = 0.01
-# One path's variance scatters by at most √2 of itself if the density is Gaussian.
+MOST_OUTSIDE_BINS = 0.01  # of the mass: less would not show in a plot of the density
+# One path's variance scatters by at most √2 of itself if the density is Gaussian. Twice that marks
+# a heavy tail, which matters if it leaves an error of over 1%.
 HEAVY_SCATTER, HEAVY_ERROR = 3.0, 0.01
-MOST_OVER_APPROACH = 4  # a step that the user gives may exceed the default by so much
-
-USE_SAFE = "Say where an escape ends with Model(safe=...)."
+# A step that the user gives may exceed the one that a safe edge asks for by this factor. The bias
+# goes as its square, from under 1% of the risk to about 10%.
+MOST_OVER_APPROACH = 4
+USE_SAFE = "Say where an escape ends with safe=..."
+# What goes wrong beyond an exit need not spoil the rate of reaching it. After a failure with one of
+# these causes, paths are followed only until they escape.
+BEYOND_EXITS = {
+    "paths_do_not_return": "Some paths that escape neither come back nor settle in a well",
+    "diverged": "Some paths that escape diverge, or leave the range of the formulas",
+    "not_normalisable": RUNS_AWAY,
+    "unbounded": "Paths that escape spread without bound",
+    "domain_cuts_density": "Paths that escape leave the model's domain",
+}
 NO_EXIT = f"The model has no neighbouring well, so an escape is undefined. {USE_SAFE}"
 NO_DURATION = "An escape rate needs a duration."
 NO_DOUBT = NO_EXIT, NO_DURATION  # these explain a missing rate, but are no reason for a warning
@@ -32,31 +46,55 @@ TOO_STIFF = (
 )
 
 
+def loss(equation: SDDE, totals: Accumulator) -> str | None:
+    """How paths are lost for good, by the formulas or in the run itself."""
+    how = equation.boundaries.loss
+    if not how and (totals.plan.restarts or totals.sums[at.DIVERGED].any()):
+        how = BEYOND_EXITS["not_normalisable" if equation.boundaries.runs_away else "diverged"]
+    return how and f"{how}, so there is no stationary density."
+
+
+def _running_phase(equation: SDDE, totals: Accumulator) -> str | None:
+    """A variable that paths left the bins in, and in which the drift is periodic or absent."""
+    dynamics, far = equation.dynamics, 1.37 ** np.arange(100)
+    for axis, name in enumerate(dynamics.variables):
+        states = np.repeat(equation.wells[:1].T, 2 * len(far), axis=1)
+        states[axis] += totals.plan.scale[axis] * np.append(-far, far)
+        with np.errstate(all="ignore"):
+            drift = dynamics.partials(states).drift.reshape(-1, 2, len(far))[:, :, len(far) // 2 :]
+        swings = (np.diff(np.sign(np.diff(drift))) != 0).sum(axis=2) > len(far) // 8
+        bounded = np.abs(drift[:, :, -10:]).max() < 10 * np.abs(drift[:, :, :10]).max()
+        if swings.all(axis=1).any() and bounded:
+            return name
+    return None
+
+
 def not_stationary(problem: Problem, equation: SDDE, totals: Accumulator) -> str | None:
-    has_rare = equation.landscape is not None and problem.has_risk
-    rare = " If transitions are rare, use simulate_rare." if has_rare else ""
-    if totals.plan.restarts:
-        cause = (
-            equation.boundaries.loss or "Paths diverge, or leave the model, beyond the safe region."
-        )
-        return f"{cause} The histogram is of paths that begin afresh after each escape."
-    if equation.boundaries.loss:
-        return f"{equation.boundaries.loss} The estimates describe a transient."
+    if lost := loss(equation, totals):
+        if totals.plan.restarts:
+            return f"{lost} The histogram is of paths that begin afresh after each escape."
+        return f"{lost} The estimates describe a transient."
     if estimators.is_stationary(totals):
         return None
+    if phase := _running_phase(equation, totals):
+        return (
+            f"The drift is periodic in {phase}, so nothing confines it and it has no stationary "
+            "density. Use snapshots, or read the escape rate, which counts its slips."
+        )
+    rare = " If transitions are rare, use simulate_rare." if problem.has_risk else ""
     return (
         "The paths still remember their starts, or still spread, so this is not the stationary "
         f"density. Give a longer burn_in.{rare}"
     )
 
 
-def one_attractor(problem: Problem, equation: SDDE, totals: Accumulator) -> str | None:
+def one_attractor(equation: SDDE, totals: Accumulator) -> str | None:
     """For the starts that were left out, although they may hold mass."""
     used = totals.plan.starts
     if equation.has_well or totals.plan.restarts or np.isin(used, equation.starts).all():
         return None
     if not len(
-        others := equation.starts[1:][~boundaries.all_but_empty(problem, equation.starts[1:])]
+        others := equation.starts[1:][~equation.boundaries.all_but_empty(equation.starts[1:])]
     ):
         return None
     return (
@@ -83,24 +121,31 @@ def unresolved_edge(plan: SimulationPlan) -> str | None:
     )
 
 
+def _missing_exit(problem: Problem, equation: SDDE, totals: Accumulator) -> str | None:
+    """Whether paths can leave by a way on which no exit would count them."""
+    unguarded = f"Paths are lost on a side with no exit, so the escape rate is unknown. {USE_SAFE}"
+    if not problem.has_risk:
+        return NO_EXIT
+    if (landscape := equation.landscape) is None:
+        if equation.has_edge:
+            return None
+        return unguarded if loss(equation, totals) else NO_EXIT if len(equation.wells) < 2 else None
+    sides = zip(problem.exits, landscape.basin, equation.boundaries.losses, strict=True)
+    for way_out, barrier, lost in sides:
+        if math.isinf(way_out) and lost:
+            return unguarded
+        if math.isinf(way_out) and math.isfinite(barrier) and not equation.has_edge:
+            return f"No well lies behind the barrier at {barrier:g}, so it has no rate. {USE_SAFE}"
+    return NO_EXIT if all(map(math.isinf, problem.exits)) else None
+
+
 def no_escape_rate(
     problem: Problem, equation: SDDE, totals: Accumulator, steady: bool
 ) -> str | None:
     """`steady` says that the paths are stationary."""
-    plan, basin = totals.plan, problem.model.landscape.basin
-    if not problem.has_risk:
-        return NO_EXIT
-    for way_out, barrier, loss in zip(
-        problem.exits, basin, boundaries.losses(problem), strict=True
-    ):
-        if math.isinf(way_out) and loss:
-            return (
-                f"Paths are lost on a side with no exit, so the escape rate is unknown. {USE_SAFE}"
-            )
-        if math.isinf(way_out) and math.isfinite(barrier) and problem.model.safe is None:
-            return f"No well lies behind the barrier at {barrier:g}, so it has no rate. {USE_SAFE}"
-    if all(map(math.isinf, problem.exits)):
-        return NO_EXIT
+    plan = totals.plan
+    if missing := _missing_exit(problem, equation, totals):
+        return missing
     if plan.dt > 2 * BRIDGE_SHARE * equation.time_to_exit:
         return (
             "The noise reaches an exit within a few steps, so the escape rate is unknown. "
@@ -119,15 +164,16 @@ def no_escape_rate(
     return "The paths have not settled, so the escape rate is unknown."
 
 
-def unseen(equation: SDDE, risk_bound: float | None, rate_bound: float | None) -> str | None:
+def unseen(risk_bound: float | None, rate_bound: float | None) -> str | None:
     """For the bounds of what was never seen."""
     bounds = {"risk": risk_bound, "escape rate": rate_bound}
     parts = [f"the {name} is under {bound:.2g}" for name, bound in bounds.items() if bound]
     if not parts:
         return None
     event = "left the safe region" if risk_bound else "escaped"
-    remedy = "Use simulate_rare for a value." if equation.landscape else "Give more paths."
-    return f"No path {event}: at 95% confidence, {' and '.join(parts)}. {remedy}"
+    return (
+        f"No path {event}: at 95% confidence, {' and '.join(parts)}. Use simulate_rare for a value."
+    )
 
 
 def few_paths(totals: Accumulator) -> bool:
@@ -154,42 +200,36 @@ def heavy_tail(totals: Accumulator, finite_below: float = math.inf) -> str | Non
     return None
 
 
+def share_outside_bins(totals: Accumulator) -> float:
+    """The largest for any variable."""
+    outside = totals.counts[:, :, [0, -1]].sum(axis=(1, 2)).max()
+    return float(outside / totals.group_samples.sum())
+
+
 def outside_bins(totals: Accumulator) -> str | None:
-    share = totals.counts[:, :, [0, -1]].sum(axis=(1, 2)).max() / totals.group_samples.sum()
-    if share > MOST_OUTSIDE_BINS:
+    if (share := share_outside_bins(totals)) > MOST_OUTSIDE_BINS:
         return f"{share:.1%} of the mass lies outside the bins. Give wider edges to see it."
     return None
 
 
-MOST_BEYOND_WALL = 1e-3
-LEAST_KICK = 1e3  # what the noise adds in a step, in gaps between doubles
+MOST_BEYOND_WALL = 1e-3  # of the time: the mass at which the theory refuses a cut density too
+# What the noise must add in a step, in gaps between doubles. Rounding then adds 1e-7 of its
+# variance.
+LEAST_KICK = 1e3
 PAST_A_WALL = 'Widen the domain, or lower sigma. To turn them back there, give boundary="reflect".'
-PAST_A_POLE = (
-    "The drift has a pole there, which the noise or a step carries paths across. "
-    "Lower sigma or dt, or use solve."
-)
+PAST_A_POLE = "The drift has a pole there, which paths cross. Give safe, with an edge before it."
 PAST_A_ROOT = (
-    "The noise vanishes there, but the drift is too weak to keep steps from crossing. "
-    "Lower sigma, or use solve."
+    "The noise vanishes there, but coloured noise carries paths onto it unless the drift points "
+    "away. Set s_cor to 0, or give safe, with an edge before it."
 )
-
-
-def past_a_wall(equation: SDDE, wall: float) -> str:
-    """The remedy. A wider domain is none where the drift pushes back without bound."""
-    way = equation.wells[0, 0] - wall
-    near, nearer = equation.drift(wall + way * np.array([[1e-6, 1e-9]]))[0] * way
-    return PAST_A_POLE if nearer > 10 * near > 0 else PAST_A_WALL
 
 
 def check_walls(equation: SDDE, x: Array) -> None:
-    if (landscape := equation.landscape) is None:
-        return
-    ends = landscape.lower, landscape.upper
-    for wall, end, beyond in zip(
-        equation.boundaries.walls, ends, (np.less, np.greater), strict=True
-    ):
+    """Refuse paths that spend time where the model means nothing. `x` are their samples."""
+    rules = equation.boundaries
+    for wall, end, beyond in zip(rules.limits, rules.ends, (np.less, np.greater), strict=False):
         if (share := beyond(x, wall).sum() / max(x.size, 1)) > MOST_BEYOND_WALL:
-            remedy = PAST_A_ROOT if end.kind == "zero" else past_a_wall(equation, wall)
+            remedy = PAST_A_POLE if end.is_pole else PAST_A_ROOT if end.singular else PAST_A_WALL
             raise InputError(
                 f"Paths spend {share:.1%} of their time beyond {equation.states.variables[0]} = "
                 f"{wall:g}, where the model ends. {remedy}",

@@ -16,13 +16,16 @@ from delaywell.arrays import EVERYWHERE, Array, Interval
 from delaywell.errors import InputError, SolverError
 from delaywell.files import source_digest
 from delaywell.montecarlo import coloured_noise
+from delaywell.montecarlo.boundaries import RUNS_AWAY
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.sdde import SDDE, in_steps
 from delaywell.montecarlo.timestep.choice import step_on_grid
 from delaywell.native.loader import Kernel, aligned, load_kernel
 
-# In steps of the noise. A wall this far before a pole keeps steps from landing on it or beyond.
-POLE_GAP = 0.25
+# A layer reaches to where the end's own rate times the step is LAYER. That is four standard
+# deviations of a step's noise from the end, so few ordinary steps come within INNERMOST, which is
+# one.
+LAYER, INNERMOST = 0.06, 1.0
 # The flow has reached a well within this share of the way to the nearest other. It has stopped
 # short of every well when a step moves it by REST times that radius.
 CAPTURE, REST = 0.05, 1e-4
@@ -40,12 +43,13 @@ def generated(name: str, arguments: str, *spec: Any) -> Kernel:
     """A kernel from `montecarlo.kernel`, whose modules load Numba and so wait until a build."""
 
     def build() -> Callable[..., Any]:
-        from delaywell.montecarlo.kernel import driver, safe_set, stepper
+        from delaywell.montecarlo.kernel import bessel, driver, safe_set, stepper
 
-        if name == "driver":
-            return driver.run_paths
         generators: dict[str, Callable[..., Callable[..., Any]]] = {
+            "driver": lambda: driver.run_paths,
+            "bessel": lambda: bessel.step_in_layers,
             "stepper": stepper.stepper,
+            "coefficients": stepper.coefficients,
             "descent": safe_set.descent,
             "coordinate": safe_set.coordinate,
         }
@@ -88,7 +92,11 @@ class Integrator:
     def exits(self) -> Interval:
         cores = self.basins.cores
         has_exits = self.spec.coordinate or (cores is not None and len(cores) > 1)
-        return self.equation.exits if has_exits else EVERYWHERE
+        lower, upper = (
+            way_out if has_exits and not self._exits_at_end(side) else EVERYWHERE[side]
+            for side, way_out in enumerate(self.equation.exits)
+        )
+        return lower, upper
 
     @property
     def noise_factor(self) -> Array:
@@ -123,18 +131,33 @@ class Integrator:
         return self._with_basins(constants)
 
     def _set_boundaries(self, constants: Array) -> None:
-        equation, dt, ends = self.equation, self.dt, self.equation.boundaries
-        constants[[at.LOWER_WALL, at.UPPER_WALL, at.LOWER_TRAP, at.UPPER_TRAP]] = EVERYWHERE * 2
+        equation, rules = self.equation, self.equation.boundaries
+        constants[[at.LOWER_FLOOR, at.UPPER_FLOOR]] = rules.floors
+        constants[[at.LOWER_WALL, at.UPPER_WALL]] = EVERYWHERE
         for side, wall in enumerate(equation.support):
-            if ends.absorbing[side]:
-                constants[[at.LOWER_WALL + side, at.LOWER_TRAP + side]] = wall
-            elif ends.reflecting[side] or ends.repelling[side]:
-                if ends.repelling[side]:
-                    wall += (1, -1)[side] * POLE_GAP * equation.spread(dt)
+            if rules.reflecting[side]:
                 # Where the noise vanishes, only the drift can carry a path to the wall.
                 noisy = equation.dynamics.partials(np.array([wall])).coupling.item() != 0
                 constants[at.LOWER_WALL + side] = wall
-                constants[at.LOWER_VARIANCE + side] = noisy * equation.sigma * equation.sigma * dt
+                constants[at.LOWER_VARIANCE + side] = (
+                    noisy * equation.sigma * equation.sigma * self.dt
+                )
+            own = constants[at.LAYERS + side * at.LAYER_SIZE :]
+            own[[at.END, at.EDGE, at.CLAMP]] = EVERYWHERE[side]
+            if layer := rules.layers[side]:
+                own[[at.END, at.NEAREST]] = layer.end.position, layer.reach[0]
+                own[[at.EDGE, at.CLAMP]] = [layer.edge(it / self.dt) for it in (LAYER, INNERMOST)]
+                own[[at.ORIGIN, at.SIGN, at.EXPONENT]] = layer.origin, layer.sign, layer.exponent
+                own[[at.HOLDS, at.IS_EXIT]] = layer.holds, self._exits_at_end(side)
+        if self.spec.layered:  # addresses have under 53 bits, so a real number holds them exactly
+            constants[at.BESSEL] = generated("bessel", "real* int* real*").address
+            constants[at.COEFFICIENTS] = generated("coefficients", "int* real*", self.spec).address
+
+    def _exits_at_end(self, side: int) -> bool:
+        """If so, the exact step sees the arrivals, and no bridge is needed."""
+        layer = self.equation.boundaries.layers[side]
+        at_end = layer and self.spec.watches_x and self.equation.exits[side] == layer.end.position
+        return bool(layer and at_end and layer.end.reachable)
 
     def _with_basins(self, constants: Array) -> Array:
         """With two tables appended: 1 / scale and the wells, for the descent; and the cores."""
@@ -159,21 +182,25 @@ class Integrator:
 
 
 def divergence(equation: SDDE, dt: float, cause: str = "diverged") -> SolverError:
-    if equation.boundaries.loss:
-        remedy = "Model(safe=...) gives an escape rate, and snapshots the transient"
-        remedy = remedy if equation.landscape else "A higher gain may hold it"
+    """The error for a path that overflowed, with the likeliest reason and its remedy."""
+    rules, remedy = equation.boundaries, "Give safe for an escape rate, or use snapshots"
+    if rules.loss:
         return SolverError(
-            f"{equation.boundaries.loss} {remedy}.",
+            f"{rules.loss}, so it has no stationary density. {remedy}.",
             "not_normalisable",
         )
     advice = f"Try a smaller step, such as dt={dt / 4:.3g}."
+    if rules.runs_away:
+        return SolverError(
+            f"{RUNS_AWAY}, so there is no stationary density. {remedy}.", "not_normalisable"
+        )
     if equation.gain * equation.control_delay > math.pi / 2:
         unstable = "With gain × delay above π/2, the feedback may be unstable: lower either."
         if cause == "unbounded":
             return SolverError(f"The paths grow without bound. {unstable}", cause)
         advice += f" {unstable}"
     otherwise = "the drift does not confine the state"
-    sides = zip(equation.support, equation.boundaries.reflecting, strict=True)
+    sides = zip(equation.support, equation.dynamics.reflecting, strict=True)
     ends = [end for end, reflects in sides if math.isfinite(end) and not reflects]
     if equation.control_delay and ends:
         end = f"{equation.states.variables[0]} = {ends[0]:g}"

@@ -1,7 +1,11 @@
-"""Choose the step, the burn-in and the bins from short pilot runs.
+"""Choose the step, the burn-in and the bins of a direct simulation, from short pilot runs.
 
-The pilots have a fixed seed and their findings are rounded, so the plan depends on the
-equation alone: not on the seed, the number of paths or the CPU.
+A first pilot shows which states paths visit, and `timestep` finds the step that resolves those.
+Then paths from starts far apart run for ever longer times, until `mixing` finds that they have
+forgotten where they began. That sets the burn-in, and their last states set the bins.
+
+The pilots have a fixed seed and their findings are rounded, so the plan depends on the equation
+alone: not on the seed, the number of paths or the CPU.
 """
 
 import math
@@ -14,11 +18,10 @@ import numpy as np
 
 from delaywell import checks
 from delaywell.arrays import Array
-from delaywell.errors import DelaywellError, InputError, SolverError
-from delaywell.montecarlo import mixing
-from delaywell.montecarlo.basins import Descent, descent_for
+from delaywell.errors import DelaywellError, InputError
+from delaywell.montecarlo import basins, mixing
 from delaywell.montecarlo.bins import BINS, edges_for, quantiles, rounded_to_widths
-from delaywell.montecarlo.diagnostics import check_precision, check_walls, unbounded
+from delaywell.montecarlo.diagnostics import BEYOND_EXITS, check_precision, check_walls, unbounded
 from delaywell.montecarlo.plan import SimulationPlan
 from delaywell.montecarlo.runner import Runner
 from delaywell.montecarlo.sdde import SDDE
@@ -29,19 +32,25 @@ from delaywell.montecarlo.timestep.choice import (
     resolving_step,
     step_for,
     steps_in,
+    until_resolved,
 )
 from delaywell.montecarlo.timestep.edge import edge_rate
 from delaywell.progress import Advance, progress_bar
 
 MAX_BINS = 10_000
-MAX_STARTS = 8
+MAX_STARTS = 8  # each then has four of the 32 groups, enough to compare them
+# With these paths a mean rank is known to 0.005, well under what `mixing` must resolve. Users'
+# seeds are never negative.
 PILOT_PATHS, PILOT_SAMPLES, PILOT_SEED = 4096, 64, -1
-PILOT_STEP_LIMIT = 2**16
+PILOT_STEP_LIMIT = 2**16  # a limit on cost: about half a second for one pilot
+RETRIES = 3  # with a step four times shorter each
 # Paths forget nine tenths of their start in one mixing time, and all but 1e-5 in five.
 MIXING_TIMES = 5
 SAMPLING_BURN_INS = 3  # so that the burn-in is a quarter of the cost
-STRIDE = 32
-LEAST_AT_HOME = 0.02  # of the paths; with fewer, escapes are counted in a run of their own
+STRIDE = 32  # steps between samples: one or two of the fastest relaxation times, so few are wasted
+# Of the paths. With fewer in the safe set, a second run that keeps all paths there gives the escape
+# rate fifty times as many events, for twice the cost.
+LEAST_AT_HOME = 0.02
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,7 @@ def _edge_step(equation: SDDE, states: Array) -> float:
 
 
 def _stationary_step(equation: SDDE, points: Array, edge: float) -> float:
-    """An edge that costs too much stays unresolved, and `doubts` withholds what rests on it."""
+    """An edge that costs too much stays unresolved, and what rests on it is withheld."""
     bulk = resolving_step(equation, points)
     return step_for(equation, edge if bulk / MOST_FOR_APPROACH <= edge < bulk else bulk)
 
@@ -111,7 +120,7 @@ class Pilot:
     optional: Sequence[bool] = ()  # which of the equation's starts to leave out if they never mix
 
     @property
-    def may_swing(self) -> bool:
+    def may_oscillate(self) -> bool:
         """Whether paths can circle, as on a limit cycle. Those of a gradient flow only relax."""
         equation, dynamics = self.equation, self.equation.dynamics
         laps = self.restarts and not equation.has_well  # a steady drift to an edge, and home again
@@ -137,7 +146,10 @@ class Pilot:
         """Starts on either side of a single well."""
         if not self.equation.dynamics.rotates:
             starts = quantiles(states, 0.1)
-            return rounded_to_widths(starts, starts[1] - starts[0])
+            # Rounding must not put a start on an end, which it might never leave.
+            room = np.abs(starts[:, :1] - self.equation.support).min()
+            widths = np.minimum(starts[1] - starts[0], 10 * room or math.inf)
+            return rounded_to_widths(starts, widths)
         # Visited states, since a flow may conserve a sum that any other start would change.
         order, skip = np.argsort(states[: MAX_STARTS // 2], kind="stable"), states.shape[1] // 10
         return states[:, order[:, [skip, -1 - skip]].ravel()].T
@@ -154,24 +166,46 @@ class Pilot:
             samples, spacing = self.record(dt, starts, horizon, PILOT_PATHS, stagger)
             states = samples[: self.equation.size]
             needed = mixing.samples_to_forget(states, starts)
-            if self.may_swing:
+            if self.may_oscillate:
                 needed = max(needed, mixing.samples_to_settle(states))
             if needed <= PILOT_SAMPLES // 2:
                 least = horizon if staggered else 8 * local
                 burn_in = max(MIXING_TIMES * needed * spacing, least)
                 return _late(samples), burn_in, staggered
             last = horizon > 100 * local and 4 * horizon > PILOT_STEP_LIMIT * dt
-            # A swing may grow a long way from weak noise before it levels off.
+            # An oscillation may grow a long way from weak noise before it levels off.
             if mixing.explodes(states, 100 if last else 1e8):
                 raise unbounded(self.equation, dt)
             if last:
                 return _late(samples), None, staggered
-            horizon, staggered = 4 * horizon, self.may_swing
+            horizon, staggered = 4 * horizon, self.may_oscillate
+
+    def at_home(self, states: Array) -> float:
+        if self.equation.landscape:
+            lower, upper = self.equation.safe
+            return float(((states[0] > lower) & (states[0] < upper)).mean())
+        return float(basins.belongs_to(self.equation, 0, states).mean())
+
+    def cores(self, dt: float, states: Array, local: float) -> Array | None:
+        """In several variables. `states` are stationary ones, which serve if there is no well."""
+
+        def sample(equation: SDDE, start: Array) -> Array:
+            pilot = replace(self, equation=equation)
+            return _late(pilot.record(dt, start[None], 8 * local, PILOT_PATHS // 8)[0])[
+                : len(start)
+            ]
+
+        equation = self.equation
+        if equation.landscape:
+            return None
+        own = sample(equation, equation.home) if equation.has_well else states
+        return basins.cores_for(equation, own, sample)
 
     def explore(self, dt: float) -> SimulationPlan | float:
         """A plan, or a shorter step to try again with."""
-        equation, size, dynamics = self.equation, self.equation.size, self.equation.dynamics
-        starts = equation.wells[:1] if self.restarts else equation.starts[:MAX_STARTS]
+        equation, size = self.equation, self.equation.size
+        check_precision(equation, dt)
+        starts = equation.home[None] if self.restarts else equation.starts[:MAX_STARTS]
         local = relaxation_time(equation)
         late = _late(self.record(dt, starts, 8 * local, PILOT_PATHS // 8)[0])
         rates = Rates.at(equation, late)
@@ -197,10 +231,12 @@ class Pilot:
         if not self.fixed_dt:
             dt = _stationary_step(equation, late, edge_step)
         edges, steps = edges_for(late[:size], equation.support), steps_in(burn_in, dt)
-        descent = Descent()
-        if dynamics.safe_set.coordinate is None:
-            descent = descent_for(dynamics, equation, late[:size], rates.extreme, dt)
-        at_home = ((late[0] > equation.safe[0]) & (late[0] < equation.safe[1])).mean()
+        descent = basins.descent_for(equation, late[:size], rates.extreme, dt)
+        cores = self.cores(dt, late[:size], local)
+        has_exit = np.isfinite(equation.exits).any() and (
+            cores is None or equation.dynamics.safe or len(cores) > 1
+        )
+        passages = has_exit and self.at_home(late[:size]) < LEAST_AT_HOME
         stride = descent.stride or STRIDE
         centre, width = edges[:, BINS // 2], edges[:, 3 * BINS // 4] - edges[:, BINS // 4]
         return SimulationPlan(
@@ -217,27 +253,14 @@ class Pilot:
             edge_step=edge_step if edge_step < dt else 0.0,
             too_stiff=descent.too_stiff,
             restarts=self.restarts,
-            passages=bool(
-                equation.landscape and at_home < LEAST_AT_HOME and np.isfinite(equation.exits).any()
-            ),
+            passages=bool(passages),
+            cores=cores,
             stagger=steps if staggered else 0,
         )
 
     def plan(self) -> SimulationPlan:
-        equation = self.equation
-        found: SimulationPlan | float = step_for(equation, self.fixed_dt or resting_step(equation))
-        failures, patience = 0, 0 if self.fixed_dt else 1 if equation.boundaries.loss else 3
-        while not isinstance(found, SimulationPlan):
-            dt = found
-            check_precision(equation, dt)
-            try:
-                found = self.explore(dt)
-            except SolverError as error:
-                failures += 1
-                if failures > patience or error.cause == "unbounded":
-                    raise
-                found = step_for(equation, dt / 4)
-        return found
+        first = self.fixed_dt or resting_step(self.equation)
+        return until_resolved(self.equation, first, self.explore, 0 if self.fixed_dt else RETRIES)
 
 
 def choose_plan(
@@ -253,14 +276,7 @@ def choose_plan(
         try:
             found = pilot.plan()
         except DelaywellError as error:
-            # What goes wrong beyond a safe edge need not spoil the rate of reaching it.
-            has_edge = (
-                equation.landscape
-                and equation.exits == equation.safe
-                and np.isfinite(equation.exits).any()
-            )
-            beyond = error.cause in ("unbounded", "diverged", "domain_cuts_density")
-            if restarts or not (has_edge and beyond):
+            if restarts or error.cause not in BEYOND_EXITS or not equation.has_edge:
                 raise
             found = replace(pilot, restarts=True).plan()
 

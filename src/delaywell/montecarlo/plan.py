@@ -27,7 +27,7 @@ class SimulationPlan:
     edges: Array
     centre: Array  # moments are summed about here, in units of `scale`
     scale: Array
-    start_std: float = 0.0
+    start_std: float | Array = 0.0
     descent_step: float = 0.0  # finds the basin of a point, in several dimensions
     edge_step: float = 0.0  # that the safe edge asks for, if any
     too_stiff: bool = False  # for a descent that is needed

@@ -65,7 +65,7 @@ class Runner:
             self.settings[index] = value
         starts, spread = np.zeros((2 * size, at.LANES)), np.zeros((size, size))
         starts[:states] = plan.starts[plan.start_of_group].T
-        starts[size:][:states] = equation.wells[0, :, None]
+        starts[size:][:states] = equation.home[:, None]
         spread[:states, :states] = plan.start_std * np.eye(states)
         spread[states:, states:] = integrator.noise_factor
         frame = np.concatenate([equation.wells[0], plan.centre, 1 / plan.scale])
@@ -84,7 +84,11 @@ class Runner:
         settings[at.RECORDING] = record is not None
         outputs = counts, sums, np.empty(0) if record is None else record
         self.driver(first, last, settings, *self.inputs, *memory, *outputs)
-        if sums[at.DIVERGED].any() and not self.may_diverge:
+        # Paths of several variables may be lost too seldom for pilots to have seen it.
+        counted = record is None and self.equation.landscape is None
+        if sums[at.DIVERGED].any() and not (
+            self.may_diverge or (counted and self.equation.boundaries.runs_away)
+        ):
             raise divergence(self.equation, self.plan.dt)
         counts, pairs = np.split(counts, [math.prod(by_bin)])
         return Accumulator(self.plan, counts.reshape(by_bin), sums, pairs.reshape(by_pair))

@@ -8,21 +8,22 @@ where ξ is white, or the state of a filter that white noise drives. Beside the 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from delaywell.analysis.landscape import Landscape
 from delaywell.arrays import EVERYWHERE, Array, Interval
+from delaywell.checks import rounded
 from delaywell.errors import InputError
 from delaywell.formulas.delays import Lag
+from delaywell.formulas.evaluation import Formula
 from delaywell.model.dynamics import Dynamics, nearest_first
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import ITO, Noise
 from delaywell.model.problem import Problem
-from delaywell.montecarlo import boundaries
+from delaywell.montecarlo.boundaries import BoundaryRules
 from delaywell.montecarlo.kernel.spec import Formulas, KernelSpec
 from delaywell.montecarlo.timestep.scales import TimeScales, time_scales
 
@@ -36,15 +37,6 @@ def in_steps(delay: float, dt: float) -> float:
     return float(round(steps)) if abs(steps - round(steps)) <= 1e-9 * steps else steps
 
 
-class Ends(NamedTuple):
-    loss: str | None  # why there is no stationary density, if the formulas show it
-    walls: tuple[float, float] = EVERYWHERE  # the model means nothing beyond them
-    reflecting: tuple[bool, bool] = (False, False)
-    absorbing: tuple[bool, bool] = (False, False)
-    repelling: tuple[bool, bool] = (False, False)
-    shielded: bool = False  # every lost path first crosses an exit
-
-
 @dataclass(frozen=True, eq=False)
 class SDDE:
     dynamics: Dynamics
@@ -56,18 +48,32 @@ class SDDE:
     control_delay: float
     shift: tuple[float, ...]
     starts: Array  # a row for each state that paths might never leave
-    boundaries: Ends
+    boundaries: BoundaryRules
     scales: TimeScales
 
     @cached_property
     def states(self) -> Formulas:
         it = self.dynamics
         names = tuple(it.variables), tuple(it.constants)
-        return Formulas(*names, it.drift_formulas, it.coupling_formulas, it.lags, it.timed)
+        unused = len(self.filter.drift) - len(it.coupling_formulas[0]) if self.filter else 0
+        coupling = tuple((*row, *[Formula("0")] * unused) for row in it.coupling_formulas)
+        return Formulas(*names, it.drift_formulas, coupling, it.lags, it.timed)
 
     @property
     def wells(self) -> Array:
         return self.dynamics.wells
+
+    @property
+    def has_edge(self) -> bool:
+        """Whether the user has said where an escape ends."""
+        return self.dynamics.safe is not None
+
+    @cached_property
+    def home(self) -> Array:
+        """Where a path begins afresh: the target's well, unless that is not safe."""
+        dynamics, well = self.dynamics, self.wells[0]
+        unsafe = not self.landscape and self.has_edge and not dynamics.margin(well) > 0
+        return np.asarray(dynamics.target_state if unsafe else well)
 
     @property
     def landscape(self) -> Landscape | None:
@@ -139,7 +145,9 @@ class SDDE:
             ito=self.ito,
             late_control=late,
             pushes=late and not self.lags and in_steps(self.delay, dt).is_integer(),
-            walled=any(ends.reflecting + ends.absorbing + ends.repelling),
+            walled=any(ends.reflecting),
+            layered=any(ends.layers),
+            floored=ends.floors != EVERYWHERE,
             coordinate=self.dynamics.safe_set.coordinate,
         )
 
@@ -163,7 +171,8 @@ class SDDE:
 
         Colour makes paths smooth, so that a step of a quarter of its time is always short enough.
         """
-        if self.landscape is None or not self.scales.noise_at_well > 0:
+        own_filter = self.filter and not self.s_cor
+        if self.landscape is None or own_filter or not self.scales.noise_at_well > 0:
             return math.inf
         way = (
             min(abs(place - self.landscape.well) for place in self.exits)
@@ -183,6 +192,19 @@ def _starts(dynamics: Dynamics, gain: float, shift: tuple[float, ...]) -> Array:
     return nearest_first(controlled if len(controlled) > 1 else wells, wells[0])
 
 
+def with_plain_noise(problem: Problem) -> Problem:
+    """With Ornstein-Uhlenbeck noise of the same variance and memory in the place of a `Filter`.
+
+    The time scales and the boundaries are judged by that. No path ever feels it.
+    """
+    if isinstance(noise := problem.forcing, Noise):
+        return problem
+    slow, fast, _ = noise.rates(np.zeros((len(noise.drift), 1)))
+    s_cor = rounded(1 / (slow if slow > 0 else fast or 1.0), 3)
+    deviation = float(np.linalg.norm(noise.initial_factor()[0])) or 1.0
+    return replace(problem, forcing=Noise(rounded(deviation * math.sqrt(2 * s_cor), 3), s_cor))
+
+
 def sdde_of(problem: Problem) -> SDDE:
     """A cancelling shift must already be a number: simulation knows no theory."""
     dynamics, noise, control = problem.dynamics, problem.forcing, problem.control
@@ -192,12 +214,13 @@ def sdde_of(problem: Problem) -> SDDE:
         shaping = Filter.ornstein_uhlenbeck([s_cor] * columns) if s_cor else None
     else:
         sigma, s_cor, shaping = 1.0, 0.0, noise
-    if shaping is not None and len(shaping.drift) != columns:
+    # A Model has one coupling, on which the filter's first component acts.
+    if shaping is not None and len(shaping.drift) != columns and dynamics.landscape is None:
         raise InputError(
             f"The coupling has {columns} columns, but the filter has {len(shaping.drift)} "
             "components. Give a column for each, with zeros for those that do not act."
         )
-    shift = dynamics.shift_of(control)
+    shift, plain = dynamics.shift_of(control), with_plain_noise(problem)
     return SDDE(
         dynamics=dynamics,
         sigma=sigma,
@@ -208,21 +231,6 @@ def sdde_of(problem: Problem) -> SDDE:
         control_delay=control.delay if control.gain else 0.0,
         shift=shift,
         starts=_starts(dynamics, control.gain, shift),
-        boundaries=_ends(problem),
-        scales=time_scales(problem),
-    )
-
-
-def _ends(problem: Problem) -> Ends:
-    if (landscape := problem.dynamics.landscape) is None:
-        return Ends(boundaries.loss_of(problem))
-    model, lower, upper = problem.model, landscape.lower, landscape.upper
-    sides = zip(boundaries.losses(problem), problem.exits, strict=True)
-    return Ends(
-        boundaries.loss_of(problem),
-        (boundaries.limit(model, lower, 0), boundaries.limit(model, upper, 1)),
-        model.reflecting,
-        (boundaries.absorbs(problem, lower), boundaries.absorbs(problem, upper)),
-        (boundaries.repels(problem, lower), boundaries.repels(problem, upper)),
-        all(math.isfinite(way_out) for loss, way_out in sides if loss),
+        boundaries=BoundaryRules(plain),
+        scales=time_scales(plain),
     )

@@ -1,4 +1,8 @@
-"""A few paths, recorded from their start."""
+"""A few paths to look at, recorded from their start.
+
+They take the step that a pilot of the transient chooses, and are thinned to a number of points that
+a plot can show. A path that the drift carries off to infinity is NaN from then on.
+"""
 
 import math
 from dataclasses import replace
@@ -17,9 +21,10 @@ from delaywell.montecarlo.transient import Transient, steps_to
 from delaywell.progress import progress_bar
 from delaywell.results.transient import Trajectories
 
-LOCAL_TIMES = 50  # in the default duration
+# These choose what is shown, and change no statistic.
+RELAXATION_TIMES = 50  # in the default duration
 LEAST_STEPS, MOST_POINTS = 500, 10_000  # of a path
-MOST_VALUES = 10**8
+MOST_VALUES = 10**8  # 800 MB
 PILOT_PATHS = 128
 
 
@@ -36,7 +41,7 @@ def follow_paths(
     """Path number n is the same however many are asked for."""
     paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed, 0)
     if duration is None:
-        duration = _telling_duration(sdde_of(problem))
+        duration = _default_duration(sdde_of(problem))
     duration = checks.positive("duration", duration)
     with pilot_bar(progress) as advance:
         transient = Transient.of(problem, _start(problem, start), 0.0, duration, advance)
@@ -67,13 +72,13 @@ def follow_paths(
         duration=duration,
         dt=plan.dt,
     )
-    return found.warned(_doubt(found, transient))
+    return found.warned(_warning(found, transient))
 
 
-def _telling_duration(equation: SDDE) -> float:
+def _default_duration(equation: SDDE) -> float:
     # Without a well, a system's only known rate is its fastest.
     known = equation.has_well or equation.delay or equation.size == 1
-    return checks.rounded(LOCAL_TIMES * relaxation_time(equation) * (1 if known else 10), 1)
+    return checks.rounded(RELAXATION_TIMES * relaxation_time(equation) * (1 if known else 10), 1)
 
 
 def _start(problem: Problem, start: Any) -> Array:
@@ -90,7 +95,7 @@ def _step(transient: Transient, duration: float) -> float:
     return min(dt, duration / LEAST_STEPS)
 
 
-def _doubt(found: Trajectories, transient: Transient) -> str | None:
+def _warning(found: Trajectories, transient: Transient) -> str | None:
     x = np.atleast_3d(found.x)[:, :, 0]
     if (lost := np.isnan(x)).any():
         cause = (
@@ -103,7 +108,7 @@ def _doubt(found: Trajectories, transient: Transient) -> str | None:
             f"{lost[:, -1].sum()} of {found.paths} paths are lost, the first at time "
             f"{found.times[lost.any(axis=0).argmax()]:.3g}, and are NaN from then on. {cause}"
         )
-    lower, upper = transient.equation.boundaries.walls
+    lower, upper = transient.equation.boundaries.limits
     if ((x < lower) | (x > upper)).mean() > 1e-3:
         return 'Paths pass an end of the domain. To turn them back, give boundary="reflect".'
     return None

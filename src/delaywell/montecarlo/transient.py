@@ -1,7 +1,13 @@
-"""Paths from a given start. A pilot of the transient itself chooses the step."""
+"""Paths from a given start, and the step that resolves them.
+
+A transient visits states that a stationary run never does, and its formulas may hold the time. So
+a pilot of the transient itself is looked at, at times spread over it, and the step must suit the
+states at every one. Paths that are on their way to infinity are left out of that.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +33,9 @@ from delaywell.montecarlo.timestep.choice import (
 from delaywell.montecarlo.timestep.forcing import forcing_step
 from delaywell.progress import Advance
 
-LOOKS = 32  # at the pilot's paths, over the whole transient
+LOOKS = 32  # at the pilot's paths. `_filled_in` covers what lies between them
 LEAST_STEPS = 16  # to the last time
-RETRIES = 6
+RETRIES = 6  # each shortens the step by 2 to 16 times
 FORCED_STATES = 5  # of the pilot's, at which the formulas are followed through time
 
 
@@ -45,7 +51,7 @@ class Transient:
 
     @classmethod
     def of(
-        cls, problem: Problem, state: Array, std: float, end: float, advance: Advance
+        cls, problem: Problem, state: Array, std: Any, end: float, advance: Advance
     ) -> "Transient":
         _check_start(problem.dynamics, state[0])
         problem.dynamics.check_times(0.0, end)
@@ -53,7 +59,7 @@ class Transient:
         start = SimulationPlan(
             1.0, 0, 1, 1, state[None], np.outer(ones, [0.0, 1.0]), ones, ones, std
         )
-        blows_up = boundaries.blows_up(problem, np.linspace(0, end, LOOKS))
+        blows_up = boundaries.blows_up(equation.boundaries.problem, np.linspace(0, end, LOOKS))
         return cls(equation, start, blows_up, blows_up or bool(equation.boundaries.loss), advance)
 
     def record(self, plan: SimulationPlan, paths: int, seed: int = PILOT_SEED) -> Array:
@@ -75,7 +81,7 @@ class Transient:
             return math.inf
         away = self._distances(states)
         usual = np.sort(away[np.isfinite(away)])
-        reach = max(usual[int(0.9 * len(usual))], 4 * self.start.start_std)
+        reach = max(usual[int(0.9 * len(usual))], 4 * np.max(self.start.start_std))
         if (landscape := self.equation.landscape) is not None:
             landmarks = np.array([landscape.well, *landscape.barriers])
             reach = max(reach, np.abs(landmarks - self.start.starts[0, 0]).max())

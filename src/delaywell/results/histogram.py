@@ -13,6 +13,13 @@ from delaywell.errors import InputError
 from delaywell.results.result import Result, bulk, column
 
 
+def _unsteady_row(result: Result) -> dict[str, Any]:
+    """Without a stationary state, only the escape rate stands."""
+    kept = ("shift", "warning", "escape_", "calculus")
+    row = {name: value for name, value in result.row().items() if name.startswith(kept)}
+    return {"status": "not_stationary"} | row
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Histogram(Result):
     """A simulated density of one variable.
@@ -61,11 +68,7 @@ class Histogram(Result):
     escape_note: str | None = None
 
     def table_row(self) -> dict[str, Any]:
-        if self.stationary:
-            return super().table_row()
-        kept = ("shift", "warning", "escape_", "calculus")
-        row = {name: value for name, value in self.row().items() if name.startswith(kept)}
-        return {"status": "not_stationary"} | row
+        return super().table_row() if self.stationary else _unsteady_row(self)
 
     def columns(self) -> dict[str, Any]:
         bins = {"left": self.edges[:-1], "right": self.edges[1:], "count": self.counts}
@@ -79,6 +82,7 @@ class Marginals(Result):
     `risk` is the probability that the system's `safe` condition fails. Without one, it is that of
     a state from which the uncontrolled flow does not lead to the target's well. `joint` and
     `plot_joint` give the density of two variables together. The other names are as in `Histogram`.
+    An escape ends at the edge of `safe`, or without one near another well.
     """
 
     PLOT = "delaywell.plots.system:plot_marginals"
@@ -103,6 +107,13 @@ class Marginals(Result):
     duration: float
     risk_bound: float
     pair_counts: NDArray[np.int64] = bulk()  # for each two variables in turn, on coarser bins
+    escape_rate: float = math.nan
+    escape_rate_stderr: float = math.nan
+    escape_rate_bound: float = math.nan
+    escape_note: str | None = None
+
+    def table_row(self) -> dict[str, Any]:
+        return super().table_row() if self.stationary else _unsteady_row(self)
 
     def joint(self, first: str | None = None, second: str | None = None) -> tuple[Array, ...]:
         """The edges of each of two variables, and their density with a row for each bin of `first`.

@@ -49,6 +49,8 @@ class Snapshots(Result):
     """Simulated densities with a row for each of `times`, and the moments at each.
 
     The moments come from the paths themselves, not from the bins. They are NaN once a path is lost.
+    `risk` is the share of the paths that are unsafe at each time, whatever they were before. For a
+    `System`, `edges` has a row for each variable, and the densities and moments a second axis.
     """
 
     PLOT = "delaywell.plots.evolution:plot_transient"
@@ -62,10 +64,17 @@ class Snapshots(Result):
     mean_stderr: Array
     variance: Array
     variance_stderr: Array
+    risk: Array
+    risk_stderr: Array
+    risk_bound: Array
 
     def columns(self) -> dict[str, Any]:
-        centres = (self.edges[1:] + self.edges[:-1]) / 2
-        return _by_time("mc", self.times, centres, pdf=self.pdf, pdf_stderr=self.stderr)
+        centres = (self.edges[..., 1:] + self.edges[..., :-1]) / 2
+        found = _by_time("mc", self.times, centres.ravel(), pdf=self.pdf, pdf_stderr=self.stderr)
+        if centres.ndim == 1:
+            return found
+        names = np.repeat(self.problem.dynamics.variables, centres.shape[1])
+        return found | {"variable": np.tile(names, len(self.times))}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -30,18 +30,27 @@ COUNTER, SLOT, STEP = range(CLOCK * LANES, CLOCK * LANES + 3)
 DEVIATES, PASS_ROWS = BIN + MAX_DIMENSION, 2 + 4 * MAX_DIMENSION
 # Then those of the terms that one step hands on to the next. None of these outlasts a call.
 HANDED, MOST_HANDED = DEVIATES + 2 * PASS_ROWS, 8
-INTEGER_ROWS = HANDED + MOST_HANDED
+# Then those that `bessel` works in. MIDWAY holds the delayed terms, the time and the feedback's
+# push in the middle of the step. The drift and the noise are found at the state PROBE.
+PROBE, PROBE_DRIFT, PROBE_NOISE, MIDWAY = range(HANDED + MOST_HANDED, HANDED + MOST_HANDED + 4)
+INTEGER_ROWS = MIDWAY + MAX_DELAYS + 2
 
 # Real constants. HOME, the exits and the safe edges are values of the safe set's coordinate.
 DT, ROOT_DT, SIGMA, GAIN, HOME, LOWER_EXIT, UPPER_EXIT, SAFE_LOWER, SAFE_UPPER = range(9)
 # For basins in several variables. WELLS and CORES are the places, among the constants, of two
 # tables that `integrator` writes, and the counts give their lengths.
 DESCENT_STEP, CAPTURE_RADIUS, REST_DISTANCE, WELLS, WELL_COUNT, CORES, CORE_COUNT = range(9, 16)
-LOWER_WALL, UPPER_WALL, LOWER_VARIANCE, UPPER_VARIANCE, LOWER_TRAP, UPPER_TRAP = range(16, 22)
+LOWER_WALL, UPPER_WALL, LOWER_VARIANCE, UPPER_VARIANCE, LOWER_FLOOR, UPPER_FLOOR = range(16, 22)
 CARRY, FRESH, DECAY, LEARN, MARGIN_OF_ONE, MARGIN_OF_TWO = range(22, 28)  # see `coloured_noise`
 CONTROL_DELAY, DELAYS = 28, 29  # in steps; the formulas' delays follow from DELAYS on
+# The addresses of the kernel that steps in the layers, and of the one that it asks for
+# coefficients.
+BESSEL, COEFFICIENTS, LAYERS = range(DELAYS + MAX_DELAYS, DELAYS + MAX_DELAYS + 3)
+# From LAYERS on, for the lower and then the upper end. The layer reaches from END to EDGE. The
+# ordinary scheme reads the formulas no nearer than CLAMP, and the exact one no nearer than NEAREST.
+END, EDGE, CLAMP, NEAREST, ORIGIN, SIGN, EXPONENT, HOLDS, IS_EXIT, LAYER_SIZE = range(10)
 # The shift, then the system's and the filter's parameters, follow from SHIFT on.
-SHIFT = DELAYS + MAX_DELAYS
+SHIFT = LAYERS + 2 * LAYER_SIZE
 
 # Integer settings. STEPPER and SAFE_SET are the addresses of the generated kernels.
 KEY, STATES, FILTERS, DELAY_STEPS, BURN_IN_STEPS, STRIDE, SAMPLES = range(7)

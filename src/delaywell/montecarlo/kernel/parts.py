@@ -32,9 +32,15 @@ def deviate(integers: Pointer, number: int) -> Lanes:
 
 @inlined
 def hand_on(integers: Pointer, number: int, values: Lanes) -> None:
-    store(integers, at.HANDED + number, reinterpret(values, np.int64))
+    keep(integers, at.HANDED + number, values)
 
 
 @inlined
 def handed(integers: Pointer, number: int) -> Lanes:
     return reinterpret(load(integers, at.HANDED + number), np.float64)
+
+
+@inlined
+def keep(integers: Pointer, row: int, values: Lanes) -> None:
+    """Real numbers, in a scratch row of the integer memory."""
+    store(integers, row, reinterpret(values, np.int64))

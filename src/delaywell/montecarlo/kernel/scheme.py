@@ -57,8 +57,18 @@ class Scheme:
         remembered = *self.history.push, *self.history.handed.values(), *terms.outside
         self.show = Printer([*self.predicted, *self.y, *self.z, *remembered])
 
+    @property
+    def external(self) -> list[sympy.Symbol]:
+        """What a step reads beside the state: the past, the time, and a late feedback's push."""
+        return [*self.terms.outside, *self.history.push * self.terms.spec.late_control]
+
     def step(self) -> list[str]:
         moves = self._split_step() if self.multiplicative or self.halved else self._heun_step()
+        if self.terms.spec.layered:  # whose exact step needs them as they are in mid-step
+            early = [f"early_{it} = {it}" for it in self.external]
+            midway = (f"0.5 * (early_{it} + {it})" for it in self.external)
+            moves = [*early, *moves]
+            moves += [f"parts.keep(integers, at.MIDWAY + {k}, {it})" for k, it in enumerate(midway)]
         return [*self._average(), *self.history.begin_step(), *moves]
 
     def _average(self) -> list[str]:

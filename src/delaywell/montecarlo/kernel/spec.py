@@ -58,13 +58,20 @@ class KernelSpec(NamedTuple):
     # The history stores the feedback's push over a step, -a dt (x - x̂), and not x. That is valid
     # when the feedback has the only delay, and dt divides it.
     pushes: bool
-    walled: bool  # an end reflects, absorbs or repels
+    walled: bool  # an end reflects
     coordinate: Formula | None  # of the safe set; None for a basin in several variables
+    layered: bool = False  # an end is singular, and has a layer
+    floored: bool = False  # paths are held short of a natural end
 
     @property
     def watches_x(self) -> bool:
         """Whether the safe set is an interval of the only variable."""
         return [self.coordinate] == [Formula(name) for name in self.states.variables]
+
+    @property
+    def bounded(self) -> bool:
+        """Whether each step is followed by one at the boundaries."""
+        return self.walled or self.layered
 
     def of_safe_set(self) -> "KernelSpec":
         """Without all that the safe set's kernel does not read, so that equations share it."""

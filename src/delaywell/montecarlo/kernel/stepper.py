@@ -14,7 +14,7 @@ import sympy
 
 from delaywell.formulas.parsing import TIME
 from delaywell.formulas.symbolic import expanded, symbols
-from delaywell.montecarlo.kernel import first_passage, parts, random, walls
+from delaywell.montecarlo.kernel import bessel, first_passage, parts, random, walls
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel.scheme import Scheme
 from delaywell.montecarlo.kernel.spec import KernelSpec
@@ -33,6 +33,7 @@ def function_of(name: str, arguments: str, body: list[str], **own: Any) -> Calla
         "parts": parts,
         "random": random,
         "walls": walls,
+        "bessel": bessel,
         "first_passage": first_passage,
     }
     return define(source, name, namespace(at.LANES) | modules | own)
@@ -138,31 +139,38 @@ def _looks_back(scheme: Scheme) -> bool:
     return spec.watches_x and (spec.filter is not None or scheme.multiplicative)
 
 
-def _reflected(scheme: Scheme, step: list[str], square: str) -> list[str]:
-    """As `walls` derives. A distance over the coupling half way along it is a clearance.
+def _at_boundaries(scheme: Scheme) -> list[str]:
+    """What follows each step, from the row EARLIER, where an end needs more than the scheme.
 
-    Arrivals are drawn from the free path's bridge too, since an exit may lie just before the wall.
+    Arrivals are drawn from the free path's bridge, since an exit may lie just before a wall.
     """
-    if not scheme.terms.spec.walled:
-        return step
+    square = f"parts.deviate(integers, now + {2 * len(scheme.z)} + second)"
+    return [
+        "start, x0 = load(reals, at.EARLIER), load(reals, at.STATE)",
+        *scheme.history.read(),
+        *_watch_step(scheme, square),
+        *(_reflected(scheme, square) if scheme.terms.spec.walled else []),
+        *_note_clearance(scheme),
+    ]
+
+
+def _reflected(scheme: Scheme, square: str) -> list[str]:
+    """As `walls` derives. A distance over the coupling half way along it is a clearance."""
 
     def coupling(distance: str) -> str:
         return f"abs(splat({_coupling_at(scheme, f'fma(0.5, {distance}, wall)')}))"
 
     return [
-        "start = x0",
-        *step,
-        *_watch_step(scheme, f"parts.deviate(integers, {square})"),
         "wall, inwards, variance = walls.nearer(constants, start)",
-        f"reach, g = variance * parts.deviate(integers, {square}), {coupling('start - wall')}",
+        f"reach, g = variance * {square}, {coupling('start - wall')}",
         "before = maximum((start - wall) * inwards * (1.0 / g), 0.0)",
         f"free = (x0 - wall) * inwards * (1.0 / {coupling('x0 - wall')})",
         "touched = (4.0 * before * free < reach) | (free < 0.0)",
         "if any_lane(touched):",
         "    away = inwards * walls.pushed(before, free, reach)",
         f"    x0 = where(touched, fma(away, {coupling('away * g')}, wall), x0)",
-        "x0 = walls.inside(constants, start, x0)",
-        *_note_clearance(scheme),
+        "x0 = walls.inside(constants, x0)",
+        "store(reals, at.STATE, x0)",
     ]
 
 
@@ -195,8 +203,11 @@ def _step(scheme: Scheme) -> list[str]:
     return [
         "slot, step = first_slot, first_step",
         *loading(state),
-        *["store(reals, at.EARLIER + second, x0)"] * _looks_back(scheme),
-        *_reflected(scheme, [*fresh, *scheme.step()], f"now + {2 * len(scheme.z)} + second"),
+        *["store(reals, at.EARLIER + second, x0)"] * (_looks_back(scheme) and not spec.bounded),
+        *["store(reals, at.EARLIER, x0)"] * spec.bounded,
+        *fresh,
+        *scheme.step(),
+        *["x0 = walls.floored(constants, x0)"] * spec.floored,
         *(f"store(reals, at.STATE + {i}, {y})" for i, y in enumerate(state)),
         *(["if watching:", *indented(_watch_margin(scheme, "1", ""))] if smooth_margin else []),
     ]
@@ -208,7 +219,7 @@ def stepper(spec: KernelSpec) -> Callable[..., Any]:
     draws = [
         f"for number in range(0, {2 * len(scheme.z)}, 2):",
         *indented([keep.format("number", "box_muller")]),
-        *[keep.format(2 * len(scheme.z), "squared_radii")] * spec.walled,
+        *[keep.format(2 * len(scheme.z), "squared_radii")] * spec.bounded,
     ]
     loop = [
         "now, ahead = ahead, at.PASS_ROWS - ahead",
@@ -220,10 +231,15 @@ def stepper(spec: KernelSpec) -> Callable[..., Any]:
         "for second in range(taken):",
         *indented(["first_slot, first_step = slot, step", *_in_parts(_step(scheme))]),
     ]
+    if spec.layered:
+        exact = "call(int(constants[at.BESSEL]), (block_reals, block_integers, constants))"
+        loop += indented(["if bessel.any_in_layers(block_reals, constants):", f"    {exact}"])
+    if spec.bounded:
+        loop += indented(_in_parts(_at_boundaries(scheme)))
     entry = ["watching = first_passage.has_ends(block_reals)"]
     if scheme.history.handed:
         entry += _in_parts([*scheme.history.read(), *scheme.history.hand_on()])
-    if not spec.walled and (spec.watches_x or not spec.filter):  # the others watch at each step
+    if not spec.bounded and (spec.watches_x or not spec.filter):  # the others watch at each step
         loop += ["if watching:", *indented(_in_parts(_watch(scheme)))]
     if not spec.filter:
         clock = scheme.history.read() * spec.states.timed
@@ -239,3 +255,24 @@ def stepper(spec: KernelSpec) -> Callable[..., Any]:
         "block_integers[at.SLOT], block_integers[at.STEP] = slot, step",
     ]
     return function_of("advance", ARGUMENTS, body, **IN_PARTS)
+
+
+def coefficients(spec: KernelSpec) -> Callable[..., Any]:
+    """The kernel that gives `bessel` Itô's controlled drift and σ²g², at the states in PROBE."""
+    scheme = Scheme(SymbolicTerms(spec))
+    terms, (x,), (push,) = scheme.terms, scheme.terms.x, scheme.history.push
+    control = push / terms.dt if spec.late_control else terms.gain * (terms.shift[0] - x)
+    rows = {x: at.PROBE} | {it: at.MIDWAY + k for k, it in enumerate(scheme.external)}
+    found = {
+        at.PROBE_DRIFT: terms.ito_drift(0) + control,
+        at.PROBE_NOISE: terms.sigma**2 * terms.noise[0][0] ** 2,
+    }
+    body = [
+        *terms.preamble(),
+        *(f"{it} = reinterpret(load(integers, {row}), np.float64)" for it, row in rows.items()),
+        *(
+            f"store(integers, {row}, reinterpret(splat({scheme.show(it)}), np.int64))"
+            for row, it in found.items()
+        ),
+    ]
+    return function_of("coefficients", "integers, constants", body)

@@ -16,7 +16,7 @@ from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel.spec import KernelSpec
 
 # The state reflected back inside the walls, named as a kernel calls it.
-folded = sympy.Function("walls.folded")
+folded, clamped = sympy.Function("walls.folded"), sympy.Function("bessel.clamped")
 
 
 def _roots(expression: sympy.Expr) -> set[sympy.Expr]:
@@ -67,8 +67,12 @@ class SymbolicTerms:
                 ]
         couplings = [g for row in self.noise[: self.size] for g in row]
         self._root_bases = {root.base for g in couplings for root in _roots(g)}
+        self.written_drift = self.drift
         if spec.ito:
             self.drift = [f - self._induced_drift(i) for i, f in enumerate(self.drift)]
+
+    def ito_drift(self, i: int) -> sympy.Expr:
+        return self.written_drift[i] + (0 if self.spec.ito else self._induced_drift(i))
 
     def _induced_drift(self, i: int) -> sympy.Expr:
         """What Stratonovich's noise adds to Itô's drift. The past has no share in it."""
@@ -89,9 +93,9 @@ class SymbolicTerms:
         """Mirrored where a step may overshoot: at a wall, and at the zero of a coupling's root."""
         overshot = {root for root in _roots(expression) if root.base in self._root_bases}
         expression = expression.xreplace({e: mirrored(e) for e in overshot})
-        if not self.spec.walled:
-            return expression
-        return expression.xreplace({self.x[0]: folded(sympy.Symbol("constants"), self.x[0])})
+        x, constants = self.x[0], sympy.Symbol("constants")
+        x = folded(constants, x) if self.spec.walled else x
+        return expression.xreplace({self.x[0]: clamped(constants, x) if self.spec.layered else x})
 
     def preamble(self) -> list[str]:
         """Lines that load the run-time constants, before the loop over steps."""

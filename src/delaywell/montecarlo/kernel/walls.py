@@ -36,9 +36,10 @@ def pushed(before: Lanes, free: Lanes, reach: Lanes) -> Lanes:
 
 
 @inlined
-def inside(constants: Pointer, start: Lanes, x: Lanes) -> Lanes:
-    """A path that started the step on an absorbing end stays there."""
-    x = minimum(constants[at.UPPER_WALL], maximum(constants[at.LOWER_WALL], x))
-    return where(
-        (start <= constants[at.LOWER_TRAP]) | (start >= constants[at.UPPER_TRAP]), start, x
-    )
+def inside(constants: Pointer, x: Lanes) -> Lanes:
+    return minimum(constants[at.UPPER_WALL], maximum(constants[at.LOWER_WALL], x))
+
+
+@inlined
+def floored(constants: Pointer, x: Lanes) -> Lanes:
+    return minimum(constants[at.UPPER_FLOOR], maximum(constants[at.LOWER_FLOOR], x))

@@ -8,9 +8,9 @@ import numpy as np
 
 from delaywell.arrays import Array, Interval
 from delaywell.checks import rounded
-from delaywell.errors import InputError, SolverError
+from delaywell.errors import SolverError
 from delaywell.model.problem import Problem
-from delaywell.montecarlo.diagnostics import past_a_wall
+from delaywell.montecarlo.diagnostics import check_walls
 from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.kernel import restart_layout as my
 from delaywell.montecarlo.splitting.ensemble import Ensemble
@@ -26,7 +26,6 @@ CYCLES = 50  # local times, at least, over which a limit cycle is averaged
 LONGEST_PILOT = 2**19  # steps
 SETTLING_MEMORIES = 3  # a memory is 1.6 relaxation times, so a settled path keeps 1% of its start
 DWELLING = 0.9  # the least share of paths that a region keeps for one settling time
-MOST_BEYOND_WALL = 1e-3
 
 
 class SampledSet(NamedTuple):
@@ -109,7 +108,7 @@ def _dwell(
     settled = min(SETTLING_MEMORIES * memory, SAMPLES) - 1
     if inside[settled].mean() < DWELLING:
         return []
-    _check_walls(space, samples[0])
+    check_walls(equation, samples[0])
 
     labels = []
     can_be_away = math.isfinite(space.exits[well > space.home]) and well != space.home
@@ -135,16 +134,6 @@ def _dwell(
 def _lasts(table: Array, basin: Interval, settled: int, label: int) -> bool:
     inside = _within(table[my.FEATURES], basin)[settled]
     return bool((table[my.OF_LABEL, : settled + 1, inside] == label).all(axis=1).mean() > DWELLING)
-
-
-def _check_walls(space: StateSpace, x: Array) -> None:
-    for wall, beyond in zip(space.equation.boundaries.walls, (np.less, np.greater), strict=True):
-        if (share := beyond(x, wall).mean()) > MOST_BEYOND_WALL:
-            raise InputError(
-                f"Paths spend {share:.1%} of their time beyond {wall:g}, where the model ends. "
-                + past_a_wall(space.equation, wall),
-                "domain_cuts_density",
-            )
 
 
 def relaxation_time(problem: Problem, well: float) -> float:

@@ -126,7 +126,7 @@ def state_space_of(problem: Problem, equation: SDDE, loss: str | None = None) ->
     if len(wells) > MOST_WELLS:
         loss = f"The drift has more than {MOST_WELLS} wells, too many to weigh"
     elif equation.boundaries.loss and not drains.any():
-        loss = loss or equation.boundaries.loss.rsplit(", so ")[0].rstrip(".")
+        loss = loss or equation.boundaries.loss
     restarts = bool(has_exit.any() and (loss or (drains.any() and has_exit[drains].all())))
     if drains.any():
         nearest = min(brink, key=lambda x: abs(x - model.landscape.well))

@@ -11,7 +11,9 @@ Their standard errors are near 0.07% unless one is given.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,7 +26,7 @@ from delaywell.montecarlo.timestep.slopes import (
     induced_slopes,
     signed_slopes,
     slopes,
-    slopes_ahead,
+    states_ahead,
     steepest_secant,
 )
 
@@ -74,6 +76,8 @@ LEAST_ON_GRID = 0.7
 MOST_POINTS = 8192  # at which eigenvalues are found
 # Steps are rounded down to one of these in each decade. They are about 10^(1/10) apart.
 STEP_LADDER = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8)
+
+T = TypeVar("T")
 
 
 def step_on_grid(dt: float, delay: float) -> float:
@@ -181,17 +185,15 @@ class Rates:
     def at(cls, equation: SDDE, points: Array, time: float = 0.0, flat: float = 0.0) -> "Rates":
         """A typical rate of no more than `flat` says nothing, and the well's stands in for it."""
         states, noise = np.split(points, [equation.size])
+        rules, visited = equation.boundaries, states
+        states = rules.off_the_ends(states, equation.scales.relaxation_rate)
         jacobian, coupling = slopes(equation.dynamics, states, time)
+        if any(rules.layers) and rules.smooth_drift:
+            jacobian = slopes(equation.dynamics, visited, time)[0]
         coupling = equation.sigma * coupling
         spreading, jumps = _spreading(equation, coupling), equation.dynamics.jumps
         least = max(equation.scales.least_rate, _across_jumps(equation, states) if jumps else 0.0)
-        shortening = (
-            JUMP_SHORTENING
-            if jumps
-            else WALL_SHORTENING
-            if any(equation.boundaries.reflecting)
-            else 1
-        )
+        shortening = JUMP_SHORTENING if jumps else WALL_SHORTENING if any(rules.reflecting) else 1
 
         def rates(matrices: Array) -> tuple[float, float]:
             rate = _rates_of(equation, matrices) + abs(equation.gain)
@@ -206,7 +208,7 @@ class Rates:
             return white
         slow, fast, of_filter = equation.filter.rates(noise[:, :: max(1, noise.shape[1] // 512)])
         return cls(
-            *rates(jacobian + (coupling * np.abs(noise)[:, None]).sum(axis=1)),
+            *rates(jacobian + (coupling * np.abs(noise)[: coupling.shape[1], None]).sum(axis=1)),
             spreading=spreading + of_filter,
             white=False,
             filter_slow=slow,
@@ -262,10 +264,33 @@ def step_for_hidden(
 
     Pilot paths cannot show such a place behind a kink, since too long a step throws them out of it.
     """
-    ahead = slopes_ahead(equation.dynamics, points[: equation.size], dt, equation.kick(dt), time)
-    rate = float(_rates_of(equation, ahead).max())
+    ahead = states_ahead(equation.dynamics, points[: equation.size], dt, equation.kick(dt), time)
+    ahead = equation.boundaries.off_the_ends(ahead, equation.scales.relaxation_rate)
+    rate = float(_rates_of(equation, slopes(equation.dynamics, ahead, time)[0]).max())
     return round_step(EXTREME_STEP / rate) if rate * dt > stable else math.inf
 
 
 def approach_step(rate: float) -> float:
     return round_step(APPROACH_STEP / rate) if rate else math.inf
+
+
+def until_resolved(
+    equation: SDDE, dt: float, pilot: Callable[[float], T | float], retries: int
+) -> T:
+    """What a pilot finds at the first step that it accepts, beginning with `dt`.
+
+    A pilot that has met higher rates returns a shorter step instead. If its paths diverge, the step
+    is cut by four, at most `retries` times. If the drift itself can carry them off, once is enough
+    to show that the step is not at fault.
+    """
+    found: T | float = step_for(equation, dt)
+    while isinstance(found, float):
+        dt = found
+        try:
+            found = pilot(dt)
+        except SolverError as error:
+            if not retries or error.cause not in ("diverged", "not_normalisable", "too_many_steps"):
+                raise
+            retries = 0 if error.cause == "not_normalisable" else retries - 1
+            found = step_for(equation, dt / 4)
+    return found

@@ -61,11 +61,10 @@ def induced_slopes(dynamics: Dynamics, states: Array, way: float, time: float) -
     return total / (2 * way)
 
 
-def slopes_ahead(dynamics: Dynamics, states: Array, dt: float, kick: float, time: float) -> Array:
-    """Sizes of the drift's slopes where a step from the states may end."""
+def states_ahead(dynamics: Dynamics, states: Array, dt: float, kick: float, time: float) -> Array:
+    """Where a step from the states may end."""
     drift, coupling = _values(dynamics, states, time)
     spread = KICKS * kick * np.abs(coupling).sum(axis=1)
     ends = np.hstack([states + dt * drift + side * spread for side in (-1, 1)])
     # A formula may have a pole at an end of the support.
-    ends = np.clip(ends, *((np.tile(states, 2) + end) / 2 for end in dynamics.support))
-    return slopes(dynamics, ends, time)[0]
+    return np.asarray(np.clip(ends, *((np.tile(states, 2) + end) / 2 for end in dynamics.support)))

@@ -90,7 +90,7 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
                 raise InputError("rescaled needs a potential, not a drift (Theorem 1). Drop it.")
             system, noise = entry.build()
             rescale(system, noise, Control(entry.gain, entry.delay, entry.shift or "target"))
-        check("simulate_system", problem := Problem(*entry.build()))
+        check("mc", problem := Problem(*entry.build()))
         sdde_of(problem)
         return entry
     if key == "trajectories":
