@@ -66,5 +66,13 @@ class SolverError(DelaywellError, RuntimeError):
     """The computation ran, but its result cannot be trusted."""
 
 
+class NoStationaryDensity(SolverError):
+    """The density cannot be normalised. A caller with a better remedy quotes only `finding`."""
+
+    def __init__(self, finding: str, remedy: str = "") -> None:
+        super().__init__(f"{finding} {remedy}".strip(), "not_normalisable")
+        self.finding = finding
+
+
 class ValidityWarning(UserWarning):
     """A result was computed where its assumptions are strained."""

@@ -198,7 +198,7 @@ def test_a_target_on_a_hilltop_is_held_if_the_delay_allows():
         ({"drift": "x"}, 0.1, "target", "no_safe_region"),
         ({"drift": "sin(t) - x", "safe": (None, 1)}, 0.1, "target", "depends_on_time"),
         ({"drift": "-x(t - 1)", "safe": (None, 1)}, 0.1, "cancel", "delayed_terms"),
-        ({"drift": "-2*x - x^2"}, 0.1, "target", "not_normalisable"),
+        ({"drift": "-2*x - x^2"}, 1.5, "target", "not_normalisable"),
     ],
 )
 def test_what_cannot_be_designed_for_is_refused_with_its_cause(model, delay, shift, cause):

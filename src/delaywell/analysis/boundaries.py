@@ -94,6 +94,7 @@ class Boundary:
     mass_power: float = -math.inf  # n. At an infinite end, moments of order -n and up are infinite
     noise_power: float = 0.0  # p
     pull: float = 0.0  # D
+    crossed: bool = False  # the noise vanishes there, and the drift points out through it
     # The rest is for an end that keeps paths, behind a barrier of the density of y.
     barrier: float = math.nan
     depth: float = 0.0  # the e-folds by which that density falls from its top to the barrier
@@ -183,13 +184,13 @@ def _classified(diffusion: Diffusion, end: End, start: float) -> Boundary | None
     return Boundary(end.position, kind if fast else "natural", action, n, p, pull)
 
 
-def _action(diffusion: Diffusion, end: End, found: Boundary, outwards: float) -> Action:
+def _with_action(diffusion: Diffusion, end: End, found: Boundary, outwards: float) -> Boundary:
     """For a finite end without a reflecting wall."""
     if end.kind == "wall":
-        return "returns" if found.pull < 0 else "passes"
+        return replace(found, action="returns" if found.pull < 0 else "passes")
     push = outwards * (end.drift + feedback(diffusion.gain, end.position, diffusion.shift))
     absorbs = found.kind == "regular" and (push > 0 or (diffusion.ito and not push))
-    return "keeps" if absorbs else found.action
+    return replace(found, action="keeps" if absorbs else found.action, crossed=bool(push > 0))
 
 
 def _way_to(end: float, start: float, length: float) -> Array:
@@ -235,9 +236,17 @@ def _behind_its_barrier(
 
 
 def boundary_at(
-    diffusion: Diffusion, landscape: Landscape, upper: bool, reflects: bool, timed: bool = False
+    diffusion: Diffusion,
+    landscape: Landscape,
+    upper: bool,
+    reflects: bool,
+    timed: bool = False,
+    with_barrier: bool = True,
 ) -> Boundary:
-    """`reflects` says that the user made this end a reflecting wall."""
+    """`reflects` says that the user made this end a reflecting wall.
+
+    The search for the barrier is most of the cost, and a sweep can do without it.
+    """
     end, outwards = (landscape.upper, 1.0) if upper else (landscape.lower, -1.0)
     if end.kind == "horizon":  # wells go on for ever, and hold paths for as long as any run lasts
         return Boundary(outwards * math.inf, "natural", "returns")
@@ -250,10 +259,12 @@ def boundary_at(
         if reflects and end.kind == "wall" and found.kind != "exit":
             return replace(found, action="returns")
         if end.kind != "open":
-            found = replace(found, action=_action(diffusion, end, found, outwards))
+            found = _with_action(diffusion, end, found, outwards)
         if found.keeps and timed:
             return replace(found, remote=True)
-        return _behind_its_barrier(diffusion, found, landscape, start) if found.keeps else found
+        if found.keeps and with_barrier:
+            return _behind_its_barrier(diffusion, found, landscape, start)
+        return found
 
 
 class Boundaries(NamedTuple):

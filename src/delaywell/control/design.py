@@ -31,11 +31,18 @@ from delaywell.control.objective import (
     theory_choices,
     tradeoff,
 )
-from delaywell.errors import DelaywellError, InputError, SolverError
+from delaywell.errors import DelaywellError, InputError, NoStationaryDensity, SolverError
 from delaywell.results.density import Density
-from delaywell.results.design import Design, Simulated, measured_risk, risk_bound, risk_was_measured
+from delaywell.results.design import (
+    Design,
+    Simulated,
+    has_settled,
+    is_long_lived,
+    measured_risk,
+    risk_bound,
+    risk_was_measured,
+)
 from delaywell.results.histogram import Histogram
-from delaywell.theory.boundaries import NoStationaryDensity
 
 # The first gain to be simulated lies above the least, to leave room for the sampling error. It aims
 # at a risk that is lower by the share ROOM, within these two ratios of gains. Halving or doubling
@@ -196,7 +203,7 @@ def _obstacle(search: GainSearch, max_risk: float, safest: float) -> Choice:
     least, defect = search.curve(safest).risk, search.curve.defect(safest)
     more = "Give more paths, or allow" if isinstance(simulated, Histogram) else "Allow"
     names_bound = False
-    if not simulated.stationary:
+    if not has_settled(simulated):
         why = f"The safest gain is {safest:g}."
     elif least > max_risk and not 0 < simulated.risk <= max_risk:
         names_bound = True
@@ -229,7 +236,7 @@ def choose_safest(search: GainSearch) -> Choice:
     simulated, defect = search.trial(gain), search.curve.defect(gain)
     if defect:
         conclusion += f" But its density has {defect}. {search.remedy(gain)}."
-    met = simulated.stationary and defect != DEFECTS["bimodal"]
+    met = has_settled(simulated) and defect != DEFECTS["bimodal"]
     return Choice(gain, met, conclusion, names_bound)
 
 
@@ -276,12 +283,15 @@ def _under_stronger_noise(search: GainSearch) -> Choice:
 
 
 def _risks(full: Density | None, simulated: Simulated) -> str:
-    if not simulated.stationary:
+    if not has_settled(simulated):
         return "Its simulation did not become stationary, so it is not confirmed."
     if not risk_bound(simulated):
         return "The model has no unsafe region, so there is no risk. Give `safe` to set one."
     solved = f"{full.risk:.3g} by the method 'full', and " if full and full.risk > 1e-200 else ""
-    return f"Its risk is {solved}{measured_risk(simulated)} in simulation."
+    risks = f"{solved}{measured_risk(simulated)} in simulation."
+    if is_long_lived(simulated):
+        return f"Paths are lost in the end, but slowly. Its long-lived risk is {risks}"
+    return f"Its risk is {risks}"
 
 
 def _choice(search: GainSearch) -> Choice:

@@ -126,8 +126,9 @@ class Trials(Generic[Candidate]):
         common = expected >= max(COMMON, (SCATTER / LOOSEST) ** 2 / paths)
         if not self.can_split:
             return self._direct(candidate, paths)
-        direct = None
-        if common or bound_serves or np.isinf(self.problem_at(candidate).safe).all():
+        direct, problem = None, self.problem_at(candidate)
+        # Only splitting measures a long-lived risk.
+        if (common or bound_serves or np.isinf(problem.safe).all()) and not problem.long_lived:
             direct = self._direct(candidate, paths)
             rough = risk_was_measured(direct) and direct.risk_stderr > ROUGH * direct.risk
             if direct.stationary and not (common and (rough or direct.risk == 0)):

@@ -23,10 +23,16 @@ from delaywell.errors import DelaywellError, SolverError
 from delaywell.model.problem import Problem
 from delaywell.montecarlo.runner import Sampling
 from delaywell.results.density import Density
-from delaywell.results.design import Simulated, risk_bound, risk_was_measured
+from delaywell.results.design import (
+    Simulated,
+    has_settled,
+    risk_bound,
+    risk_was_measured,
+)
 from delaywell.theory.closure.stationary import stationary_density, with_cancelling_shift
 from delaywell.theory.closure.sweep import first_gains, is_clean, over_gains
 from delaywell.theory.full.density import full_density
+from delaywell.theory.full.existence import check_not_lost
 from delaywell.theory.full.refinement import NEGLIGIBLE_RISK
 from delaywell.theory.validity import theory_warning
 
@@ -119,7 +125,7 @@ class RiskValue(NamedTuple):
 def _simulated_point(simulated: Simulated) -> RiskValue:
     if risk_was_measured(simulated):
         return RiskValue(simulated.risk, simulated.risk_stderr / simulated.risk)
-    if not simulated.stationary or risk_bound(simulated) == 1:
+    if not has_settled(simulated) or risk_bound(simulated) == 1:
         why = simulated.warning or "The simulation did not become stationary."
         return RiskValue(math.inf, failure=SolverError(why, "not_stationary"))
     return RiskValue(0.0)
@@ -174,7 +180,9 @@ class RiskCurve:
         if "full" not in self.request.methods:
             return None
         problem = self.request.at(gain)
-        density = full_density(with_cancelling_shift(problem), effort=EFFORT, slack=SLACK)
+        shifted = with_cancelling_shift(problem)
+        check_not_lost(shifted)  # a density may outlive a risk whose edge is on the barrier
+        density = full_density(shifted, effort=EFFORT, slack=SLACK)
         risk, error = density.risk, density.risk_error
         if density.error > WORST_ERROR or error > WORST_RISK_ERROR * risk or not self.trusted:
             self.rough_risks[gain] = risk

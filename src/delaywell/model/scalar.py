@@ -191,6 +191,12 @@ class Model(Dynamics):
         """Whether each end of the support is a reflecting wall."""
         return self._reflect(*self.support)
 
+    @property
+    def noisy_walls(self) -> tuple[bool, bool]:
+        """As `reflecting`, less any end where the noise vanishes and leaves nothing to reflect."""
+        (lower, upper), landscape = self.reflecting, self.landscape
+        return lower and landscape.lower.kind == "wall", upper and landscape.upper.kind == "wall"
+
     def _reflect(self, *ends: float) -> tuple[bool, bool]:
         lower, upper = (
             self.boundary is not None and math.isfinite(end) and end == bound

@@ -33,15 +33,25 @@ DESIGN_COLUMNS = (
 )
 
 
+def is_long_lived(simulated: Simulated) -> bool:
+    """Whether its risk is the quasi-stationary one, of the paths that have not yet been lost."""
+    return bool(getattr(simulated, "long_lived", False))
+
+
+def has_settled(simulated: Simulated) -> bool:
+    """Whether its risk has a meaning: a stationary or a long-lived one."""
+    return simulated.stationary or is_long_lived(simulated)
+
+
 def risk_was_measured(simulated: Simulated) -> bool:
-    return simulated.stationary and simulated.risk > 0
+    return has_settled(simulated) and simulated.risk > 0
 
 
 def risk_bound(simulated: Simulated) -> float:
     """What a simulation shows the risk to be under."""
     if risk_was_measured(simulated):
         return simulated.risk + CONFIDENCE * simulated.risk_stderr
-    if not simulated.stationary:
+    if not has_settled(simulated):
         return 1.0
     if np.isinf(simulated.problem.safe).all():
         return 0.0
@@ -97,7 +107,7 @@ class Design(Result):
             "shift_mode": self.control.shift_mode,
             "simulation": "mc" if isinstance(simulated, Histogram) else "rare",
         }
-        if simulated.stationary:
+        if has_settled(simulated):
             row |= {name: getattr(simulated, name) for name in ESTIMATES}
             row["risk_bound"] = risk_bound(simulated)
             if row["risk_bound"] and not measured:
@@ -122,7 +132,7 @@ class Design(Result):
     def columns(self) -> dict[str, Any]:
         """M=2's curves, then the true one, then the simulated point at the chosen gain."""
         simulated, point = self.simulated, self._simulated_row()
-        if simulated.stationary:
+        if has_settled(simulated):
             point["regime"] = simulated.regime
             if isinstance(simulated, Histogram):
                 point["peak_drift"] = simulated.peak - self.problem.model.target

@@ -14,15 +14,23 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from delaywell.analysis.boundaries import Diffusion, boundary_at
 from delaywell.arrays import Array
-from delaywell.errors import DelaywellError, InputError, SolverError
+from delaywell.errors import DelaywellError, InputError, NoStationaryDensity, SolverError
 from delaywell.model.forcing import time_factor
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.results.curves import cumulative
 from delaywell.results.density import Density
-from delaywell.theory.boundaries import NoStationaryDensity
-from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE, sweep
+from delaywell.theory.closure.kernel import layout as at
+from delaywell.theory.closure.sweep import (
+    CUT_ERROR,
+    CUT_TEXT,
+    CUT_WARNING,
+    DEFAULT_TOLERANCE,
+    Sweep,
+    sweep,
+)
 from delaywell.theory.closure.workspace import Workspace, gauss_rule
 
 # These two shape only the drawn density. The risk and the moments come from the quadrature.
@@ -52,8 +60,8 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
     ),
     "unresolved": (
         SolverError,
-        "The density cannot be resolved in double precision: the noise is too weak, or the "
-        "formulas too rough. Raise sigma, or smooth the model.",
+        "The quadrature cannot resolve the density in double precision. That happens where the "
+        "noise is too weak, or the formulas too rough. Raise sigma, or smooth the model.",
     ),
     "no_cancelling_shift": (
         SolverError,
@@ -67,18 +75,30 @@ FAILURES: dict[str, tuple[type[DelaywellError], str]] = {
 }
 
 
-def _loss(model: Model, upper: bool) -> NoStationaryDensity:
-    """Why there is no stationary density, when the state is lost at this end of the support."""
-    landscape = model.landscape
-    end, barrier = landscape.upper if upper else landscape.lower, landscape.last_barriers[upper]
-    if end.kind == "zero":
-        outcome = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
-    elif math.isfinite(barrier):
-        outcome = f"the mass leaks over the barrier at x = {barrier:g}, and runs off to infinity"
-    else:
-        outcome = "the drift is too weak to hold the mass, which leaks away to infinity"
+def cut_warning(mass: float) -> str | None:
+    """For the mass that would lie beyond an end of the domain. Much of it is an error."""
+    if mass > CUT_ERROR:
+        raise InputError(FAILURES["domain_cuts_density"][1], "domain_cuts_density")
+    return CUT_TEXT.format(mass) if mass > CUT_WARNING else None
+
+
+def _loss(model: Model, solved: Sweep) -> NoStationaryDensity:
+    """Why the only problem of this sweep has no stationary density."""
+    upper = bool(solved.leaks.argmax())
+    sigma, gain, shift, power = solved.problems[0, [at.SIGMA, at.GAIN, at.GIVEN_SHIFT, at.G_POWER]]
+    shift = model.target if math.isnan(shift) else shift
+    diffusion = Diffusion(model.terms, sigma, power == 2, gain, shift)
+    end = boundary_at(diffusion, model.landscape, upper, model.reflecting[upper])
+    if not end.keeps:  # endless wells, or a tail that only the closure makes too heavy
+        return NoStationaryDensity(
+            "The density cannot be normalised: its mass runs off to an end of the support.",
+            "Lower sigma, raise the gain, or check that the drift confines the state.",
+        )
+    cause = f"the state {end.loss('x')}"
+    if math.isinf(end.position) and math.isnan(end.barrier):
+        cause += ", since the drift is too weak to hold it"
     return NoStationaryDensity(
-        f"The density cannot be normalised, so there is no stationary state: {outcome}.",
+        f"The density cannot be normalised, so there is no stationary state: {cause}.",
         "Raise the gain, follow the transient with evolve, or simulate the escape rate.",
     )
 
@@ -95,12 +115,7 @@ def stationary_density(
     parameters = noise.sigma, noise.s_cor, control.gain, control.delay, control.shift
     solved = sweep(model, *parameters, method, tol, workspace, noise.calculus)
     if (cause := solved.status[0]) == "not_normalisable":
-        if solved.leaks.max() > 0:
-            raise _loss(model, upper=bool(solved.leaks.argmax()))
-        raise NoStationaryDensity(
-            "The density cannot be normalised: its mass runs off to an end of the support.",
-            "Lower sigma, raise the gain, or check that the drift confines the state.",
-        )
+        raise _loss(model, solved)
     if cause != "ok":
         error, message = FAILURES[cause]
         raise error(message, cause)

@@ -18,12 +18,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from delaywell import checks
+from delaywell.analysis.boundaries import Diffusion, boundary_at
+from delaywell.analysis.stability import feedback
 from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.results.density import classify
 from delaywell.theory import validity
-from delaywell.theory.boundaries import absorbs_in_ito, reflecting_walls
 from delaywell.theory.closure.kernel import layout as at
 from delaywell.theory.closure.workspace import Workspace
 
@@ -38,6 +39,7 @@ DEFAULT_TOLERANCE = 1e-8
 # The density where the mesh ends, times the standard deviation, is about the mass that is cut off.
 # These are the amounts that earn a refusal and a warning: conventions, stated in docs/numerics.md.
 CUT_ERROR, CUT_WARNING = 1e-3, 1e-6
+CUT_TEXT = "The domain cuts off about {:.0e} of the mass. Widen it."
 # Below this a risk has lost its digits to underflow, and this bound is given in its place.
 RISK_FLOOR = 1e-250
 # Where mass leaks over a barrier, a risk must be so many times the mass at the barrier. Then it
@@ -107,7 +109,7 @@ def _has_risk(model: Model) -> bool:
 def _warning_texts(model: Model, cut: float, leak: float, risk: float) -> list[str]:
     texts, unheld = [], np.isnan(risk) and _has_risk(model)
     if cut > CUT_WARNING:
-        texts.append(f"The domain cuts off about {cut:.0e} of the mass. Widen it.")
+        texts.append(CUT_TEXT.format(cut))
     if leak > RISK_FLOOR or unheld:
         texts.append(
             "The mass slowly leaks away for good, so this density is long-lived, not stationary."
@@ -134,7 +136,7 @@ def _validated(model: Model, status: NDArray[Any], problems: Array, values: Arra
             values[:, at.LOWER_DENSITY + side] * spread,
             values[:, at.LOWER_OUTCOME + side],
         )
-        if end.kind == "wall" and not reflecting_walls(model)[side]:
+        if end.kind == "wall" and not model.noisy_walls[side]:
             cut += mass
         elif end.kind == "horizon":
             status[mass > CUT_WARNING] = "not_normalisable"
@@ -155,6 +157,27 @@ def _validated(model: Model, status: NDArray[Any], problems: Array, values: Arra
         values[:, at.MOMENT] = np.nan  # ζ has a delta function, which no quadrature sees
     values[status != "ok"] = np.nan
     return Sweep(model, status, problems, values, cut, leaks)
+
+
+def _absorbed(model: Model, problems: Array) -> NDArray[np.bool_]:
+    """For each problem and end, whether Itô paths stop there, because drift and noise both vanish.
+
+    The kernel sees only whether the closed form has a finite mass, and at a regular boundary it
+    has, although every path ends up there. Demographic noise is the usual example.
+    """
+    landscape, absorbed = model.landscape, np.zeros((len(problems), 2), dtype=bool)
+    numbers = problems[:, [at.SIGMA, at.GAIN, at.GIVEN_SHIFT]]
+    for side, end in enumerate((landscape.lower, landscape.upper)):
+        if end.kind != "zero":
+            continue
+        at_rest = end.drift + feedback(numbers[:, 1], end.position, numbers[:, 2]) == 0
+        distinct, rows = np.unique(numbers[at_rest], axis=0, return_inverse=True)
+        diffusions = (Diffusion(model.terms, sigma, True, *control) for sigma, *control in distinct)
+        ends = [
+            boundary_at(it, landscape, bool(side), False, with_barrier=False) for it in diffusions
+        ]
+        absorbed[at_rest, side] = np.array([it.keeps and it.reachable for it in ends])[rows.ravel()]
+    return absorbed
 
 
 def sweep(
@@ -202,10 +225,8 @@ def sweep(
     values = np.full((len(sigma), at.OUTPUT_COUNT), np.nan)
     values[solvable] = workspace.run(problems[solvable])
     status[solvable] = np.array(at.CAUSES, dtype=object)[values[solvable, at.STATUS].astype(int)]
-    for upper in (False, True):
-        # However little of the closed form lies near such an end, all of the mass ends up on it.
-        if g_power == 2 and absorbs_in_ito(model, upper):
-            values[solvable & (gain == 0), at.LOWER_OUTCOME + upper] = at.LOST
+    if g_power == 2:
+        values[:, at.LOWER_OUTCOME :][_absorbed(model, problems)] = at.LOST
 
     # The shift makes p' vanish at the target, but that can be a valley.
     spread = np.sqrt(np.abs(values[:, at.VARIANCE]))

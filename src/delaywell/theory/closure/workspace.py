@@ -18,7 +18,6 @@ from delaywell.arrays import Array
 from delaywell.files import source_digest
 from delaywell.model.scalar import Model
 from delaywell.native.loader import Kernel, aligned, load_kernel
-from delaywell.theory.boundaries import reflecting_walls
 from delaywell.theory.closure.kernel import layout as at
 
 
@@ -81,7 +80,7 @@ def _core_end(marks: Array, end: End, reflects: bool, equilibrium: float, well: 
 @lru_cache(maxsize=64)
 def _geometry(model: Model) -> Array:
     landscape = model.landscape
-    ends, walls = (landscape.lower, landscape.upper), reflecting_walls(model)
+    ends, walls = (landscape.lower, landscape.upper), model.noisy_walls
     # The mesh grows out of a point inside the support, so it steps off a well that is on a wall.
     home = landscape.well
     home += landscape.length / 2 * ((home == ends[0].position) - (home == ends[1].position))

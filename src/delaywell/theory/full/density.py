@@ -19,20 +19,24 @@ from scipy.special import ndtr
 from delaywell.analysis.landscape import DRIFT
 from delaywell.analysis.stability import feedback, linear_variance
 from delaywell.arrays import Array
-from delaywell.errors import InputError, SolverError
+from delaywell.errors import SolverError
 from delaywell.model.problem import Problem
 from delaywell.results.density import Density, classify
-from delaywell.theory.closure.stationary import FAILURES, GRID_POINTS, stationary_density
-from delaywell.theory.closure.sweep import CUT_ERROR, CUT_WARNING, DEFAULT_TOLERANCE
-from delaywell.theory.full.initial_guess import InitialGuess, initial_guess
+from delaywell.theory.closure.stationary import GRID_POINTS, cut_warning, stationary_density
+from delaywell.theory.closure.sweep import DEFAULT_TOLERANCE
+from delaywell.theory.full.existence import as_long_lived, with_walls_on_barriers
+from delaywell.theory.full.initial_guess import DEEPEST, InitialGuess, initial_guess
 from delaywell.theory.full.profile import POINTS, Profile
 from delaywell.theory.full.refinement import (
     AIM,
     LIMIT,
+    LONG_FILTER,
     NEGLIGIBLE_DELAY,
     NEGLIGIBLE_RISK,
+    Obstacle,
     Solution,
     best_solution,
+    first_states,
 )
 from delaywell.theory.grid import agreed_sign_changes
 
@@ -162,6 +166,15 @@ CROSSING = AIM  # a warning is due if the paths that are not followed have this 
 TAIL_SHARE = 2 * AIM  # of a moment, that may lie beyond the grid
 
 
+OBSTACLES = {
+    "tails": "The method 'full' cannot follow it far enough into a tail, or to a remote well.",
+    "degree": "The state's velocity and recent past are too far from Gaussian for the expansion of "
+    "the method 'full'.",
+    "filter": "At this gain the delay is so long that its history needs more variables than the "
+    "method 'full' can afford.",
+}
+
+
 def _best(guess: InitialGuess, effort: float, slack: float) -> Solution | None:
     best = best_solution(guess, True, effort)
     if best is None or (best.excess > slack and best.profile.risk < NEGLIGIBLE_RISK):
@@ -191,21 +204,31 @@ def _crossing(guess: InitialGuess, q: Array, log_p: Array) -> str | None:
     return None
 
 
+def _obstacle(guess: InitialGuess, best: Solution | None) -> Obstacle:
+    """What kept the refinement from its limits."""
+    bulk = np.flatnonzero(guess.log_p > math.log(AIM))
+    if guess.log_p[bulk[0] : bulk[-1]].min(initial=0) < -DEEPEST:  # a barrier between two wells
+        return "tails"
+    if best is not None:
+        # While much mass is missing, stages differ by their spans, and not by their degrees.
+        return "tails" if best.profile.tails.sum() > LIMIT else best.obstacle
+    # Either the first stages cost too much, or they all broke down.
+    long_filter = first_states(guess) >= LONG_FILTER - bool(guess.equation.s_cor)
+    return "filter" if long_filter else "degree"
+
+
 def _unresolved(guess: InitialGuess, best: Solution | None) -> SolverError:
     reached = "The density did not converge"
     if best is not None and best.errors[0] <= LIMIT:
         reached = "The density converged, but its risk did not"
     elif best is not None:
-        _cut_off(guess, best.profile)
-    cause = _crossing(guess, guess.q, guess.log_p) or (
-        "For the method 'full' the feedback is too near to instability, the delay or the noise's "
-        "memory too long, or a tail or a second well too remote."
-    )
+        cut_warning(_cut_off(guess, best.profile))  # raises if the domain is to blame
+    cause = _crossing(guess, guess.q, guess.log_p) or OBSTACLES[_obstacle(guess, best)]
     return SolverError(f"{reached}. {cause} Use simulate_rare, or simulate.", "unresolved")
 
 
 def _cut_off(guess: InitialGuess, profile: Profile) -> float:
-    """Roughly the mass that would lie beyond the ends of the domain. Much of it is an error."""
+    """Roughly the mass that would lie beyond the ends of the domain."""
     equation = guess.equation
     model, cut = equation.problem.model, 0.0
     ends = model.landscape.lower, model.landscape.upper
@@ -217,8 +240,6 @@ def _cut_off(guess: InitialGuess, profile: Profile) -> float:
             terms = equation.terms(at)
             reach = np.minimum(terms.noise**2 / (2 * np.abs(terms.drift)), 0.25)
             cut += float((np.exp(profile.log_p(at)) / terms.stretch * reach)[0])
-    if cut > CUT_ERROR:
-        raise InputError(FAILURES["domain_cuts_density"][1], "domain_cuts_density")
     return cut
 
 
@@ -276,8 +297,7 @@ def _density(guess: InitialGuess, solution: Solution, slack: float) -> Density:
         )
     if math.isnan(variance):
         density = density.warned("The tail is so heavy that the variance is infinite or unknown.")
-    if cut > CUT_WARNING:
-        density = density.warned(f"The domain cuts off about {cut:.0e} of the mass. Widen it.")
+    density = density.warned(cut_warning(cut))
     return density.warned(_crossing(guess, q, profile.log_p(q)))
 
 
@@ -300,11 +320,13 @@ def full_density(
     accept errors `slack` times the usual limits.
     """
     control = problem.control
-    if not problem.noise.s_cor and abs(control.gain) * control.delay < NEGLIGIBLE_DELAY:
+    if walled := with_walls_on_barriers(problem):
+        density = as_long_lived(problem, full_density(walled, effort=effort, slack=slack))
+    elif not problem.noise.s_cor and abs(control.gain) * control.delay < NEGLIGIBLE_DELAY:
         return _without_memory(problem)
-    guess = initial_guess(problem)
-    linear = is_linear(guess)
-    density = gaussian(problem) if linear else expanded_density(guess, effort, slack)
+    else:
+        guess = initial_guess(problem)
+        density = gaussian(problem) if is_linear(guess) else expanded_density(guess, effort, slack)
     if problem.has_risk:
         return density
     unknown = replace(density, risk=math.nan, risk_error=math.nan)

@@ -9,6 +9,10 @@ does, gives the linear filter
 where X is the tridiagonal matrix that integrates Legendre polynomials. The transfer function from x
 to x - η_0 is then the (n, n) Padé approximant of exp(-pτ).
 
+Where white noise multiplies the state, η is skewed, since the steps of x grow with the noise G. It
+may then be the history of Lamperti's y = ∫ dx / G instead, whose steps are nearly Gaussian. The
+price is that the delayed state, x(y - η_0), is no longer linear in η.
+
 The coordinate. Cells are equal in q, and x(q) makes them fine in the bulk and coarse in the tails.
 """
 
@@ -19,17 +23,21 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.linalg import solve_continuous_lyapunov
 from scipy.special import expit
 
 from delaywell.analysis.landscape import COUPLING
 from delaywell.arrays import Array
 from delaywell.model.problem import Problem
-from delaywell.theory.boundaries import reflecting_walls
+from delaywell.theory.grid import Function
 
 # Halving or doubling it moves four risks by at most 0.4 of their estimated errors
 # (benchmarks/constants_theory.py).
 SOFTNESS = 0.25  # cells shrink over this share of the way from the centre to a finite end
+
+
+MAP_POINTS = 2001  # of the table of Lamperti's coordinate: at least three in every cell
 
 
 def _soften(x: Array, end: float, width: float) -> tuple[Array, Array]:
@@ -88,7 +96,7 @@ def plain_walls(problem: Problem) -> tuple[bool, bool]:
     model = problem.model
     lower, upper = (
         reflects and bool(np.isfinite(model.terms(end)).all())
-        for end, reflects in zip(model.support, reflecting_walls(model), strict=True)
+        for end, reflects in zip(model.support, model.noisy_walls, strict=True)
     )
     return lower, upper
 
@@ -108,6 +116,7 @@ class ScaledEquation:
     problem: Problem
     axis: Axis
     rate: float
+    lamperti: bool = False  # whether η is the history of y = ∫ dx / G, and not of x
 
     @property
     def gain(self) -> float:
@@ -145,6 +154,25 @@ class ScaledEquation:
                 mean = share * getattr(below, name) + (1 - share) * getattr(above, name)
                 getattr(terms, name)[near] = mean
         return terms
+
+    def lamperti_map(self, span: tuple[float, float]) -> tuple[Function, Function]:
+        """y as a function of q, and x as a function of y, for a solution over this span.
+
+        Outside it, where paths are not followed, x(y) continues along its tangent. So it is
+        defined for every y, even if the true y has a finite range.
+        """
+        q = np.linspace(*span, MAP_POINTS)
+        terms = self.terms(q)
+        y_of_q = CubicSpline(q, terms.stretch / terms.noise).antiderivative()
+        y, x = y_of_q(q), (self.axis.place(q)[0] - self.axis.centre) / self.axis.length
+        rising = np.append(True, np.diff(y) > 0)
+        inside = CubicHermiteSpline(y[rising], x[rising], terms.noise[rising])
+
+        def x_of_y(value: Array) -> Array:
+            nearest = np.clip(value, y[0], y[-1])
+            return np.asarray(inside(nearest) + inside(nearest, 1) * (value - nearest))
+
+        return y_of_q, x_of_y
 
     @cached_property
     def walls(self) -> tuple[float, float]:

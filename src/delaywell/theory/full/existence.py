@@ -1,15 +1,27 @@
-"""Refuse a problem that has no stationary density, with the cause."""
+"""Whether the delay equation has a density: a stationary one, a long-lived one, or none.
+
+There is none if the feedback is unstable, or if an end of the support keeps the paths that reach
+it, as `problem.boundaries` says. But where that loss lies behind a high barrier, the paths that
+remain settle long before they are lost, into the quasi-stationary or *long-lived* density. A
+reflecting wall on the barrier gives that density, up to a relative error of the order of the
+density at the barrier over that at the point in question. So such a problem is solved with a wall.
+"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from delaywell.analysis.landscape import DRIFT, End
-from delaywell.analysis.stability import critical_gain, feedback
+from delaywell.analysis.boundaries import LONG_LIVED
+from delaywell.analysis.landscape import COUPLING, DRIFT
+from delaywell.analysis.stability import critical_gain
 from delaywell.arrays import Array
-from delaywell.errors import InputError
+from delaywell.errors import InputError, NoStationaryDensity, SolverError
 from delaywell.model.problem import Problem
-from delaywell.theory.boundaries import NoStationaryDensity
+from delaywell.results.density import Density
+from delaywell.theory.closure.stationary import cut_warning
+
+ESCAPE = "or ask simulate_rare for the rate of escape."
 
 
 def check_stable(problem: Problem, rate: float, swings: str) -> None:
@@ -26,37 +38,102 @@ def check_stable(problem: Problem, rate: float, swings: str) -> None:
 
 
 def check_large_swings(problem: Problem, x: Array, well: float) -> None:
-    """A drift such as -tanh(x) steadies only small swings. `x` spans all that was surveyed."""
+    """A drift such as -tanh(x) steadies only small swings. `x` spans all that was probed."""
     if np.isinf(problem.model.support).all():
         ends = x[[0, -1]]
         rate = float((problem.model.terms(ends)[DRIFT] / (well - ends)).max())
         check_stable(problem, rate, "large swings")
 
 
-def check_end(problem: Problem, end: End, side: int, log_p: Array) -> None:
-    """Whether the mass collects at this end. `log_p` is its log, per unit of log distance."""
-    gain = problem.control.gain
-    if end.kind == "zero" and side * (end.drift + feedback(gain, end.position, problem.shift)) > 0:
+def check_not_lost(problem: Problem) -> None:
+    """Refuse a problem that loses its paths too fast to have even a long-lived risk."""
+    losing = [end for end in problem.boundaries if end.loses]
+    if not losing or problem.long_lived:
+        return
+    end, gain = min(losing, key=lambda end: end.depth), problem.control.gain
+    if end.crossed:
         raise InputError(
             f"The controlled drift carries the state through x = {end.position:g}, where the "
             "coupling vanishes. Change the coupling or the shift, or simulate.",
             "coupling_vanishes",
         )
-    last, before = log_p[::-side][[0, 10]]
-    if end.kind == "wall" or last < (log_p.max() - 25 if end.kind == "horizon" else before - 1e-4):
-        return
-    barriers = side * (np.array(problem.model.landscape.barriers) - problem.model.target) > 0
-    remedy = "Raise the gain"
-    if end.kind == "zero":
-        cause = f"the state is absorbed at x = {end.position:g}, where the noise vanishes"
-    elif barriers.any() and end.kind == "open":
-        cause = "the mass leaks over the barrier, and never returns"
-        remedy = "Add a term that outgrows the outward drift"
-    elif gain < 0:
+    cause, remedy = f"the state {end.loss('x')}", "Raise the gain"
+    if gain < 0 and not len(problem.model.controlled_wells(gain, [problem.diffusion.shift])):
         cause = "the feedback is unstable, since its negative gain outweighs the drift"
-    else:
-        cause = "the drift does not confine the state, which spreads without end"
-    raise NoStationaryDensity(
-        f"There is no stationary density: {cause}.",
-        f"{remedy}, or ask simulate_rare for the rate of escape.",
+    elif end.depth > LONG_LIVED:
+        remedy = "For a long-lived risk, give `safe` an edge well before the barrier. " + remedy
+    raise NoStationaryDensity(f"There is no stationary density: {cause}.", f"{remedy}, {ESCAPE}")
+
+
+def check_confined(problem: Problem, log_density: Array) -> None:
+    """Where wells go on for ever, the mass must be negligible at the last that was surveyed.
+
+    `log_density` runs over the whole support. 25 e-folds are 1e-11 of the peak.
+    """
+    landscape = problem.model.landscape
+    for end, value in zip((landscape.lower, landscape.upper), log_density[[0, -1]], strict=True):
+        if end.kind == "horizon" and not value < log_density.max() - 25:
+            raise NoStationaryDensity(
+                "There is no stationary density: the drift does not confine the state, which "
+                "spreads without end.",
+                f"Raise the gain, {ESCAPE}",
+            )
+
+
+def check_history_has_variance(problem: Problem) -> None:
+    """The expansion is about the history's mean and covariance given x, so they must exist.
+
+    Noise that grows faster than x brings the state back from any distance within one delay. The
+    history then has as heavy a tail as the state itself, wherever the state is now.
+    """
+    ends = problem.boundaries
+    returns_at_once = any(math.isinf(end.position) and end.singular for end in ends)
+    if problem.control.gain * problem.control.delay and returns_at_once and ends.finite_moments < 2:
+        raise SolverError(
+            "The noise grows so fast with the state that the delayed state has no variance, which "
+            "the method 'full' needs. Use simulate_rare, or simulate.",
+            "unresolved",
+        )
+
+
+def with_walls_on_barriers(problem: Problem) -> Problem | None:
+    """The problem whose stationary density is this one's long-lived density, if it has one."""
+    model, ends = problem.model, problem.boundaries
+    only_remote = any(end.keeps for end in ends) and not any(end.loses for end in ends)
+    if not (only_remote or problem.long_lived):
+        return None
+    lower, upper = (
+        end.barrier if end.keeps else bound for end, bound in zip(ends, model.bounds, strict=True)
+    )
+    safe = problem.safe if np.isfinite(problem.safe).any() else None
+    walled = replace(model, domain=(lower, upper), boundary="reflect", safe=safe)
+    return replace(problem, dynamics=walled)
+
+
+def as_long_lived(problem: Problem, walled: Density) -> Density:
+    """The density between the walls as this problem's, if the walls make no difference to it.
+
+    The classification of the ends ignores the delay, which can make a barrier far easier to cross.
+    So its test is repeated on the solution, if that reaches the wall.
+    """
+    x, model, losses = walled.x, problem.model, []
+    additive = walled.pdf * np.abs(model.terms(x)[COUPLING])  # the density of y = ∫ dx / g
+    for side, end, edge in zip((0, -1), problem.boundaries, problem.safe, strict=True):
+        wall = walled.problem.model.support[side]
+        reached = abs(x[side] - wall) < 1e-6 * (x[-1] - x[0])
+        if end.keeps:
+            losses.append(end.loss("x"))
+            at_edge = np.interp(edge, x, additive) if math.isfinite(edge) else additive.max()
+            if reached and additive[side] > math.exp(-LONG_LIVED) * at_edge:
+                raise NoStationaryDensity(
+                    f"There is no stationary density: the state {losses[-1]}. With this delay "
+                    "that is too frequent for a long-lived risk.",
+                    f"Shorten the delay, {ESCAPE}",
+                )
+        elif reached and end.action == "passes":  # an end of the domain that is no wall
+            walled = walled.warned(cut_warning(walled.pdf[side] * math.sqrt(walled.variance)))
+    risk_error = walled.risk_error + math.exp(-LONG_LIVED) * walled.risk
+    return replace(walled, problem=problem, risk_error=risk_error).warned(
+        f"The state {'. It also '.join(losses)}. That is so rare that the paths that remain settle "
+        "first, and this is their long-lived (quasi-stationary) density and risk."
     )

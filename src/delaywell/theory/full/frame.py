@@ -32,6 +32,13 @@ class Breakdown(ArithmeticError):
     """The truncated expansion gives no positive, smooth density even at its peak."""
 
 
+class FrameFit(NamedTuple):
+    """How closely a frame follows the solution that it is fitted to."""
+
+    adaptivity: float  # of the widths
+    most_pieces: int | None = None  # of the splines for μ and L. None leaves it to the cells
+
+
 class ConditionalMoments(NamedTuple):
     """The density at the points q, and the mean and covariance of z there, to fit a frame to."""
 
@@ -83,11 +90,10 @@ def _smooth(
     known: ConditionalMoments,
     values: Array,
     span: tuple[float, float],
-    cells: int,
+    pieces: int,
     flatness: float = 0.0,
 ) -> BSpline:
     """A penalised spline. Past the data it runs straight, or with `flatness` levels off."""
-    pieces = round(cells / CELLS_PER_KNOT)
     step = (span[1] - span[0]) / pieces
     knots = np.concatenate(
         [
@@ -113,8 +119,10 @@ def fit_frame(
     known: ConditionalMoments,
     span: tuple[float, float],
     cells: int,
-    adaptivity: float,
+    fit: FrameFit,
 ) -> Frame:
+    most_pieces = round(cells / CELLS_PER_KNOT)
+    pieces = min(most_pieces, fit.most_pieces or most_pieces)
     root = np.linalg.cholesky(known.covariance)
     widths = np.einsum("pjj->pj", root)
     log_noise, trusted = np.log(equation.terms(known.q).noise), known.trusted
@@ -127,7 +135,7 @@ def fit_frame(
     log_width = np.average(rest, axis=0, weights=weight)
     bulk = trusted & (known.log_p > known.log_p[trusted].max() - 8)
     log_width += WIDENING * (rest[bulk].max(axis=0) - log_width)
-    width_spline = _smooth(known, adaptivity * (rest - log_width), span, cells, flatness=0.3)
+    width_spline = _smooth(known, fit.adaptivity * (rest - log_width), span, pieces, flatness=0.3)
 
     fitted = log_width + np.outer(log_noise, power) + width_spline(np.clip(known.q, *span))
     mean = known.mean / np.exp(fitted)
@@ -137,9 +145,9 @@ def fit_frame(
         equation,
         span,
         cells,
-        log_p=_smooth(known, known.log_p, span, cells),
-        mean=_smooth(known, mean, span, cells),
-        triangle=_smooth(known, root / widths[:, None], span, cells, flatness=3e-3),
+        log_p=_smooth(known, known.log_p, span, most_pieces),
+        mean=_smooth(known, mean, span, pieces),
+        triangle=_smooth(known, root / widths[:, None], span, pieces, flatness=3e-3),
         log_width=log_width,
         power=power,
         width_spline=width_spline,

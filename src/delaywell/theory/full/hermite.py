@@ -6,10 +6,11 @@ are dropped.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import hermite_e
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -70,6 +71,13 @@ class OperatorSum:
         return matrix
 
 
+def gauss_hermite(degree: int) -> tuple[Array, Array, Array]:
+    """Nodes and weights that integrate twice this degree exactly, and h_0 to h_degree there."""
+    nodes, weights = hermite_e.hermegauss(degree + 1)
+    norms = np.cumprod(np.sqrt(np.maximum(np.arange(degree + 1), 1)))
+    return nodes, weights / weights.sum(), hermite_e.hermevander(nodes, degree) / norms
+
+
 def degrees_within(limits: tuple[int, ...]) -> list[tuple[int, ...]]:
     """All k with Σ k_j / limit_j ≤ 1."""
     found: list[tuple[tuple[int, ...], float]] = [((), 0.0)]
@@ -119,6 +127,21 @@ class Basis:
             np.concatenate([np.full((1, 2, size + 1), 0.5), times.weight]),
         )
         self.flow = self.derivative.then(self.affine)
+        self._degrees, self._place = degrees, place
+
+    @cached_property
+    def times_polynomials(self) -> Operators:
+        """Multiplication by h_m(w_0), for every m that joins two polynomials of the basis."""
+        top, size = int(self._degrees[:, 0].max()), len(self.all)
+        _, weights, values = gauss_hermite(2 * top)
+        products = np.einsum("n,nm,nl,nk->mlk", weights, values, *[values[:, : top + 1]] * 2)
+        products[np.abs(products) < 0.5] = 0  # those that do not vanish are at least 1
+        target = np.full((top + 1, size + 1), size)
+        for first in range(top + 1):
+            others = self._degrees[:, 1:].tolist()
+            target[first, :size] = [self._place.get((first, *k), size) for k in others]
+        weight = np.pad(products[:, :, self._degrees[:, 0]], ((0, 0), (0, 0), (0, 1)))
+        return Operators(np.broadcast_to(target, weight.shape), weight)
 
 
 @lru_cache(maxsize=16)

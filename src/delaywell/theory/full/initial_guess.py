@@ -19,7 +19,13 @@ from delaywell.arrays import Array
 from delaywell.model.problem import Problem
 from delaywell.results.curves import cumulative
 from delaywell.theory.full.equation import Axis, ScaledEquation, plain_walls
-from delaywell.theory.full.existence import check_end, check_large_swings, check_stable
+from delaywell.theory.full.existence import (
+    check_confined,
+    check_history_has_variance,
+    check_large_swings,
+    check_not_lost,
+    check_stable,
+)
 
 # How far the support is probed. Nearer to an end, x has under five digits left for the distance.
 NEAREST = 1e-11  # to a finite end, as a share of the way there or of the end's own size
@@ -72,6 +78,8 @@ def initial_guess(problem: Problem) -> InitialGuess:
         check_stable(problem, rate, f"swings about the well at {well:.4g}")
     else:
         wells = np.array([well := landscape.well])
+    check_not_lost(problem)
+    check_history_has_variance(problem)
 
     x = _probes(problem, wells)
     drift, coupling, _ = problem.controlled_terms(x)
@@ -87,10 +95,7 @@ def initial_guess(problem: Problem) -> InitialGuess:
     potential = np.append(
         cumulative(x[origin::-1], force[origin::-1])[:0:-1], cumulative(x[origin:], force[origin:])
     )
-    for end, side in ((landscape.lower, -1), (landscape.upper, 1)):
-        distance = np.abs(x - (end.position if end.kind == "zero" else well))
-        log_p = potential - (0 if end.kind == "horizon" else np.log(coupling / distance))
-        check_end(problem, end, side, log_p)
+    check_confined(problem, potential)
     check_large_swings(problem, x, well)
 
     well_rate = -float(problem.controlled_terms(np.array([well]))[2][0])

@@ -34,7 +34,7 @@ from scipy.linalg.lapack import dgesv
 from delaywell.arrays import Array
 from delaywell.theory.full.equation import ScaledEquation, ScaledTerms, history_filter
 from delaywell.theory.full.frame import Breakdown, Frame, FrameValues
-from delaywell.theory.full.hermite import Basis, OperatorSum
+from delaywell.theory.full.hermite import Basis, OperatorSum, gauss_hermite
 
 # The damping rate of the highest degree, over the rate at which paths cross an e-fold of the
 # density. Halving or doubling either moves four risks by at most 0.2 of their estimated errors
@@ -55,7 +55,7 @@ class Moments(NamedTuple):
 class GeneratorTerms(NamedTuple):
     """At each point, as coefficients of the basis's operators."""
 
-    drift: Array  # F + a η_0, of `affine`
+    drift: Array  # F + a η_0, of `affine`. In Lamperti's history, of `times_polynomials`
     in_time: Array  # S without its diffusion, of `flow`
     along: Array  # K, of `flow`
     noise_input: Array  # the noise in dw, per dW
@@ -69,6 +69,8 @@ def _generator_terms(
     decay, forcing = history_filter(z.shape[1] - first, equation.delay)
     alpha, beta = np.zeros((2, *z.shape))
     alpha[:, first:], beta[:, first:, 0] = decay @ z[:, first:], forcing
+    if equation.lamperti:  # the filter takes dy = dx / G
+        beta /= terms.noise[:, None, None]
     # The sums over η_0 alone are empty if there is no delay.
     lag = gain * z[:, first : first + 1].sum(axis=1)
     drift = lag.copy()
@@ -86,6 +88,17 @@ def _generator_terms(
         along.reshape(points, -1),
         inverse[:, :, 0] * (terms.noise / (s_cor or np.inf))[:, None],
     )
+
+
+def _delayed_drift(
+    frame: Frame, basis: Basis, q: Array, terms: ScaledTerms, values: FrameValues
+) -> Array:
+    """F + a (x - x(y - η_0)) in Lamperti's history, as coefficients of h_m(w_0) at each point."""
+    nodes, weights, polynomials = gauss_hermite(len(basis.times_polynomials.target) - 1)
+    y_of_q, x_of_y = frame.equation.lamperti_map(frame.span)
+    y, eta = y_of_q(q)[:, None], values.matrix[:, 0, :1] + values.matrix[:, 0, 1:2] * nodes
+    drift = terms.drift[:, None] + frame.equation.gain * (x_of_y(y) - x_of_y(y - eta))
+    return np.asarray((drift * weights) @ polynomials)
 
 
 @lru_cache(maxsize=16)
@@ -126,14 +139,20 @@ def _coloured(
 
 
 @lru_cache(maxsize=16)
-def _white_sum(basis: Basis) -> OperatorSum:
-    return OperatorSum([basis.one, basis.flow, basis.damping, basis.affine], basis.all, basis.all)
+def _white_sum(basis: Basis, lamperti: bool) -> OperatorSum:
+    drift = basis.times_polynomials if lamperti else basis.affine
+    return OperatorSum([basis.one, basis.flow, basis.damping, drift], basis.all, basis.all)
 
 
 def _white(
-    basis: Basis, terms: ScaledTerms, frame: FrameValues, generator: GeneratorTerms, h: float
+    basis: Basis,
+    terms: ScaledTerms,
+    frame: FrameValues,
+    generator: GeneratorTerms,
+    h: float,
+    lamperti: bool,
 ) -> list[BlockRow]:
-    matrices, noise = _white_sum(basis).at, (terms.noise / terms.stretch)[:, None]
+    matrices, noise = _white_sum(basis, lamperti).at, (terms.noise / terms.stretch)[:, None]
     nothing, no_drift = np.zeros_like(noise), np.zeros_like(generator.drift)
     # D, from the values half a cell before and after.
     before, after = (
@@ -190,10 +209,14 @@ def solve_moments(frame: Frame, basis: Basis, cells: int) -> Moments:
     q, equation = q[1:-1], frame.equation  # cells and inner faces, in turn
     terms = equation.averaged(q, 2 * float(half))
     frame_values = frame.at(q, terms)
-    assemble = _coloured if equation.s_cor else _white
-    rows = assemble(
-        basis, terms, frame_values, _generator_terms(equation, terms, frame_values), 2 * float(half)
-    )
+    generator, cell = _generator_terms(equation, terms, frame_values), 2 * float(half)
+    if equation.lamperti:
+        drift = _delayed_drift(frame, basis, q, terms, frame_values)
+        generator = generator._replace(drift=drift)
+    if equation.s_cor:
+        rows = _coloured(basis, terms, frame_values, generator, cell)
+    else:
+        rows = _white(basis, terms, frame_values, generator, cell, equation.lamperti)
     blocks = _solve_block_tridiagonal(rows, cells)
     values = np.array(blocks[::2])
     if equation.s_cor:

@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 
 from delaywell.arrays import Array
 from delaywell.theory.full.equation import linear_response
-from delaywell.theory.full.frame import Breakdown, ConditionalMoments, Frame, fit_frame
+from delaywell.theory.full.frame import Breakdown, ConditionalMoments, Frame, FrameFit, fit_frame
 from delaywell.theory.full.hermite import Basis
 from delaywell.theory.full.initial_guess import DEEPEST, InitialGuess
 from delaywell.theory.full.moments import Moments
@@ -69,6 +69,8 @@ def _linear(guess: InitialGuess, q: Array, states: int) -> tuple[Array, Array]:
     response = linear_response(1.0, equation.gain, equation.delay, equation.s_cor, states)
     weight = np.exp(np.interp(q, guess.q, guess.log_p))
     x, noise = equation.axis.place(q)[0] / equation.axis.length, equation.terms(q).noise
+    if equation.lamperti:
+        x, noise = equation.lamperti_map((q[0], q[-1]))[0](q), np.ones(len(q))
     strength = np.maximum(noise**2, np.average(noise**2, weights=weight) if states else 0)
     mean = np.outer(x - np.average(x, weights=weight), response.slope)
     return mean, response.covariance * strength[:, None, None]
@@ -91,7 +93,7 @@ def first_frame(guess: InitialGuess, states: int, widening: float = 1.0) -> Fram
     mean, covariance = _linear(guess, q, states)
     log_p = np.interp(q, guess.q, guess.log_p)
     known = ConditionalMoments(q, log_p, mean, widening**2 * covariance, np.ones(cells, dtype=bool))
-    return fit_frame(guess.equation, known, span, cells, adaptivity=0)
+    return fit_frame(guess.equation, known, span, cells, FrameFit(adaptivity=0))
 
 
 def conditional_moments(moments: Moments, basis: Basis) -> ConditionalMoments:

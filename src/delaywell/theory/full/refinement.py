@@ -15,6 +15,7 @@ docs/full.md tabulates. Errors are pairs: of the density in L1, and of the risk.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from delaywell.analysis.stability import linear_variance
 from delaywell.arrays import Array
 from delaywell.theory.full import pilot
 from delaywell.theory.full.equation import ScaledEquation, linear_response
-from delaywell.theory.full.frame import Breakdown, ConditionalMoments, Frame, fit_frame
+from delaywell.theory.full.frame import Breakdown, ConditionalMoments, Frame, FrameFit, fit_frame
 from delaywell.theory.full.hermite import Basis, basis_within, degrees_within
 from delaywell.theory.full.initial_guess import InitialGuess
 from delaywell.theory.full.moments import solve_moments
@@ -50,8 +51,12 @@ LONG_FILTER = 5  # with so many states, the stages start one degree lower
 VELOCITY_DEGREES = 3  # for each degree in the history
 PILOT_GROWTH, STAGE_GROWTH = 0.25, 0.12  # of the span, at either end
 STAGE_DEPTH = 0.7  # e-folds that each stage adds at either end, which halves the mass beyond it
-ADAPTIVITIES = 0.9, 0.0  # of the frame's widths, in the order in which they are tried
-FAR_OFF = 4  # times the aims: a solution that errs by more makes way for the next adaptivity
+# The frames, in the order in which they are tried. The first follows each solution closely, which
+# suits a second well or a sharp feature. In a slowly falling tail it also follows the solution's
+# errors, which then grow from stage to stage. The second has too few pieces to do so.
+FLEXIBLE, STIFF = FrameFit(0.9), FrameFit(0.5, most_pieces=4)
+PROGRESS = 0.8  # and so does one whose error is over this share of the one before
+FAR_OFF = 4  # times the aims: a solution that errs by more makes way for the next sequence
 RISK_PATIENCE = 12  # a rare risk may err by this much more, since it then converges fast
 
 # Limits on the cost.
@@ -61,6 +66,7 @@ MOST_STORED = 7e7  # cells × unknowns², in one stage: about 400 MB
 MOST_CELLS = 400
 MOST_STATES = 8
 BREAKDOWNS = Breakdown, np.linalg.LinAlgError
+Obstacle = Literal["tails", "degree", "filter"]
 
 
 @dataclass(frozen=True)
@@ -107,12 +113,12 @@ class Refinement:
     """
 
     def __init__(
-        self, guess: InitialGuess, states: int, adaptivity: float, deep: bool, budget: Budget
+        self, guess: InitialGuess, states: int, fit: FrameFit, deep: bool, budget: Budget
     ) -> None:
         self.guess, self.equation = guess, guess.equation
         self.deep, self.budget = deep, budget
         self.states = states  # of the history filter
-        self.adaptivity = adaptivity  # of the frame's widths
+        self.fit = fit
         self.cell_factor = 1.0  # cells, over the least
         self.growth = STAGE_GROWTH
         self.known = self._pilot_moments()
@@ -133,7 +139,7 @@ class Refinement:
     def _frame(self, known: ConditionalMoments, growth: float, deeper: float = 0.0) -> Frame:
         span = pilot.next_span(self.guess, known, self._depth(known) + deeper, growth)
         cells = pilot.cells_for(self.guess, span, known)
-        return fit_frame(self.equation, known, span, cells, self.adaptivity)
+        return fit_frame(self.equation, known, span, cells, self.fit)
 
     def _pilot_moments(self, widening: float = 1.0) -> ConditionalMoments:
         """Refit the frame to coarse solutions, until the span has stopped moving."""
@@ -173,7 +179,7 @@ class Refinement:
         extended = pilot.with_another_state(self.guess, self.known, states)
         basis = self._affordable(states, 0, frame.cells, 1)
         moments = solve_moments(
-            fit_frame(self.equation, extended, frame.span, frame.cells, self.adaptivity),
+            fit_frame(self.equation, extended, frame.span, frame.cells, self.fit),
             basis,
             frame.cells,
         )
@@ -186,9 +192,7 @@ class Refinement:
     def filter_trial(self, index: int) -> tuple[Profile, Profile]:
         """On one grid, the profiles with this filter and with one more state."""
         frame = self._frame(self.known, self.growth / 2, STAGE_DEPTH * index)
-        longer = fit_frame(
-            self.equation, self._longer(frame), frame.span, frame.cells, self.adaptivity
-        )
+        longer = fit_frame(self.equation, self._longer(frame), frame.span, frame.cells, self.fit)
         # Under white noise each state of the filter needs smaller cells, and they are cheap.
         cells = round((1.2 if self.equation.s_cor else 2) * self.cell_factor * frame.cells)
         bases = [self._affordable(self.states + more, index, cells, 1) for more in (0, 1)]
@@ -234,6 +238,7 @@ class Solution:
     before: Profile  # at the degree before, which shows which features are real
     errors: Array  # in L1, and of the risk
     risk_given_up: bool
+    obstacle: Obstacle  # the greatest source of error
 
     @property
     def limits(self) -> Array:
@@ -254,7 +259,7 @@ def _linear_error(equation: ScaledEquation, states: int) -> float:
     return abs(linear_response(1.0, *settings, states).variance / exact - 1)
 
 
-def _first_states(guess: InitialGuess) -> int:
+def first_states(guess: InitialGuess) -> int:
     """Enough for a linear well. A rare risk magnifies the error by its number of e-folds."""
     equation = guess.equation
     if abs(equation.gain) * equation.delay < NEGLIGIBLE_DELAY:
@@ -267,10 +272,10 @@ def _first_states(guess: InitialGuess) -> int:
 
 
 def _solutions(
-    guess: InitialGuess, adaptivity: float, deep: bool, budget: Budget
+    guess: InitialGuess, fit: FrameFit, deep: bool, budget: Budget
 ) -> Iterator[Solution]:
     """Each step refines whichever errs most: the degree, the filter, or the filter's trial."""
-    refinement = Refinement(guess, _first_states(guess), adaptivity, deep, budget)
+    refinement = Refinement(guess, first_states(guess), fit, deep, budget)
     solved: list[Approximation] = []
     # The highest stage, and the stage and the profiles of the trial.
     top, trial, pair = -1, 1, None
@@ -284,7 +289,7 @@ def _solutions(
             except OutOfBudget:
                 if not trial_decides:
                     raise
-                # What is too little for another degree may settled pay for a better trial.
+                # A budget too small for another degree may still pay for a better trial.
                 wanted, trial, pair = len(solved), trial + 1, None
         *_, first, second, last = solved
         while pair is None:
@@ -309,7 +314,17 @@ def _solutions(
         as_low = solved[min(trial, len(solved) - 1)] if refinement.states else last
         of_trial = as_low.profile.distances(last.profile) / TRIAL_DIVISOR
         of_trial[0] = min(of_trial[0], moved[0])  # but in the bulk it sees most of it
-        solution = Solution(profile, before, of_degree + of_filter + of_trial, last.risk_given_up)
+        sources: dict[Obstacle, Array] = {
+            "tails": last.own_errors,
+            "degree": of_degree - last.own_errors + of_trial,
+            "filter": of_filter,
+        }
+        sizes = {
+            source: excess(errors, aims(profile.risk), last.risk_given_up)
+            for source, errors in sources.items()
+        }
+        obstacle, total = max(sizes, key=sizes.__getitem__), of_degree + of_filter + of_trial
+        solution = Solution(profile, before, total, last.risk_given_up, obstacle)
         yield solution
         trial_decides = replace(solution, errors=of_degree + of_filter).excess < 1 < solution.excess
 
@@ -326,13 +341,24 @@ def _solutions(
             solved, top, trial, pair, wanted, trial_decides = [], -1, 1, None, 3, False
 
 
+def _variants(guess: InitialGuess) -> list[tuple[InitialGuess, FrameFit]]:
+    """The expansions to try, in order. They share one limit, and reach it at different speeds."""
+    equation = guess.equation
+    variants = [(guess, FLEXIBLE), (guess, STIFF)]
+    if math.isfinite(equation.problem.boundaries.finite_moments):  # a tail falls as a power
+        variants.reverse()
+    if equation.problem.calculus and first_states(guess):  # white noise multiplies the state
+        variants.append((replace(guess, equation=replace(equation, lamperti=True)), STIFF))
+    return variants
+
+
 def best_solution(guess: InitialGuess, deep: bool, effort: float) -> Solution | None:
     """The first solution that meets the aims, or else the best that the work allows."""
     budget, found = Budget(effort * MOST_WORK), []
-    # Each sequence, with how far its latest solution is from the aims. The nearest goes on.
-    sequences = {
-        _solutions(guess, adaptivity, deep, budget): float(FAR_OFF) for adaptivity in ADAPTIVITIES
-    }
+    # The sequence of least rank goes on. The rank says how far its latest solution is from the
+    # aims, and one that has stopped converging ranks after those that are yet to be tried.
+    sequences = {_solutions(*variant, deep, budget): float(FAR_OFF) for variant in _variants(guess)}
+    latest = dict.fromkeys(sequences, math.inf)
     while sequences:
         sequence = min(sequences, key=sequences.__getitem__)
         try:
@@ -343,10 +369,14 @@ def best_solution(guess: InitialGuess, deep: bool, effort: float) -> Solution | 
             del sequences[sequence]
             continue
         allowed = aims(solution.profile.risk)
-        if excess(solution.errors, allowed, solution.risk_given_up) <= 1:
+        distance = excess(solution.errors, allowed, solution.risk_given_up)
+        if distance <= 1:
             return solution
-        sequences[sequence] = excess(
-            solution.errors, allowed * [1, RISK_PATIENCE], solution.risk_given_up
-        )
+        if distance < PROGRESS * latest[sequence]:
+            allowed[1] *= RISK_PATIENCE
+            sequences[sequence] = excess(solution.errors, allowed, solution.risk_given_up)
+        else:
+            sequences[sequence] = FAR_OFF + distance
+        latest[sequence] = distance
         found.append(solution)
     return min(found, key=lambda solution: solution.excess, default=None)

@@ -14,13 +14,12 @@ import numpy as np
 
 from delaywell import checks
 from delaywell.arrays import Array
-from delaywell.errors import InputError, SolverError
+from delaywell.errors import SolverError
 from delaywell.model.problem import Problem
 from delaywell.progress import progress_bar
 from delaywell.results.transient import Evolution
-from delaywell.theory.boundaries import reflecting_walls
-from delaywell.theory.closure.stationary import FAILURES
-from delaywell.theory.closure.sweep import CUT_ERROR, CUT_WARNING
+from delaywell.theory.closure.stationary import cut_warning
+from delaywell.theory.closure.sweep import CUT_WARNING
 from delaywell.theory.transient.delay_error import delay_warning
 from delaywell.theory.transient.equation import TransientProblem
 from delaywell.theory.transient.scheme import FIRST_CELLS, march, step_times
@@ -102,9 +101,8 @@ def _loss_warning(transient: TransientProblem, faces: Array, masses: Array) -> s
     spread = np.sqrt((masses * (x - (masses @ x)[:, None]) ** 2).sum(axis=1))
     cuts = (masses / np.diff(faces) * spread[:, None]).max(axis=0)[[0, -1]]
     walls = np.array([end.kind == "wall" for end in (landscape.lower, landscape.upper)])
-    cut = cuts[walls & ~np.array(reflecting_walls(transient.problem.model))].sum()
-    if cut > CUT_ERROR:
-        raise InputError(FAILURES["domain_cuts_density"][1], "domain_cuts_density")
+    cut = cuts[walls & ~np.array(transient.problem.model.noisy_walls)].sum()
+    about_cut = cut_warning(cut)
     if (lost := 1 - masses[-1].sum()) > CUT_WARNING:
         losses = [f"passed x = {x:.3g}" for x in np.compress(transient.drains, transient.span)]
         if any(transient.absorbs):
@@ -114,9 +112,7 @@ def _loss_warning(transient: TransientProblem, faces: Array, masses: Array) -> s
             f"By t = {transient.times[-1]:g}, {lost:.3g} of the mass has {' or '.join(losses)} "
             "for good. The density is of what remains."
         )
-    if cut > CUT_WARNING:
-        return f"The domain cuts off about {cut:.0e} of the mass. Widen it."
-    return None
+    return about_cut
 
 
 def _risk(

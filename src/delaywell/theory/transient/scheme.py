@@ -32,7 +32,6 @@ from delaywell.errors import SolverError
 from delaywell.model.dynamics import switching_times
 from delaywell.model.scalar import Model
 from delaywell.progress import Advance
-from delaywell.theory.boundaries import reflecting_walls
 from delaywell.theory.grid import grid_map, with_faces_at
 from delaywell.theory.transient.equation import TransientProblem, coefficients, strongest_coupling
 
@@ -162,7 +161,7 @@ class Cells:
     def start(self) -> Array:
         """The Gaussian's mass in each cell. A reflecting wall folds it back."""
         mean, std, model = self.transient.mean, self.transient.std, self.transient.problem.model
-        walls = np.compress(reflecting_walls(model), model.support)
+        walls = np.compress(model.noisy_walls, model.support)
         z = (self.faces - np.append(mean, 2 * walls - mean)[:, None]) / std
         # From the nearer tail, since a difference of numbers near 1 would be zero.
         mass = np.where(z[:, 1:] < 0, np.diff(ndtr(z)), -np.diff(ndtr(-z))).sum(axis=0)

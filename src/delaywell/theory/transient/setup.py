@@ -14,7 +14,6 @@ from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
 from delaywell.model.forcing import time_factor
 from delaywell.model.problem import Problem
-from delaywell.theory.boundaries import absorbs_in_ito, reflecting_walls
 from delaywell.theory.closure.stationary import with_cancelling_shift
 from delaywell.theory.transient.equation import (
     ExponentialMemory,
@@ -86,7 +85,7 @@ def _next_grid_end(transient: TransientProblem, side: int, time: float) -> float
     model, edge = transient.problem.model, transient.span[side]
     end = (model.landscape.lower, model.landscape.upper)[side].position
     stride = abs(edge - transient.mean)
-    if reflecting_walls(model)[side] and abs(end - edge) <= 1.1 * stride:
+    if model.noisy_walls[side] and abs(end - edge) <= 1.1 * stride:
         return end
     if math.isinf(end):
         final = all(_runs_away(transient, edge, later) for later in transient.sample_times(time))
@@ -96,17 +95,19 @@ def _next_grid_end(transient: TransientProblem, side: int, time: float) -> float
 
 
 def _losses(transient: TransientProblem, side: int, time: float) -> tuple[bool, bool]:
-    """Whether a final end drains, and whether it absorbs."""
+    """The condition at a final end of the grid: whether the drift carries mass out through it, and
+    whether it absorbs the paths that diffuse onto it.
+    """
     problem, edge = transient.problem, np.array(transient.span[side])
-    if reflecting_walls(problem.model)[side]:
+    if problem.model.noisy_walls[side]:
         return False, False
     drifts = np.array(
         [coefficients(problem, edge, later)[0] for later in transient.sample_times(time)]
     )
-    # Feedback, or a drift that changes with time, moves the state off the end again.
-    held = problem.calculus == "ito" and problem.control.gain == 0
-    held = held and absorbs_in_ito(problem.model, bool(side))
-    if held and problem.model.timed:
+    end = problem.boundaries[side]
+    held = problem.calculus == "ito" and math.isfinite(end.position) and not end.crossed
+    held = held and end.keeps and end.reachable
+    if held and problem.model.timed:  # a later drift may move the state off the end again
         inner = [
             coefficients(problem, np.array(transient.mean), t)[0] for t in transient.sample_times()
         ]
@@ -197,7 +198,7 @@ def set_up(
         raise InputError(f"std is {std:g}, which rounding loses beside the mean. Widen the start.")
 
     # The grid may touch a reflecting wall, but no other end.
-    margins = np.where(reflecting_walls(model), 0, 1e-3 * std)
+    margins = np.where(model.noisy_walls, 0, 1e-3 * std)
     lower, upper = model.landscape.lower.position, model.landscape.upper.position
     start = max(mean - 6 * std, lower + margins[0]), min(mean + 6 * std, upper - margins[1])
     inside = np.linspace(*start, 13)[[1, 6, 11]]

@@ -7,6 +7,9 @@ of the white-noise density is read at every mark of both tails. With d the dista
 - Where p d grows towards the end, the mesh must reach past that mark.
 - If it still grows at the last mark, there is no stationary density. A zero absorbs the state.
   Towards an open end the state leaks, and the mesh stops at the barrier, where p d is least.
+
+That is the test n ≥ 0 of `analysis.boundaries`. It is repeated here because the mesh needs its
+result for every problem of a sweep, at a cost of microseconds and not of milliseconds.
 """
 
 import math

@@ -13,7 +13,7 @@ from delaywell.native.compiler import inlined, kernel
 from delaywell.native.elementary import exp
 from delaywell.native.lanes import Lanes, Pointer, fma, largest, store, total
 from delaywell.theory.closure.kernel import layout as at
-from delaywell.theory.closure.kernel.closure import drift_and_zeta, load, splat
+from delaywell.theory.closure.kernel.closure import CANCELLATION, drift_and_zeta, load, splat
 from delaywell.theory.closure.kernel.layout import Closure, Mesh
 from delaywell.theory.closure.kernel.mesh import exhausted, extend, panel, side_of, split
 
@@ -197,7 +197,7 @@ def _last_modes(mesh: Mesh, values: Lanes) -> float:
 
 
 @kernel
-def _refine(mesh: Mesh, sums: Integrals) -> bool:
+def _refine(mesh: Mesh, sums: Integrals, gain: float) -> bool:
     """Split every panel that is too coarse. Return whether there was one."""
     count = mesh.state[at.COUNT]
     for position in range(count - 1, -1, -1):
@@ -214,7 +214,9 @@ def _refine(mesh: Mesh, sums: Integrals) -> bool:
             coarse |= highest > math.log(mass / half) - NEGLIGIBLE_LOG
         coarse |= half * _last_modes(mesh, density) > RESOLUTION * mass
         zeta = density * load(fields, at.ZETA)
-        coarse |= half * _last_modes(mesh, zeta) > RESOLUTION * sums.zeta_size
+        # Where the drift is in proportion to the coupling, ζ = F' - F g'/g is all rounding error.
+        noise = CANCELLATION * largest(density * (abs(load(fields, at.F1)) + abs(gain)))
+        coarse |= half * (_last_modes(mesh, zeta) - noise) > RESOLUTION * sums.zeta_size
         if coarse and mesh.state[at.COUNT] < at.MAX_PANELS:
             split(mesh, position)
     return bool(mesh.state[at.COUNT] > count)
@@ -253,5 +255,5 @@ def integrate_adaptively(mesh: Mesh, closure: Closure) -> tuple[int, Integrals]:
             continue
         if math.isinf(whole.inside + whole.outside):
             return at.NOT_NORMALISABLE, whole
-        if not _refine(mesh, sums):
+        if not _refine(mesh, sums, closure.gain):
             return (at.UNRESOLVED if _rounding_matters(mesh, sums) else at.OK), whole
