@@ -73,7 +73,7 @@ CONSTANTS: dict[str, tuple[Callable[[], Answers], str]] = {
     "theory.full.profile": (full, "GRID_AGREEMENT"),
     "theory.full.refinement": (
         full,
-        "VELOCITY_DEGREES PILOT_GROWTH STAGE_GROWTH STAGE_DEPTH FAR_OFF RISK_PATIENCE "
+        "VELOCITY_DEGREES PILOT_GROWTH STAGE_GROWTH STAGE_DEPTH PROGRESS FAR_OFF RISK_PATIENCE "
         "GRID_DIVISOR EARLIER_DIVISOR FILTER_DIVISOR TRIAL_DIVISOR",
     ),
     "theory.transient.scheme": (

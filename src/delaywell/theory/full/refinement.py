@@ -54,9 +54,10 @@ STAGE_DEPTH = 0.7  # e-folds that each stage adds at either end, which halves th
 # The frames, in the order in which they are tried. The first follows each solution closely, which
 # suits a second well or a sharp feature. In a slowly falling tail it also follows the solution's
 # errors, which then grow from stage to stage. The second has too few pieces to do so.
+# benchmarks/full_tails.py measures how many such problems the two answer.
 FLEXIBLE, STIFF = FrameFit(0.9), FrameFit(0.5, most_pieces=4)
-PROGRESS = 0.8  # and so does one whose error is over this share of the one before
 FAR_OFF = 4  # times the aims: a solution that errs by more makes way for the next sequence
+PROGRESS = 0.8  # and so does one whose error is over this share of the one before
 RISK_PATIENCE = 12  # a rare risk may err by this much more, since it then converges fast
 
 # Limits on the cost.
