@@ -68,7 +68,7 @@ if __name__ == "__main__":
             risks += [rare.risk, rare.risk_stderr, deviations[-1]]
         row(model.drift, model.coupling, *numbers, *risks)
     print(
-        f"\n{answered} of {PROBLEMS} answered. Splitting measures {len(deviations)} of them to 10%. "
+        f"\n{answered} of {PROBLEMS} answered. Splitting measures {len(deviations)} to 10%. "
         f"In units of the two errors together, the deviations have a root mean square of "
         f"{np.sqrt(np.mean(np.square(deviations))):.2f}, and reach {np.abs(deviations).max():.1f}."
     )
