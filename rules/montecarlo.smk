@@ -6,11 +6,17 @@ RARE = rule_spec("rare/{name}.parquet")
 DESIGN = rule_spec("designs/{name}.parquet")
 TRAJECTORIES = rule_spec("trajectories/{name}.parquet")
 SYSTEM = rule_spec("systems/{name}.parquet")
-# A point with many paths is merged from shards. Any other is simulated by one job.
-IS_SHARDED = "|".join(re.escape(Path(name).stem) for name in plan.shards) or "(?!)"
+SYSTEM_SHARD = rule_spec("shards/systems/{name}/{paths}.parquet")
+
+
+def sharded_in(folder):
+    """A pattern for the names that have so many paths that they are merged from shards."""
+    names = (Path(file).stem for file in plan.shards if file.startswith(f"{folder}/"))
+    return "|".join(map(re.escape, names)) or "(?!)"
 
 
 ruleorder: merge > simulate
+ruleorder: merge_system > system
 
 
 rule simulate:
@@ -45,6 +51,8 @@ rule shard:
         **SHARD.log,
     benchmark:
         SHARD.benchmark
+    wildcard_constraints:
+        paths=r"\d+-\d+",
     priority: 1
     threads: SHARD.threads
     resources:
@@ -67,7 +75,7 @@ rule merge:
     benchmark:
         SIMULATE.benchmark
     wildcard_constraints:
-        name=IS_SHARDED,
+        name=sharded_in("mc"),
     localrule: True
     resources:
         **SIMULATE.resources(500, 5, minutes_each=1e-3),
@@ -154,3 +162,45 @@ rule system:
         **SYSTEM.params,
     shell:
         calling("system")
+
+
+rule system_shard:
+    """A range of one system's paths."""
+    input:
+        SYSTEM_SHARD.reads(),
+    output:
+        results("shards/systems/{name}/{paths}.parquet"),
+        receipt=SYSTEM_SHARD.receipt,
+    log:
+        **SYSTEM_SHARD.log,
+    benchmark:
+        SYSTEM_SHARD.benchmark
+    threads: SYSTEM_SHARD.threads
+    resources:
+        **SYSTEM_SHARD.resources(600, 10, minutes_each=5e-5),
+    params:
+        **SYSTEM_SHARD.params,
+    shell:
+        calling("system")
+
+
+rule merge_system:
+    """Add up a system's shards."""
+    input:
+        SYSTEM.reads(lambda wildcards: plan.shards[f"systems/{wildcards.name}.parquet"]),
+    output:
+        results("systems/{name}.parquet"),
+        receipt=SYSTEM.receipt,
+    log:
+        **SYSTEM.log,
+    benchmark:
+        SYSTEM.benchmark
+    wildcard_constraints:
+        name=sharded_in("systems"),
+    localrule: True
+    resources:
+        **SYSTEM.resources(500, 5, minutes_each=1e-3),
+    params:
+        **SYSTEM.params,
+    shell:
+        calling("merge_system")

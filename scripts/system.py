@@ -1,4 +1,4 @@
-"""Simulate one system."""
+"""Simulate one system, or one shard of its paths."""
 
 from delaywell.workflow.job import run
 from delaywell.workflow.jobs.system import simulate_marginals

@@ -14,9 +14,10 @@ import pyarrow as pa
 
 from delaywell.errors import DelaywellError
 from delaywell.lazy import resolve
-from delaywell.methods import Method, solver_named
-from delaywell.model.points import AXES, Grid, Point
+from delaywell.methods import METHODS, Method
+from delaywell.model.points import AXES, Grid, Point, build_dynamics
 from delaywell.model.scalar import Model
+from delaywell.model.system import System
 from delaywell.progress import Advance, progress_bar
 from delaywell.results.columns import columns_of, point_columns, point_row, swept_at
 from delaywell.results.density import calculus_of
@@ -25,10 +26,11 @@ from delaywell.results.storage import table_of, table_of_rows
 from delaywell.theory.validity import theory_warnings
 
 Log = Callable[[str], object]
+Options = Callable[[Method, Point], dict[str, Any]]  # a method's arguments at a point
 
 
 def attempt(
-    model: Model, point: Point, method: Method, log: Log, **options: Any
+    model: Model | System, point: Point, method: Method, log: Log, **options: Any
 ) -> tuple[dict[str, Any], Result | None]:
     """The point's row for this method, and its result if there is one."""
     row = point_row(point, model) | {"method": method.name}
@@ -37,39 +39,43 @@ def attempt(
     except DelaywellError as error:
         log(f"{point.name}, {method.name}: {error}")
         return row | {"status": error.cause}, None
-    return row | result.table_row(), result
+    # The column `shift` holds one number, so a system's stays null.
+    return row | result.table_row() | ({} if isinstance(model, Model) else {"shift": None}), result
 
 
 def solve_grid(
-    grid: Grid, log: Log, start: int = 0, stop: int | None = None, progress: bool | None = False
+    grid: Grid,
+    log: Log,
+    start: int = 0,
+    stop: int | None = None,
+    progress: bool | None = False,
+    options: Options = lambda method, point: {},
 ) -> Any:
     """An Arrow table of the regime table's columns, by method and then by point."""
-    model, points = Model(**grid.definition), grid.points(start, stop)
+    model, points = build_dynamics(grid.definition), grid.points(start, stop)
     tables: dict[str, list[Any]] = {name: [] for name in grid.methods}
     count = len(range(len(grid))[start:stop])
     cost = f"Solving {count:,} points by {', '.join(tables)}"
+
+    def rows_by(method: Method, alike: Sequence[Point], advance: Advance) -> Any:
+        swept = swept_at(grid, alike[0])
+        if isinstance(model, Model) and _solves_at_once(model, alike, method):
+            columns = _solve_at_once(model, alike, method)
+            columns |= {column: [value] * len(alike) for column, value in swept.items()}
+            advance(len(alike))
+            return table_of(columns, columns_of(grid))
+        rows = []
+        for point in alike:
+            rows.append(attempt(model, point, method, log, **options(method, point))[0] | swept)
+            advance(1)
+        return table_of_rows(rows, columns_of(grid))
+
     with progress_bar(progress, cost, count * len(tables), "densities") as advance:
-        for _, group in groupby(points, lambda point: point.changes):
-            alike = list(group)  # in their model's parameters
+        for _, group in groupby(points, lambda point: (point.changes, point.filter)):
+            alike = list(group)  # in their parameters
             for name, of_method in tables.items():
-                of_method.append(_solved(grid, model, alike, solver_named(name), log, advance))
+                of_method.append(rows_by(METHODS[name], alike, advance))
     return pa.concat_tables([table for of_method in tables.values() for table in of_method])
-
-
-def _solved(
-    grid: Grid, model: Model, points: Sequence[Point], method: Method, log: Log, advance: Advance
-) -> Any:
-    swept = swept_at(grid, points[0])
-    if _solves_at_once(model, points, method):
-        columns = _solve_at_once(model, points, method)
-        columns |= {column: [value] * len(points) for column, value in swept.items()}
-        advance(len(points))
-        return table_of(columns, columns_of(grid))
-    rows = []
-    for point in points:
-        rows.append(attempt(model, point, method, log)[0] | swept)
-        advance(1)
-    return table_of_rows(rows, columns_of(grid))
 
 
 def _solves_at_once(model: Model, points: Sequence[Point], method: Method) -> bool:

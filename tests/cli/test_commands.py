@@ -88,6 +88,24 @@ def test_a_system_is_simulated_and_a_ramp_is_followed(said):
     assert row["mean"] == pytest.approx([np.exp(-1), 1 + np.exp(-2)], abs=0.02)
 
 
+SPRING = (
+    "--drift 'v; -friction - k*x' --define 'friction = v' --variables x,v --coupling '0; 1' "
+    "--target 0,0 --safe 'abs(x) < 1'"
+)  # x is Gaussian, with variance σ² / (2 k)
+
+
+def test_a_system_with_a_definition_is_swept(said):
+    rows = said(f"sweep {SPRING} --parameter 'k=1, 2' --sigma 1 --method mc --paths 2e3")
+    assert (abs(rows.risk - erfc(np.sqrt([1, 2]))) < 4 * rows.risk_stderr).all()
+
+
+def test_a_system_has_snapshots(said):
+    line = f"snapshots {SPRING} --parameter k=1 --sigma 0.1 --mean 0.5,0 --times 1 --paths 1e3"
+    w = np.sqrt(3) / 2  # the damped frequency
+    mean = 0.5 * np.exp(-0.5) * np.array([np.cos(w) + np.sin(w) / (2 * w), -np.sin(w) / w])
+    assert said(f"{line} --json")["mean"][0] == pytest.approx(mean, abs=0.01)
+
+
 def test_a_models_safe_region_may_be_a_condition(said):
     row = said("solve --drift -x --target 0 --sigma 1 --safe 'abs(x) < 1' --json")
     assert row["risk"] == pytest.approx(erfc(1))

@@ -88,7 +88,8 @@ def test_a_sweep_has_the_numbers_of_solve_and_goes_on_past_a_failure():
     ("options", "words"),
     [
         ({"method": "m3"}, "Choose from m2"),
-        ({"method": "mc"}, "Choose from m2"),
+        ({"method": "mc", "paths": 5}, "at least 32"),
+        ({"method": "rare", "rtol": 5}, "between 0 and 1"),
         ({"delay": [1, -1]}, "negative"),
         ({"gain": []}, "empty"),
         ({"shift": "middle"}, "'target' or 'cancel'"),

@@ -69,11 +69,16 @@ def solve(context: typer.Context, method: o.Method = "m2", **shared: Any) -> Non
 
 
 @app.command()
-@o.also(o.equation, o.feedback)
+@o.also(o.equation, o.feedback, o.sampling)
 def sweep(
-    context: typer.Context, method: o.Method = "m2", as_json: o.Json = False, **shared: Any
+    context: typer.Context,
+    method: o.Methods = "m2",
+    paths: o.Paths = "1e5",
+    rtol: o.Rtol = "0.05",
+    as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
-    """Solve at every combination of the values, and print the table as CSV.
+    """Solve or simulate at every combination of the values, and print the table as CSV.
 
     A number may be a list, as '1, 1.2', or a range FROM:TO:COUNT, with :log for equal ratios.
 

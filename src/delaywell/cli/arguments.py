@@ -40,13 +40,14 @@ class Arguments:
         """Keyword arguments, without those that were left out."""
         return {name: self.read(name) for name in names if self[name] is not None}
 
-    def parameters(self, parse: Parse = values.number) -> dict[str, Any]:
+    def pairs(self, option: str, parse: Parse = values.number) -> dict[str, Any]:
+        """A repeatable option of the form NAME=VALUE, such as --parameter."""
         found = {}
-        for pair in self["parameter"] or ():
-            name, equals, value = pair.partition("=")
+        for pair in self[option] or ():
+            name, equals, value = (part.strip() for part in pair.partition("="))
             if not equals:
-                raise InputError(f"--parameter is {pair!r}. Write NAME=VALUE.")
-            found[name.strip()] = _parsed(f"--parameter {name}", value, parse)
+                raise InputError(f"--{option} is {pair!r}. Write NAME=VALUE.")
+            found[name] = _parsed(f"--{option} {name}", value, parse)
         return found
 
 
@@ -124,6 +125,8 @@ def dynamics(given: Arguments, parameters: Mapping[str, float]) -> Model | Syste
     changes = _of_system(given, names) if is_system else _of_model(given, names)
     stated |= {key: value for key, value in changes.items() if value not in (None, "", [])}
     stated["parameters"] = {**(stated.get("parameters") or {}), **parameters}
+    if defined := given.pairs("define", values.text):
+        stated["definitions"] = {**(stated.get("definitions") or {}), **defined}
     return System(**stated) if is_system else Model(**stated)
 
 
@@ -138,9 +141,9 @@ def nearest_to_target(given: Arguments, axes: Mapping[str, Sequence[float]]) -> 
             model = dynamics(given, parameters)
         except InputError:
             return math.inf
-        if isinstance(model, Model) and model.has_well:
-            return abs(model.landscape.well - model.target)
-        return sys.float_info.max
+        return (
+            math.dist(model.wells[0], model.target_state) if model.has_well else sys.float_info.max
+        )
 
     chosen = {name: axis[0] for name, axis in axes.items()}
     for name, axis in [*axes.items()] * min(len(axes), 2):
@@ -187,8 +190,9 @@ def _named(name: str | None, file: Path | None) -> dict[str, Any]:
     """The arguments of a model or a system of the config."""
     # A formula on the command line needs no config, and so does not wait for this import.
     from delaywell.paper.config import load_config
+    from delaywell.workflow.config.entries import SystemModelEntry
     from delaywell.workflow.config.schema import LISTS
-    from delaywell.workflow.config.validation import model_name
+    from delaywell.workflow.config.validation import model_name, system_entry
 
     if file and not name:
         raise InputError(f"--config needs a --model. Name one of the models in {file}.")
@@ -198,7 +202,5 @@ def _named(name: str | None, file: Path | None) -> dict[str, Any]:
     # Only the models and systems matter here, so the rest of the file is not checked.
     unused = dict.fromkeys(key for key in LISTS if key != "systems")
     config = load_config([file] if file else [], unused)
-    for system in config.systems:
-        if system.name == name and name not in config.models:
-            return system.definition
-    return dict(config.models[model_name(config, name)])
+    entry = system_entry(config, name) or config.models[model_name(config, name)]
+    return entry.arguments if isinstance(entry, SystemModelEntry) else dict(entry)

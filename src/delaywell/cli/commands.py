@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import delaywell as dw
-from delaywell.cli.arguments import Arguments, axis, dynamics, nearest_to_target, vector
+from delaywell.cli.arguments import Arguments, Parse, axis, dynamics, nearest_to_target, vector
 from delaywell.results.result import Result
 from delaywell.workflow.config import values
 
@@ -67,15 +67,25 @@ def _text(value: Any, error: Any = None) -> str:
     return "none" if np.isnan(value) else f"{value:.6g}{spread}"
 
 
+def _shift(given: Arguments, model: dw.Model | dw.System, parse: Parse) -> Any:
+    """A system's shift is a state, unless it is a word. `parse` reads any other."""
+    is_state = isinstance(model, dw.System) and given["shift"].lower() not in ("target", "cancel")
+    return given.read("shift", vector if is_state else parse)
+
+
+def _state(given: Arguments, name: str, model: dw.Model | dw.System) -> Any:
+    return given.read(name, vector if isinstance(model, dw.System) else values.number)
+
+
 def _problem(given: Arguments, systems_too: bool = False) -> tuple[Any, dw.Noise, dw.Control]:
-    model = dynamics(given, given.parameters())
-    is_system = isinstance(model, dw.System)
-    if is_system and not systems_too:
-        raise dw.InputError("This command takes one variable. Use simulate or trajectories.")
+    model = dynamics(given, given.pairs("parameter"))
+    if isinstance(model, dw.System) and not systems_too:
+        raise dw.InputError(
+            "This command takes one variable. Use simulate, simulate-rare or snapshots."
+        )
     calculus = given.read("calculus", values.calculus)
     noise = dw.Noise(given.read("sigma"), given.read("s_cor"), calculus)
-    is_point = is_system and given["shift"].lower() not in ("target", "cancel")
-    shift = given.read("shift", vector if is_point else values.shift)
+    shift = _shift(given, model, values.shift)
     return model, noise, dw.Control(**given.numbers("gain", "delay"), shift=shift)
 
 
@@ -83,8 +93,9 @@ def _sampling(given: Arguments, *names: str) -> dict[str, Any]:
     return {"seed": given["seed"], "threads": given["threads"]} | given.numbers(*names)
 
 
-def _transient(given: Arguments) -> dict[str, Any]:
-    return {"times": given.read("times", axis())} | given.numbers("mean", "std")
+def _transient(given: Arguments, model: dw.Model | dw.System) -> dict[str, Any]:
+    start = {name: _state(given, name, model) for name in ("mean", "std") if given[name]}
+    return {"times": given.read("times", axis())} | start
 
 
 def solve(given: Arguments) -> bool:
@@ -93,22 +104,21 @@ def solve(given: Arguments) -> bool:
 
 
 def sweep(given: Arguments) -> bool:
-    axes = given.parameters(axis())
+    axes = given.pairs("parameter", axis())
     swept = {name: of_name for name, of_name in axes.items() if len(of_name) > 1}
     # A named model keeps its own value of a swept parameter, since its target goes with that.
     if given["drift"] or given["potential"]:
         model = nearest_to_target(given, axes)
     else:
         model = dynamics(given, {name: axes[name][0] for name in axes.keys() - swept.keys()})
-    if isinstance(model, dw.System):
-        raise dw.InputError("This command takes one variable. Use simulate or trajectories.")
     table = dw.sweep(
         model,
         **{name: given.read(name, axis()) for name in ("sigma", "s_cor", "gain", "delay")},
-        shift=given.read("shift", axis(values.shift)),
+        shift=_shift(given, model, axis(values.shift)),
         method=given.read("method", axis(str.lower)),
         calculus=given.read("calculus", values.calculus),
         parameters=swept,
+        **_sampling(given, "paths", "rtol"),
     )
     show_table(given, table.drop(columns=["study", "model"]).dropna(axis=1, how="all"))
     return True
@@ -116,14 +126,14 @@ def sweep(given: Arguments) -> bool:
 
 def simulate(given: Arguments) -> bool:
     problem = _problem(given, systems_too=True)
-    verb: Any = dw.simulate_system if isinstance(problem[0], dw.System) else dw.simulate
-    result = verb(*problem, **_sampling(given, "paths", "dt", "burn_in", "duration"))
+    result = dw.simulate(*problem, **_sampling(given, "paths", "dt", "burn_in", "duration"))
     show(given, result)
     return bool(result.stationary)
 
 
 def simulate_rare(given: Arguments) -> bool:
-    events = dw.simulate_rare(*_problem(given), **_sampling(given, "rtol", "dt", "max_steps"))
+    problem = _problem(given, systems_too=True)
+    events = dw.simulate_rare(*problem, **_sampling(given, "rtol", "dt", "max_steps"))
     show(given, events)
     return events.rtol_met
 
@@ -141,7 +151,7 @@ def design(given: Arguments) -> bool:
 
 def trajectories(given: Arguments) -> bool:
     problem = _problem(given, systems_too=True)
-    start = given.read("start", vector if isinstance(problem[0], dw.System) else values.number)
+    start = _state(given, "start", problem[0])
     options = given.numbers("duration", "paths", "dt")
     result = dw.trajectories(*problem, start=start, seed=given["seed"], **options)
     if given["as_json"] or not given.plot:
@@ -151,12 +161,14 @@ def trajectories(given: Arguments) -> bool:
 
 
 def evolve(given: Arguments) -> bool:
-    options = _transient(given) | {name: given[name] for name in ("method", "autocorrelation")}
-    show(given, dw.evolve(*_problem(given), **options))
+    model, noise, control = _problem(given)
+    options = {name: given[name] for name in ("method", "autocorrelation")}
+    show(given, dw.evolve(model, noise, control, **_transient(given, model), **options))
     return True
 
 
 def snapshots(given: Arguments) -> bool:
-    options = _transient(given) | _sampling(given, "paths", "dt")
-    show(given, dw.snapshots(*_problem(given), **options))
+    problem = _problem(given, systems_too=True)
+    options = _transient(given, problem[0]) | _sampling(given, "paths", "dt")
+    show(given, dw.snapshots(*problem, **options))
     return True

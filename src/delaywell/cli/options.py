@@ -64,6 +64,10 @@ Parameter = Annotated[
     list[str] | None,
     _option(MODEL, "NAME=VALUE", "A value for a name in the formulas. Repeatable."),
 ]
+Define = Annotated[
+    list[str] | None,
+    _option(MODEL, "NAME=FORMULA", "A named formula, which the others may use. Repeatable."),
+]
 Sigma = Annotated[str, _option(PROBLEM, "NUMBER", "Noise intensity.")]
 SCor = Annotated[str, _option(PROBLEM, "TIME", "Correlation time of the noise; 0 is white.")]
 Calculus = Annotated[str, _option(PROBLEM, "WORD", "stratonovich or ito, for white noise.")]
@@ -73,6 +77,9 @@ Shift = Annotated[str, _option(PROBLEM, "X", "target, cancel or a number.")]
 Method = Annotated[
     str, _option(PROBLEM, "NAME", "m2, m0, full or another method; a wrong name lists them.")
 ]
+Methods = Annotated[
+    str, _option(PROBLEM, "NAMES", "Methods of solve, or mc and rare, which also take a system.")
+]
 Closure = Annotated[str, _option(PROBLEM, "NAME", "m2 or m0.")]
 Autocorrelation = Annotated[
     str | None, _option(PROBLEM, "FORMULA", "The noise's, in lag and s_cor, if not exponential.")
@@ -80,8 +87,8 @@ Autocorrelation = Annotated[
 MaxRisk = Annotated[str | None, _option(PROBLEM, "P", "The risk to stay under; else the least.")]
 MaxGain = Annotated[str | None, _option(PROBLEM, "NUMBER", "The highest gain to consider.")]
 Times = Annotated[str, _option(PROBLEM, "TIMES", "When to take the density, such as '0.5, 1, 2'.")]
-Mean = Annotated[str, _option(PROBLEM, "X", "Mean of the Gaussian start.")]
-Std = Annotated[str, _option(PROBLEM, "NUMBER", "Its standard deviation; 0 starts from a point.")]
+Mean = Annotated[str, _option(PROBLEM, "X", "Mean of the Gaussian start. For a system: 1,0.")]
+Std = Annotated[str | None, _option(PROBLEM, "X", "Its standard deviation; else a point.")]
 Start = Annotated[str | None, _option(PROBLEM, "X", "Where the paths start; else on the target.")]
 Paths = Annotated[str, _option(SAMPLING, "COUNT", "Independent paths.")]
 SomePaths = Annotated[
@@ -113,6 +120,7 @@ def equation(
     domain: Domain = None,
     boundary: Boundary = None,
     parameter: Parameter = None,
+    define: Define = None,
 ) -> None:
     """The model and its noise."""
 
@@ -121,7 +129,7 @@ def feedback(gain: Gain = "0", delay: Delay = "0", shift: Shift = "target") -> N
     """The control."""
 
 
-def transient(times: Times, mean: Mean, std: Std = "0") -> None:
+def transient(times: Times, mean: Mean, std: Std = None) -> None:
     """Where a transient starts, and when it is looked at."""
 
 

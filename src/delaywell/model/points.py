@@ -18,13 +18,18 @@ from delaywell.checks import rounded
 from delaywell.errors import InputError
 from delaywell.files import digest
 from delaywell.formulas.parsing import suggest
+from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
+from delaywell.model.system import System
 
 AXES = ("sigma", "s_cor", "gain", "delay", "shift")
 STRATONOVICH = "stratonovich"
+Definition = Mapping[str, Any]  # the `definition` of a Model, a System or a Filter
+Shift = float | str | tuple[float, ...]
 Changes = tuple[tuple[str, float], ...]  # to a model's parameters, by name
+DEFAULT_PATHS = 100_000  # at each point, for the method "mc" of a sweep or a study
 LONGEST_NAME = 160  # bytes, which leaves room for the rest of a file's name
 
 
@@ -35,14 +40,30 @@ def slug(name: str) -> str:
     return name if fits else f"{safe[:40]}-{digest(name)[:6]}"
 
 
-def optional(default: Any) -> Any:
+def optional(default: Any, hashed: bool = True) -> Any:
     """Marks a field that is not stored while it has its default, so that old digests stay."""
-    return field(default=default, metadata={"optional": True})
+    return field(default=default, hash=hashed, metadata={"optional": True})
+
+
+def is_system(definition: Definition) -> bool:
+    return "variables" in definition
+
+
+def build_dynamics(definition: Definition) -> Model | System:
+    return System(**definition) if is_system(definition) else Model(**definition)
+
+
+def derived_seed(seed: int, identity: Any) -> int:
+    """A seed for one simulation, from a run's seed and from what is simulated."""
+    return int(digest(seed, identity), 16)
 
 
 @dataclass(frozen=True)
 class Point:
-    """A problem, with its model as a name and a digest. A million of these are cheap."""
+    """A problem, with its model as a name and a digest. A million of these are cheap.
+
+    The model may be a `System`. Where a `filter` shapes the noise, `sigma` and `s_cor` are unused.
+    """
 
     model: str
     model_digest: str  # with the changed parameters
@@ -50,38 +71,43 @@ class Point:
     s_cor: float
     gain: float
     delay: float
-    shift: float | str
+    shift: Shift
     calculus: str = optional(STRATONOVICH)
     changes: Changes = optional(())
+    filter: Definition | None = optional(None, hashed=False)  # with its changed parameters
 
     @cached_property
     def digest(self) -> str:
         """The digest of its `Problem`."""
-        settings = self.sigma, self.s_cor, self.gain, self.delay, self.shift
+        noise = [self.filter] if self.filter else [self.sigma, self.s_cor]
+        settings = *noise, self.gain, self.delay, self.shift
         return digest(self.model_digest, *settings, *["ito"] * (self.calculus == "ito"))
 
     @cached_property
     def name(self) -> str:
-        numbers = f"n{self.sigma:.3g}-a{self.gain:.3g}-d{self.delay:.3g}".replace("+", "")
+        noise = "filter" if self.filter else f"n{self.sigma:.3g}"
+        numbers = f"{noise}-a{self.gain:.3g}-d{self.delay:.3g}".replace("+", "")
         return f"{slug(self.model)}-{numbers}-{self.digest}"
 
     @property
     def shift_mode(self) -> str:
         return self.shift if isinstance(self.shift, str) else "fixed"
 
-    def problem(self, model: Model) -> Problem:
+    def problem(self, model: Model | System) -> Problem:
         """`model` is the named one, before any change to its parameters."""
         if self.changes:
             changed = _changed(model, tuple(map(tuple, self.changes)))
             if isinstance(changed, InputError):
                 raise InputError(str(changed), changed.cause)
             model = changed
-        noise = Noise(self.sigma, self.s_cor, self.calculus)
-        return Problem(model, noise, Control(self.gain, self.delay, self.shift))
+        control = Control(self.gain, self.delay, self.shift)
+        if self.filter:
+            return Problem(model, Filter.from_definition(self.filter), control)
+        return Problem(model, Noise(self.sigma, self.s_cor, self.calculus), control)
 
 
 @lru_cache(maxsize=64)
-def _changed(model: Model, changes: Changes) -> Model | InputError:
+def _changed(model: Model | System, changes: Changes) -> Model | System | InputError:
     """A failure is kept too, since finding it is as slow, and many points share it."""
     try:
         return model.with_parameters(dict(changes))
@@ -91,20 +117,24 @@ def _changed(model: Model, changes: Changes) -> Model | InputError:
 
 @dataclass(frozen=True)
 class Grid:
-    """All combinations of the axes, for one model, and the methods to apply at each."""
+    """All combinations of the axes, for one model or system, and the methods to apply at each.
+
+    A name in `parameters` is the model's or the filter's. If both have it, it changes in both.
+    """
 
     study: str
     model: str
-    definition: Mapping[str, Any]  # `Model.definition`
+    definition: Definition
     sigma: tuple[float, ...]
     s_cor: tuple[float, ...]
     gain: tuple[float, ...]
     delay: tuple[float, ...]
-    shift: tuple[float | str, ...]
+    shift: tuple[Shift, ...]
     methods: tuple[str, ...]
     simulated: bool
     calculus: str = optional(STRATONOVICH)
     parameters: Mapping[str, Sequence[float]] | None = optional(None)  # more axes, the slowest
+    filter: Definition | None = optional(None)  # in place of sigma and s_cor, which are then (0,)
 
     def __len__(self) -> int:
         return self.points_per_model * math.prod(map(len, (self.parameters or {}).values()))
@@ -118,27 +148,56 @@ class Grid:
         combinations = (
             (model, values) for model in self._models() for values in product(*settings)
         )
-        for (model_digest, changes), values in islice(combinations, start, stop):
-            yield Point(self.model, model_digest, *values, self.calculus, changes)  # type: ignore
+        for (model_digest, changes, shaping), values in islice(combinations, start, stop):
+            yield Point(self.model, model_digest, *values, self.calculus, changes, shaping)  # type: ignore
 
-    def _models(self) -> Iterator[tuple[str, Changes]]:
-        """A value that the model has anyway is no change, so such a point is shared."""
-        own, swept = self.definition.get("parameters", {}), self.parameters or {}
+    def _models(self) -> Iterator[tuple[str, Changes, Definition | None]]:
+        """At each combination of parameters: the model's digest, its changes, and the filter."""
+        swept = self.parameters or {}
         for values in product(*swept.values()):
-            changes = {n: v for n, v in zip(swept, values, strict=True) if v != own[n]}
-            definition = {**self.definition, "parameters": {**own, **changes}}
-            yield digest(definition if own else self.definition), tuple(sorted(changes.items()))
+            chosen = dict(zip(swept, values, strict=True))
+            definition, changes = _with_values(self.definition, chosen)
+            shaping = self.filter and _with_values(self.filter, chosen)[0]
+            yield digest(definition), changes, shaping
 
     def parameter_at(self, point: Point, name: str) -> float:
-        return float(dict(point.changes).get(name, self.definition["parameters"][name]))
+        own = {**_parameters(point.filter), **_parameters(self.definition), **dict(point.changes)}
+        return float(own[name])
 
 
-def check_swept(names: Iterable[str], model: Model) -> None:
-    known = list(model.parameters or {})
+def _parameters(definition: Definition | None) -> Mapping[str, float]:
+    return (definition or {}).get("parameters") or {}
+
+
+def _with_values(definition: Definition, values: Mapping[str, float]) -> tuple[Definition, Changes]:
+    """A value that the definition has anyway is no change, so that studies share such a point."""
+    own = _parameters(definition)
+    changes = {name: value for name, value in values.items() if value != own.get(name, value)}
+    changed = {**definition, "parameters": {**own, **changes}} if changes else definition
+    return changed, tuple(sorted(changes.items()))
+
+
+def check_swept(names: Iterable[str], *definitions: Definition | None) -> None:
+    """Each name must be a parameter of the model, or of its filter."""
+    known = [name for definition in definitions for name in _parameters(definition)]
     for name in names:
         if name not in known:
             advice = suggest(str(name), known) or f" It has {', '.join(known) or 'none'}."
             raise InputError(f"The model has no parameter {name!r} to vary.{advice}")
+
+
+def checked_shifts(given: Iterable[Any], model: Model | System) -> tuple[Shift, ...]:
+    """The axis `shift`: words, and numbers for a `Model` or one state for a `System`."""
+    shifts: list[Any] = [Control(shift=shift).shift for shift in given]
+    if isinstance(model, Model):
+        return tuple(v if isinstance(v, str) else checks.finite("shift", v) for v in shifts)
+    # The regime table has no column that could tell two states apart.
+    if sum(not isinstance(shift, str) for shift in shifts) > 1:
+        raise InputError(
+            f"A system's shift is target or one state, as in {[list(model.target)]}. "
+            "To vary it, write the feedback into the drift with a parameter."
+        )
+    return tuple(v if v == "target" else model.shift_of(Control(shift=v)) for v in shifts)
 
 
 MAX_AXIS, MAX_GRID = 100_000, 1_000_000  # guards against a slip; a grid's rows must fit in memory

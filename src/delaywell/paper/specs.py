@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from delaywell.workflow.specs import Definition
+from delaywell.model.points import Definition
 
 CLAIMS = "audit/claims.parquet"
 

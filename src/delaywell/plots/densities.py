@@ -19,7 +19,7 @@ def _title(rows: Any, table: Any, series: str, swept: list[str]) -> str:
     controlled = table[table.gain != 0]
     alone = table.panel.nunique() == 1
     names = [n for n in PARAMETERS[:2] if alone or table[n].nunique() > 1]
-    words = [style.setting(name, first[name]) for name in names]
+    words = [style.setting(name, first[name]) for name in names if rows[name].notna().any()]
     words += [style.setting(name, first[name]) for name in swept]
     if (rows.gain == 0).all():
         words += [] if swept and (table.gain == 0).all() else ["no control"]
@@ -28,7 +28,8 @@ def _title(rows: Any, table: Any, series: str, swept: list[str]) -> str:
         shift = first["shift"] if first.shift_mode == "fixed" else first.shift_mode
         if series != "shift" and (shift != "target" or controlled.shift_mode.nunique() > 1):
             words.append(style.setting("shift", shift))
-    return "No control" if words == ["no control"] else ",  ".join(words)
+    width = style.COLUMN_AND_HALF - 0.8 if alone else style.HALF_PAGE_TITLE
+    return "No control" if words == ["no control"] else style.wrapped(words, width)
 
 
 def _look(rows: Any, index: int, count: int, series: str) -> dict[str, Any]:
@@ -98,6 +99,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
         elif handles:
             axes.legend(handles=handles, loc="upper left", handlelength=2.6)
 
+    style.make_room_for_titles(figure, panels, 2)
     drawn = table.x.dropna()
     left, right = (drawn.min(), drawn.max()) if len(drawn) else panels[0].get_xlim()
     outside = [

@@ -1,10 +1,14 @@
-"""A study's regime and risk over its two longest axes, with a row for each other setting."""
+"""Maps of a study over its two longest axes: two of its regime, risk and escape rate, side by side.
 
-from functools import partial, reduce
+Each combination of the values on its other axes gets a row of panels.
+"""
+
+from itertools import product
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import seaborn as sns
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -21,24 +25,25 @@ REGIMES = {
 AGREEMENT = {"agrees": "o", "differs": "X", "undecided": "$?$", "no result": "$-$"}
 MOST_ROWS, MOST_TICKS, MOST_MARKED, MOST_NUMBERED = 6, 10, 400, 5
 AXIS_CHARACTERS = 45  # of tick labels, side by side
-LOWEST_RISK = 1e-15
+LOWEST_RISK = 1e-15  # the end of the colour scale, and the least that splitting estimates
 
 
 def _facets(table: Any, axes: dict[str, list[Any]]) -> tuple[Any, list[str]]:
-    """The table with a text for each axis's value and for each facet, and the two longest axes."""
-    grid = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
+    """The table with each row's cell and the settings of its panel, and the two longest axes."""
+    places = list(product(*(range(len(values)) for values in axes.values())))
+    index = dict(zip(axes, np.transpose(places), strict=True))
     favoured = (*(name for name in axes if name not in AXES), "gain", "sigma", *axes)
-    order = sorted(axes, key=lambda name: (-len(axes[name]), favoured.index(name)))
-    settings = [grid[name].map(partial(style.setting, name)) for name in order[2:]]
-    place = {
-        f"{axis}_index": pd.factorize(grid[name])[0]
-        for axis, name in zip("xy", order, strict=False)
-    }
-    return table.assign(facet=reduce(lambda a, b: a + ",  " + b, settings), **place), order[:2]
+    across, upwards, *others = sorted(axes, key=lambda n: (-len(axes[n]), favoured.index(n)))
+    texts = [np.array([style.setting(n, v) for v in axes[n]], object)[index[n]] for n in others]
+    facets = list(zip(*texts, strict=True)) or [()] * len(table)
+    return table.assign(facet=facets, x_index=index[across], y_index=index[upwards]), [
+        across,
+        upwards,
+    ]
 
 
 def _ticks(values: list[Any]) -> list[str]:
-    texts = [v if isinstance(v, str) else f"{v:.3g}".replace("-", "−") for v in values]
+    texts = [f"{v:.3g}".replace("-", "−") if isinstance(v, float) else str(v) for v in values]
     most = min(MOST_TICKS, AXIS_CHARACTERS // (1 + max(map(len, texts))))
     every = -(-len(values) // most)
     return [text if index % every == 0 else "" for index, text in enumerate(texts)]
@@ -47,64 +52,84 @@ def _ticks(values: list[Any]) -> list[str]:
 def _heat_map(axes: Any, rows: Any, column: str, ticks: list[list[str]], **look: Any) -> None:
     cells = rows.pivot(index="y_index", columns="x_index", values=column).astype(float)
     lines = {"linewidths": 0.5} if cells.size <= MOST_MARKED else {"rasterized": True}
-    sns.heatmap(cells, ax=axes, xticklabels=False, yticklabels=False, **lines, **look)
+    sns.heatmap(cells, ax=axes, xticklabels=False, yticklabels=False, cbar=False, **lines, **look)
     for axis, texts in zip((axes.xaxis, axes.yaxis), ticks, strict=True):
         axis.set_ticks([i + 0.5 for i, text in enumerate(texts) if text], list(filter(None, texts)))
     axes.invert_yaxis()
     axes.spines[:].set_visible(True)
 
 
-def _risk_look(table: Any, numbered: bool) -> dict[str, Any]:
-    risks = table.shown_risk.dropna()
-    low, high = (risks.min(), risks.max()) if len(risks) else (LOWEST_RISK, 1.0)
-    high = max(high, 100 * LOWEST_RISK)
-    bar = {"label": "Risk", "extend": "min" if low == LOWEST_RISK else "neither"}
-    look = {"cmap": "magma_r", "norm": LogNorm(min(low, high / 10), high), "cbar_kws": bar}
-    return look | ({"fmt": ".2g", "annot_kws": {"size": 8}} if numbered else {})
+def _coloured(table: Any, column: str) -> Any:
+    """What sets each cell's colour. Where no event was seen there is a bound, and no colour."""
+    values = table[column].astype(float)
+    if f"{column}_bound" in table:
+        values = values.where(values > 0)
+    return values.clip(lower=LOWEST_RISK if column == "risk" else None)
+
+
+def _scale(values: Any) -> ScalarMappable:
+    """One for all rows of panels, over a decade at least."""
+    low, high = (values.min(), values.max()) if values.notna().any() else (LOWEST_RISK, 1.0)
+    high = max(high, 100 * LOWEST_RISK) if low == LOWEST_RISK else high
+    return ScalarMappable(LogNorm(min(low, high / 10), high), "magma_r")
+
+
+def _short(value: float) -> str:
+    return f"{value:.2g}" if value >= 1e-3 else f"{value:.1e}".replace("e-0", "e-")
+
+
+def _number_cells(axes: Any, rows: Any, column: str, scale: ScalarMappable) -> None:
+    for _, row in rows.iterrows():
+        known, bound = np.isfinite(row.coloured), row.get(f"{column}_bound") or np.nan
+        text = _short(row[column]) if known else f"<{_short(bound)}" if bound > 0 else "–"
+        color = "white" if known and sum(scale.to_rgba(row.coloured)[:3]) < 1.5 else style.INK
+        place = row.x_index + 0.5, row.y_index + 0.5
+        axes.text(*place, text, color=color, size=8, ha="center", va="center")
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:
     table, names = _facets(table, notes["axes"])
     table["code"] = table.regime.map({name: code for code, name in enumerate(REGIMES)})
-    table["shown_risk"] = table.risk.astype(float).clip(lower=LOWEST_RISK)
     facets, title = list(table.facet.unique()), style.titled(notes)
     if len(facets) > MOST_ROWS:
         title += f" (the first {MOST_ROWS} of {len(facets)} settings; the table has all)"
     ticks = [_ticks(notes["axes"][name]) for name in names]
-    numbered = max(map(len, ticks)) <= MOST_NUMBERED
     palette = {"cmap": [color for color, _ in REGIMES.values()], "vmin": -0.5, "vmax": 2.5}
-
-    both = table.merge(pd.DataFrame({"shows": ["regime", "risk"]}), how="cross")
-    grid = sns.FacetGrid(
-        both, row="facet", col="shows", row_order=facets[:MOST_ROWS], sharex=False, sharey=False
-    )
-    for (row, column, _), rows in grid.facet_data():
-        axes = grid.axes[row, column]
-        if column == 0:
-            _heat_map(axes, rows, "code", ticks, cbar=False, **palette)
-            if "agreement" in rows:
-                _mark(axes, rows)
+    across = len(notes["quantities"])
+    figure, panels = style.panels(across * len(facets[:MOST_ROWS]), title, 2.5, across)
+    figure.set_figwidth(style.PAGE if across > 1 else 1.2 * style.COLUMN)
+    for index, axes in enumerate(panels):
+        facet, column = facets[index // across], notes["quantities"][index % across]
+        chosen = table.facet.map(facet.__eq__)
+        if column == "regime":
+            _heat_map(axes, table[chosen], "code", ticks, **palette)
+            if "agreement" in table:
+                _mark(axes, table[chosen])
         else:
-            risks = rows.pivot(index="y_index", columns="x_index", values="risk").astype(float)
-            look = _risk_look(table, numbered)
-            _heat_map(axes, rows, "shown_risk", ticks, annot=risks if numbered else None, **look)
-        method = style.look(notes["risk_by"])["label"]
-        words = f"Risk:  {method}" if column else f"Regime:  {facets[row]}"
-        axes.set_title(style.lettered(2 * row + column, words))
+            values = _coloured(table, column)
+            rows, scale = table.assign(coloured=values)[chosen], _scale(values)
+            ends = dict(zip(("vmin", "vmax"), scale.get_clim(), strict=True))
+            _heat_map(axes, rows, "coloured", ticks, cmap=scale.cmap, norm=scale.norm, **ends)
+            if values.notna().any():
+                extend = "min" if values.min() == LOWEST_RISK else "neither"
+                figure.colorbar(scale, ax=axes, label=style.QUANTITIES[column], extend=extend)
+            if max(map(len, ticks)) <= MOST_NUMBERED:
+                _number_cells(axes, rows, column, scale)
+        # The left panel names the row's settings, and the right one the method.
+        first, *rest = (facet if index % across == 0 else ()) or [
+            style.look(notes["risk_by"])["label"]
+        ]
+        words = style.wrapped(
+            [f"{style.QUANTITIES[column]}:  {first}", *rest], style.HALF_PAGE_TITLE
+        )
+        axes.set_title(style.lettered(index, words) if panels[1:] else words)
         axes.set(xlabel=style.axis_label(names[0]), ylabel=style.axis_label(names[1]))
-
-    figure: Figure = grid.figure
-    figure.set_size_inches(style.PAGE, 2.5 * len(grid.axes) + 0.7)
-    figure.suptitle(style.literal(title), fontweight="bold")
-    handles = _legend(table)
-    legend = figure.legend(
-        handles=handles,
-        loc="lower center",
-        ncols=6 if len(handles) <= 6 else 4,
-        columnspacing=1,
-        handletextpad=0.4,
-    )
-    figure.tight_layout(rect=(0, legend.get_window_extent().y1 / figure.bbox.height, 1, 1))
+    style.make_room_for_titles(figure, panels, across)
+    if "regime" in notes["quantities"]:
+        handles = _legend(table)
+        spacing: dict[str, Any] = {"columnspacing": 1, "handletextpad": 0.4}
+        columns = 6 if len(handles) <= 6 else 4
+        figure.legend(handles=handles, loc="outside lower center", ncols=columns, **spacing)
     return figure
 
 

@@ -30,6 +30,7 @@ def save_result(result: Result, path: Path) -> None:
             settings = {"sigma": noise.sigma, "s_cor": noise.s_cor}
             if control.gain:
                 settings |= vars(control)
-            title = ",  ".join(style.setting(*setting) for setting in settings.items())
+            words = (style.setting(*setting) for setting in settings.items())
+            title = style.wrapped(words, style.COLUMN_AND_HALF - 0.8)
             result.plot(figure.subplots()).set_title(title)
         style.save(figure, path)

@@ -2,19 +2,23 @@
 
 import math
 import string
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import TextToPath
 
 from delaywell.errors import InputError
 from delaywell.files import replacing
 from delaywell.methods import METHODS
 
 COLUMN, COLUMN_AND_HALF, PAGE = 3.4, 5.2, 7.0  # inches
+HALF_PAGE_TITLE, TITLE_LINE = 2.75, 0.17  # the width left for a title's words, and a line's height
 
 # Okabe and Ito's palette. Lines also differ in their dashes, for grey print.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
@@ -48,6 +52,7 @@ CROWDED = SIMULATED | {"markersize": 2, "markeredgewidth": 0.5}  # where every b
 TARGET_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "linestyle": ":", "zorder": 1}
 SYMBOLS = {"sigma": r"\sigma", "s_cor": "s", "gain": "a", "delay": r"\tau", "shift": r"\hat x"}
 CALCULI = {"ito": "Itô", "stratonovich": "Stratonovich"}
+QUANTITIES = {"regime": "Regime", "risk": "Risk", "escape_rate": "Escape rate"}
 AXIS_LABELS = {
     "sigma": r"Noise intensity $\sigma$",
     "s_cor": "Correlation time $s$",
@@ -117,6 +122,29 @@ def lettered(index: int, text: str = "") -> str:
     return rf"$\mathbf{{({string.ascii_lowercase[index % 26]})}}$  {text}"
 
 
+def wrapped(settings: Iterable[str], inches: float) -> str:
+    """Settings joined into a title, in as many lines of this width as they need."""
+    font = FontProperties(size=matplotlib.rcParams["axes.titlesize"])
+    lines: list[str] = []
+    for text in settings:
+        longer = f"{lines[-1]},  {text}" if lines else text
+        points, _, _ = TextToPath().get_text_width_height_descent(
+            longer, font, is_math_text(longer)
+        )
+        if lines and points > 72 * inches:
+            lines[-1:] = [f"{lines[-1]},", text]
+        else:
+            lines[-1:] = [longer]
+    return "\n".join(lines)
+
+
+def make_room_for_titles(figure: Figure, panels: Sequence[Any], columns: int) -> None:
+    """Heighten the figure by the extra lines of its titles, so the panels keep their size."""
+    extra = [axes.get_title("left").count("\n") for axes in panels]
+    lines = sum(max(extra[first : first + columns]) for first in range(0, len(extra), columns))
+    figure.set_figheight(figure.get_figheight() + lines * TITLE_LINE)
+
+
 def axis_label(name: str) -> str:
     return AXIS_LABELS.get(name) or variable(name)
 
@@ -124,6 +152,8 @@ def axis_label(name: str) -> str:
 def setting(name: str, value: Any) -> str:
     if isinstance(value, str):
         return {"target": r"$\hat x$ on target", "cancel": "drift cancelled"}[value]
+    if isinstance(value, tuple | list):  # a system's shift
+        return f"${SYMBOLS[name]}$ = ({', '.join(f'{x:.4g}' for x in value)})"
     if name not in SYMBOLS:
         return f"{variable(name)} = {value:.4g}"
     return (

@@ -1,15 +1,18 @@
 """The columns of the regime table. A result's field that is marked `column()` becomes one."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-from delaywell.model.points import AXES, Grid, Point
+from delaywell.model.points import AXES, Grid, Point, is_system
 from delaywell.model.scalar import Model
+from delaywell.model.system import System
 from delaywell.results.density import Density
 from delaywell.results.histogram import Histogram
 from delaywell.results.rare import RareEvents
 
+NOISE_AXES = "sigma", "s_cor"
 RESULTS = (Density, Histogram, RareEvents)
 ARROW_TYPES: dict[Any, str] = {float: "double", int: "int64", bool: "bool", str: "string"}
 
@@ -38,6 +41,8 @@ REGIME_COLUMNS = POINT_COLUMNS | dict.fromkeys(_RELEASED, "string") | _MEASURED
 REGIME_COLUMNS |= {"paths": "int64", "calculus": "string"}
 # Names that tables and figures use already, and that a swept parameter's column cannot have.
 TAKEN = {*REGIME_COLUMNS, "study", "panel", "x", "pdf", "pdf_stderr", "agreement"}
+TAKEN |= {f"simulated_{name}" for name in ("status", "regime", "risk", "risk_stderr")}
+PREFIX = "parameter_"
 
 
 def doubles(names: str) -> dict[str, str]:
@@ -45,28 +50,46 @@ def doubles(names: str) -> dict[str, str]:
 
 
 def point_columns(points: Sequence[Point]) -> dict[str, list[Any]]:
-    return {
+    columns = {
         column: [getattr(point, "name" if column == "point" else column) for point in points]
         for column in POINT_COLUMNS
     }
+    if points and points[0].filter:
+        columns |= {column: [None] * len(points) for column in NOISE_AXES}
+    return columns
 
 
-def point_row(point: Point, model: Model) -> dict[str, Any]:
-    """What is known before any computing. A cancelling shift is not, nor a target that may move."""
+def point_row(point: Point, model: Model | System) -> dict[str, Any]:
+    """What is known before any computing. A cancelling shift is not, nor a target that may move.
+
+    A system's shift is a state, which the column `shift` cannot hold.
+    """
     words: dict[Any, Any] = {"target": None if point.changes else model.target, "cancel": None}
     labels = {name: values[0] for name, values in point_columns([point]).items()}
-    return labels | {"shift": words.get(point.shift, point.shift)}
+    shift = words.get(point.shift, point.shift) if isinstance(model, Model) else None
+    return labels | {"shift": shift}
 
 
 def column_of(parameter: str) -> str:
-    """A swept parameter's column has its name, unless a table or a figure already uses that."""
-    return f"parameter_{parameter}" if parameter in TAKEN else parameter
+    """A swept parameter's column has its name, unless a table or a figure already uses that.
+
+    Then it gets a prefix. So does a name that looks like such a column, so no two are ever alike.
+    """
+    stem = re.sub(f"^({PREFIX})+", "", parameter)
+    return PREFIX + parameter if stem in TAKEN else parameter
 
 
 def axes_of(grid: Grid) -> dict[str, Sequence[Any]]:
-    """A grid's axes by their columns, from the one that changes slowest to the fastest."""
+    """A grid's axes by their columns, from the one that changes slowest to the fastest.
+
+    Left out are σ and s under a filter, and a system's feedback if it has none but its own drift's.
+    """
+    unused = [*NOISE_AXES] if grid.filter else []
+    if is_system(grid.definition):
+        idle = [axis for axis in AXES[2:] if len(getattr(grid, axis)) == 1]
+        unused += [] if any(grid.gain) else idle
     swept = {column_of(name): values for name, values in (grid.parameters or {}).items()}
-    return swept | {axis: getattr(grid, axis) for axis in AXES}
+    return swept | {axis: getattr(grid, axis) for axis in AXES if axis not in unused}
 
 
 def varying_axes(grid: Grid) -> list[str]:

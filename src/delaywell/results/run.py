@@ -12,12 +12,11 @@ import numpy as np
 
 from delaywell.errors import InputError
 from delaywell.formulas.parsing import suggest
-from delaywell.model.points import Point
+from delaywell.model.points import Point, build_dynamics, is_system
 from delaywell.model.problem import Problem
-from delaywell.model.scalar import Model
 from delaywell.results import storage
 from delaywell.results.density import Density
-from delaywell.results.histogram import Histogram
+from delaywell.results.histogram import Histogram, Marginals
 from delaywell.results.rare import RareEvents
 from delaywell.results.version import MANIFEST, check_format
 
@@ -71,16 +70,12 @@ class Run:
         arrays |= {name: np.array(row[name], dtype=float) for name in ("peaks", "inflections")}
         return Density(**_arguments(Density, row | arrays), problem=_problem(stored))
 
-    def histogram(self, point: str) -> Histogram:
-        """A point's stored histogram. If it is not stationary, its estimates are NaN."""
+    def histogram(self, point: str) -> Histogram | Marginals:
+        """What `simulate` returned for a point. If it is not stationary, its estimates are NaN."""
         stored, row = self._stored("mc", point, "mc")
         schedule = stored.results["tally"]["schedule"]
         dt, samples = schedule["dt"], schedule["samples"]
-        row = {"regime": "undecided"} | row | _bins(stored)
         row |= {
-            "counts": stored.column("count"),
-            "below": stored.results["below"],
-            "above": stored.results["above"],
             "paths": stored.parameters["paths"],
             "samples": samples,
             "dt": dt,
@@ -88,6 +83,11 @@ class Run:
             "duration": schedule["stride"] * (samples - 1) * dt,
             "stationary": row["status"] == "ok",
         }
+        if is_system(stored.parameters["definition"]):
+            row |= _marginal_arrays(stored, row)
+            return Marginals(**_arguments(Marginals, row), problem=_problem(stored))
+        row = {"regime": "undecided"} | row | _bins(stored) | {"counts": stored.column("count")}
+        row |= {side: stored.results[side] for side in ("below", "above")}
         return Histogram(**_arguments(Histogram, row), problem=_problem(stored))
 
     def rare_events(self, point: str) -> RareEvents:
@@ -96,8 +96,9 @@ class Run:
         path = {
             f"path_{key}": np.array(v, dtype=float) for key, v in stored.results["path"].items()
         }
-        arguments = _arguments(RareEvents, row | _bins(stored) | path)
-        return RareEvents(**arguments, problem=_problem(stored))
+        problem = _problem(stored)
+        row |= {"variables": tuple(problem.dynamics.variables)}
+        return RareEvents(**_arguments(RareEvents, row | _bins(stored) | path), problem=problem)
 
     def _stored(self, kind: str, point: str, method: str) -> tuple[storage.Stored, dict[str, Any]]:
         if not isinstance(point, str) or point not in [path.stem for path in self._files(kind)]:
@@ -131,8 +132,31 @@ def _bins(stored: storage.Stored) -> dict[str, Any]:
     return {"edges": edges, "pdf": stored.column("pdf"), "stderr": stored.column("pdf_stderr")}
 
 
+def _marginal_arrays(stored: storage.Stored, row: Mapping[str, Any]) -> dict[str, Any]:
+    """The arrays of `Marginals`, from a table that lists each variable's bins in turn."""
+    variables = tuple(stored.parameters["definition"]["variables"])
+    size = len(variables)
+    left, right, counts, pdf, stderr = (
+        stored.column(name).reshape(size, -1)
+        for name in ("left", "right", "count", "pdf", "pdf_stderr")
+    )
+    arrays = {
+        "variables": variables,
+        "edges": np.column_stack([left, right[:, -1]]),
+        "counts": counts,
+        "pdf": pdf,
+        "stderr": stderr,
+        "pair_counts": np.array(stored.results["tally"]["pairs"], np.int64),
+    }
+    for moment, shape in (("mean", (size,)), ("covariance", (size, size))):
+        for name in (moment, f"{moment}_stderr"):
+            arrays[name] = np.full(shape, np.array(row.get(name), dtype=float))
+    return arrays
+
+
 def _problem(stored: storage.Stored) -> Problem:
-    return Point(**stored.parameters["point"]).problem(Model(**stored.parameters["definition"]))
+    dynamics = build_dynamics(stored.parameters["definition"])
+    return Point(**stored.parameters["point"]).problem(dynamics)
 
 
 def _arguments(kind: Any, row: Mapping[str, Any]) -> dict[str, Any]:

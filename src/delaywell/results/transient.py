@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from delaywell.arrays import Array
+from delaywell.errors import InputError
 from delaywell.results.result import Result, bulk
 
 
@@ -67,6 +68,12 @@ class Snapshots(Result):
     risk: Array
     risk_stderr: Array
     risk_bound: Array
+
+    def plot(self, ax: Any = None, *, log: bool = False, variable: str | None = None) -> Any:
+        """Draw the density at each time: of a system's first variable, unless one is named."""
+        if variable not in (None, *(names := self.problem.dynamics.variables)):
+            raise InputError(f"variable is {variable!r}. Choose from {', '.join(names)}.")
+        return self._drawn(self.PLOT, ax, log, variable)
 
     def columns(self) -> dict[str, Any]:
         centres = (self.edges[..., 1:] + self.edges[..., :-1]) / 2

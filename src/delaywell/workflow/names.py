@@ -9,23 +9,24 @@ from typing import Any
 
 from delaywell.files import digest
 from delaywell.methods import METHODS
-from delaywell.model.points import Grid, Point, slug
+from delaywell.model.points import Grid, Point, derived_seed, slug
 from delaywell.workflow.specs import encoded
 
 FEW_POINTS = 8  # up to here a study is plotted as densities, in a page of panels
 MODELS_PER_JOB = 500  # each value of a swept parameter is a new model, whose wells must be found
 REPORT = "audit/report.html"
-# Keys that release 1.0 lacked. At these values they are left out of a seed, which so stays 1.0's.
-UNSET = [("calculus", "stratonovich"), ("drift", None), ("safe", None)]
+# Keys that earlier releases lacked. At these values they are left out of a seed, so that it stays.
+UNSET: list[tuple[str, Any]] = [
+    ("calculus", "stratonovich"),
+    ("drift", None),
+    ("safe", None),
+    ("definitions", {}),
+]
 
 
 def plural(kind: str) -> str:
     """For a kind of entry: its key in the config, its folder and its table."""
     return "trajectories" if kind == "trajectory" else f"{kind}s"
-
-
-def derived_seed(seed: int, identity: Any) -> int:
-    return int(digest(seed, identity), 16)
 
 
 def entry_seed(seed: int, entry: Mapping[str, Any], definition: Mapping[str, Any] | None) -> int:

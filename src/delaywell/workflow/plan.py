@@ -17,17 +17,25 @@ from typing import Any
 from delaywell.errors import InputError
 from delaywell.files import digest
 from delaywell.methods import METHODS, SHIFTS
-from delaywell.model.points import AXES, STRATONOVICH, Grid, Point, slug
+from delaywell.model.points import (
+    AXES,
+    STRATONOVICH,
+    Definition,
+    Grid,
+    Point,
+    derived_seed,
+    is_system,
+    slug,
+)
 from delaywell.results.columns import varying_axes
 from delaywell.results.version import MANIFEST
 from delaywell.workflow.config.entries import Study
 from delaywell.workflow.config.schema import Config
-from delaywell.workflow.config.validation import dynamics_of
+from delaywell.workflow.config.validation import dynamics_of, model_of
 from delaywell.workflow.names import (
     FEW_POINTS,
     REPORT,
     chunk_files,
-    derived_seed,
     entry_seed,
     files_of,
     keeps_densities,
@@ -41,7 +49,6 @@ from delaywell.workflow.provenance.code import REFERENCE, modules_of
 from delaywell.workflow.provenance.receipts import code_digest
 from delaywell.workflow.specs import (
     ChunkSpec,
-    Definition,
     EntrySpec,
     FigureSpec,
     RareSpec,
@@ -74,6 +81,8 @@ FIGURE_CAPTIONS = {
     "densities": "The stationary density at each point, by each method.",
     "map": "Regime and risk over the study's grid. Marks say whether a simulation agrees.",
     "risks": "The risk by each method, with two standard errors where it is simulated.",
+    "system map": "Risk and escape rate over the study's grid, by simulation.",
+    "system risks": "Risk and escape rate by simulation, with two standard errors.",
     "design": "Risk and peak drift against the gain, by M=2 and for the delay equation itself, "
     "and the simulation at the chosen gain, with two standard errors.",
     "evolution": "The density at each time of a transient.",
@@ -147,7 +156,7 @@ class PointRequest:
     rate_too: bool = False  # whether the escape rate must meet `rtol`, or only the risk
 
 
-def shard_files(config: Config, point: Point, paths: int) -> dict[str, tuple[int, int]]:
+def shard_files(config: Config, name: str, paths: int) -> dict[str, tuple[int, int]]:
     """Ranges of paths by file. There are none if one job takes all the paths."""
     shard = config.monte_carlo.paths_per_job
     if paths / shard > MAX_SHARDS:
@@ -156,7 +165,7 @@ def shard_files(config: Config, point: Point, paths: int) -> dict[str, tuple[int
             f"than the limit of {MAX_SHARDS:,}. Raise it."
         )
     ranges = ((first, min(first + shard, paths)) for first in range(0, paths, shard))
-    return {f"shards/{point.name}/{a}-{b}.parquet": (a, b) for a, b in ranges if paths >= shard}
+    return {f"shards/{name}/{a}-{b}.parquet": (a, b) for a, b in ranges if paths >= shard}
 
 
 def point_recipes(config: Config, point: Point, request: PointRequest) -> Iterator[Recipe]:
@@ -180,7 +189,7 @@ def point_recipes(config: Config, point: Point, request: PointRequest) -> Iterat
     if not request.paths:
         return
     whole = SimulateSpec(request.definition, point, seed, request.overrides, 0, request.paths)
-    shards = shard_files(config, point, request.paths)
+    shards = shard_files(config, point.name, request.paths)
     if shards:
         yield Recipe("merge", (simulated_file(point),), whole, len(shards))
     for name, (first, last) in (shards or {simulated_file(point): (0, request.paths)}).items():
@@ -191,13 +200,15 @@ def point_recipes(config: Config, point: Point, request: PointRequest) -> Iterat
 def grid_of(
     config: Config, study: str, axes: Mapping[str, Any], methods: Sequence[str], simulated: bool
 ) -> Grid:
+    """`axes` holds a study's keys. An axis that it lacks, such as σ under a filter, is 0."""
     values: dict[str, Any] = {
-        axis: tuple(v if isinstance(v, str) else float(v) for v in axes.get(axis, ["target"]))
-        for axis in AXES
+        axis: tuple(float(v) if isinstance(v, int) else v for v in axes.get(axis) or [default])
+        for axis, default in (dict.fromkeys(AXES, 0) | {"shift": "target"}).items()
     }
-    definition = config.models[axes["model"]].build().definition
+    definition = model_of(config, axes["model"]).definition
     values["calculus"] = axes.get("calculus", STRATONOVICH)
     values["parameters"] = dict(sorted(axes.get("parameters", {}).items())) or None
+    values["filter"] = axes["filter"].build().definition if axes.get("filter") else None
     return Grid(
         study, axes["model"], definition, **values, methods=tuple(methods), simulated=simulated
     )
@@ -205,9 +216,12 @@ def grid_of(
 
 def _figure_kind(grid: Grid) -> str:
     """The key of `STUDY_FIGURES` that suits a study."""
+    varying = varying_axes(grid)
+    along_a_line = len(varying) <= 1 and varying != ["shift"]
+    if is_system(grid.definition):
+        return "risks" if along_a_line else "map"
     if len(grid) <= FEW_POINTS:
         return "densities"
-    along_a_line = len(varying := varying_axes(grid)) == 1 and varying != ["shift"]
     return "risks" if along_a_line and ("rare" in grid.methods or grid.parameters) else "map"
 
 
@@ -242,7 +256,8 @@ class Plan:
         for name, grid in self.studies.items():
             figure_kind = _figure_kind(grid)
             view, plot = STUDY_FIGURES[figure_kind]
-            words = f"Study: {grid.study}", FIGURE_CAPTIONS[figure_kind]
+            caption = FIGURE_CAPTIONS["system " * is_system(grid.definition) + figure_kind]
+            words = f"Study: {grid.study}", caption
             spec = FigureSpec(view, plot, *words, grids=(grid,), methods=grid.methods)
             self.add_figure(f"study-{name}", spec)
         self.entries = {plural(kind): self._plan_entries(kind) for kind in ENTRIES}
@@ -286,7 +301,7 @@ class Plan:
         for grid in spare:
             self._request(requests, grid, paths, only_if_new=True)
         for point, request in requests.items():
-            if shards := list(shard_files(self.config, point, request.paths)):
+            if shards := list(shard_files(self.config, point.name, request.paths)):
                 self.shards[simulated_file(point)] = shards
                 wanted.update(shards if simulated_file(point) in wanted else [])
             for recipe in point_recipes(self.config, point, request):
@@ -321,6 +336,18 @@ class Plan:
                 if (value := getattr(study, key, None)) is not None:
                     request.overrides[key] = strictest(value, request.overrides.get(key, value))
 
+    def _in_shards(self, whole: Recipe, name: str) -> Recipe:
+        """If a system has many paths, plan its shards, and return the job that merges them."""
+        if not (shards := shard_files(self.config, name, whole.size)):
+            return whole
+        for file, (first, last) in shards.items():
+            part = replace(
+                whole.spec, entry=whole.spec.entry | {"paths": last - first}, first=first
+            )
+            self.add(replace(whole, outputs=(file,), spec=part, size=last - first))
+        self.shards[whole.outputs[0]] = list(shards)
+        return replace(whole, script="merge_system", size=len(shards))
+
     def _plan_entries(self, kind: str) -> list[str]:
         (script, plot), key, files = ENTRIES[kind], plural(kind), []
         for given in getattr(self.config, key):
@@ -328,6 +355,8 @@ class Plan:
             definition = dynamics_of(self.config, given.model) if "model" in entry else None
             spec = EntrySpec(entry, definition, entry_seed(self.config.seed, entry, definition))
             recipe = Recipe(script, (f"{key}/{name}.parquet",), spec, given.paths, ("mc",), True)
+            if kind == "system":
+                recipe = self._in_shards(replace(recipe, cancels=False), f"{key}/{name}")
             files.append(self.add(recipe))
             words = f"{kind.capitalize()}: {given.name}", FIGURE_CAPTIONS[kind]
             figure = FigureSpec(

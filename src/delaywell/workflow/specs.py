@@ -9,16 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, TypeVar, get_args, get_origin
 
-from delaywell.model.points import Grid, Point
-from delaywell.model.scalar import Model
-from delaywell.model.system import System
+from delaywell.model.points import Definition, Grid, Point, optional
 
 Spec = TypeVar("Spec")
-Definition = Mapping[str, Any]  # `Model.definition`
-
-
-def build_dynamics(definition: Definition) -> Model | System:
-    return System(**definition) if "variables" in definition else Model(**definition)
 
 
 @dataclass(frozen=True)
@@ -59,11 +52,15 @@ class ChunkSpec:
 
 @dataclass(frozen=True)
 class EntrySpec:
-    """A design, a transient, some trajectories or a system of the config."""
+    """A design, a transient, some trajectories or a system of the config.
+
+    In a shard of a system, the entry's `paths` are numbered from `first` on.
+    """
 
     entry: Mapping[str, Any]
     definition: Definition | None
     seed: int
+    first: int | None = optional(None)
 
 
 @dataclass(frozen=True)
@@ -117,4 +114,4 @@ def decoded(kind: Any, value: Any) -> Any:
         return kind(**{field.name: decoded(field.type, value[field.name]) for field in given})
     if get_origin(kind) is tuple:
         return tuple(decoded(get_args(kind)[0], item) for item in value)
-    return value
+    return tuple(value) if isinstance(value, list) else value  # a system's shift

@@ -4,6 +4,7 @@ Each class is one mapping of the config. Its docstring and the descriptions of i
 printed in `docs/config-keys.md`, so they are written for users.
 """
 
+import json
 import math
 from collections.abc import Iterable
 from functools import lru_cache
@@ -11,11 +12,12 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from delaywell.formulas.evaluation import Parameters
+from delaywell.errors import InputError
 from delaywell.methods import METHODS
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
-from delaywell.model.points import MAX_GRID
+from delaywell.model.points import DEFAULT_PATHS, MAX_GRID
+from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.workflow.config import fields as f
@@ -23,7 +25,11 @@ from delaywell.workflow.config.fields import Section, about
 
 MAX_SIMULATED = 20_000  # points of a study that is too slow for `MAX_GRID`
 
-_model = lru_cache(maxsize=256)(Model)  # building one searches for its wells, which is slow
+
+@lru_cache(maxsize=256)
+def _built(kind: type, arguments: str) -> Any:
+    """A model or a system, from JSON. Building one searches for its wells, which is slow."""
+    return kind(**json.loads(arguments))
 
 
 def listing(words: Iterable[str]) -> str:
@@ -32,6 +38,7 @@ def listing(words: Iterable[str]) -> str:
 
 NAME = "Names its rows and its plot."
 MODEL = "A key of `models`."
+MODEL_OR_SYSTEM = "A key of `models`, or the name of one of the `systems`."
 SIGMA = "Noise intensity σ."
 S_COR = "Correlation time of the noise; 0 is white."
 CALCULUS = "`stratonovich` or `ito`, for white noise that multiplies the state."
@@ -39,6 +46,8 @@ GAIN = "Feedback gain a."
 DELAY = "Feedback delay τ."
 SHIFT = "`target`, `cancel` or a number."
 PARAMETERS = "Values of the names in the formulas."
+DEFINITIONS = "Named formulas, which the others may use, such as `u: kp*x(t - tau)`."
+FILTER = "Shaped noise, in place of `sigma` and `s_cor`."
 
 
 class ModelEntry(Section):
@@ -50,6 +59,7 @@ class ModelEntry(Section):
     variable: f.Text = about("The state's name in the formulas.", "x")
     target: f.Number = about("The state to hold, in or near a well.")
     parameters: dict[str, f.Number] = about(PARAMETERS, {})
+    definitions: dict[str, f.Text] = about(DEFINITIONS, {})
     domain: tuple[f.DomainEnd, f.DomainEnd] | None = about("`[lo, hi]` narrows the support.", None)
     boundary: f.Boundary | None = about("`reflect` puts walls at the domain's ends.", None)
     safe: f.Region | None = about(
@@ -59,7 +69,7 @@ class ModelEntry(Section):
     )
 
     def build(self) -> Model:
-        return _model(**dict(self) | {"parameters": Parameters(self.parameters)})
+        return _built(Model, json.dumps(dict(self)))  # type: ignore[no-any-return]
 
     @model_validator(mode="after")
     def _builds(self) -> Self:
@@ -69,26 +79,97 @@ class ModelEntry(Section):
         return self
 
 
-class Study(Section):
+class SystemModelEntry(Section):
+    """A system, under a name of your choice. The key `variables` marks it as one."""
+
+    variables: f.Texts = about("Names of the state's components.")
+    potential: f.Text | None = about("V, as a formula in the variables.", None)
+    drift: f.Texts | None = about("A formula for each variable, in place of `potential`.", None)
+    coupling: tuple[f.Texts, ...] | None = about("A matrix by rows; else the identity.", None)
+    target: f.Numbers = about("The state to hold, in or near a well.")
+    parameters: dict[str, f.Number] = about(PARAMETERS, {})
+    definitions: dict[str, f.Text] = about(DEFINITIONS, {})
+    safe: f.Text | None = about("A condition such as `x > 0`; else the target's basin.", None)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of `System`, as written. Seeds rest on them, so empty `definitions` stay out."""
+        given = {key: getattr(self, key) for key in SystemModelEntry.model_fields}
+        return {key: value for key, value in given.items() if key != "definitions" or value}
+
+    def build(self) -> System:
+        return _built(System, json.dumps(self.arguments))  # type: ignore[no-any-return]
+
+    @model_validator(mode="after")
+    def _builds(self) -> Self:
+        self.build()
+        return self
+
+
+class FilterEntry(Section):
+    """Shaped noise. Give `s_cor`, or `a` and `b`, or `drift` and `diffusion`."""
+
+    s_cor: f.Numbers | None = about("Correlation times of independent components.", None)
+    a: tuple[f.Numbers, ...] | None = about("A in dξ = -A ξ dt + B dW, by rows.", None)
+    b: tuple[f.Numbers, ...] | None = about("B, by rows.", None)
+    drift: f.Texts | None = about("Formulas in xi1, xi2, ...", None)
+    diffusion: tuple[f.Texts, ...] | None = about("A matrix of such formulas, by rows.", None)
+    parameters: dict[str, f.Number] = about(PARAMETERS, {})
+
+    def build(self) -> Filter:
+        given = {key for key, value in self if value} - {"parameters"}
+        if given == {"s_cor"}:
+            return Filter.ornstein_uhlenbeck(self.s_cor or ())
+        if given == {"a", "b"}:
+            return Filter.linear(self.a, self.b)
+        if given == {"drift", "diffusion"} and self.drift and self.diffusion:
+            return Filter(drift=self.drift, diffusion=self.diffusion, parameters=self.parameters)
+        raise ValueError("a filter takes s_cor, or a and b, or drift and diffusion. Give one set.")
+
+
+def noise_of(
+    sigma: float | None, s_cor: float, calculus: str, shaping: FilterEntry | None
+) -> Noise | Filter:
+    """The noise that an entry's keys state."""
+    if shaping and not (sigma or s_cor):
+        if calculus == "ito":
+            raise InputError("a filter's noise is coloured, so it is not Itô's. Drop calculus.")
+        return shaping.build()
+    if shaping:
+        raise InputError("the noise is sigma and s_cor, or a filter. Give one of the two.")
+    if not sigma:
+        raise InputError("sigma is missing. Add it, or a filter.")
+    return Noise(sigma, s_cor, calculus)
+
+
+class NamedEntry(Section):
+    name: f.Name = about(NAME)
+
+
+class Study(NamedEntry):
     """A grid of points. Each axis is a value, a list, or `{from, to, count}`.
 
     With `scale: log`, such a range is spaced evenly in its logarithm.
     """
 
-    name: f.Name = about(NAME)
-    model: f.Name = about(MODEL)
-    sigma: f.PositiveAxis = about(SIGMA)
+    model: f.Name = about(MODEL_OR_SYSTEM + " That lends its noise and control to keys left out.")
+    sigma: f.PositiveAxis | None = about("Noise intensity σ, if there is no `filter`.", None)
     s_cor: f.Axis = about(S_COR, 0)
     calculus: f.Calculus = about(CALCULUS, "stratonovich")
+    filter: FilterEntry | None = about(FILTER, None)
     gain: f.SignedAxis = about(GAIN, 0)
     delay: f.Axis = about(DELAY, 0)
-    shift: f.ShiftAxis = about(SHIFT, "target")
-    parameters: dict[str, f.SignedAxis] = about("An axis for any parameter of the model.", {})
+    shift: f.ShiftAxis = about(SHIFT + " For a system, `target` or `[[x, v, ...]]`.", "target")
+    parameters: dict[str, f.SignedAxis] = about(
+        "An axis for any parameter of the model or its filter.", {}
+    )
     methods: f.Methods = about(
-        f"Of {listing(f.STUDY_METHODS)}. A default that cannot take the model is left out.",
+        f"Of {listing(METHODS)}. A default that cannot take the model is left out.",
         ["m0", "m2"],
     )
-    paths: f.PathsOrNone = about("Paths to simulate at each point; 0 is theory alone.", 0)
+    paths: f.PathsOrNone = about(
+        f"Paths to simulate at each point; {DEFAULT_PATHS:,} if `methods` has `mc`.", 0
+    )
     rtol: f.Share = about("The relative standard error that `rare` aims at.", 0.05)
     dt: f.Positive | None = about("The simulations' step; chosen if left out.", None)
     burn_in: f.NonNegative | None = about("Their burn-in; chosen if left out.", None)
@@ -97,7 +178,7 @@ class Study(Section):
     def _fits(self) -> Self:
         if not (self.methods or self.paths):
             raise ValueError("methods: [] leaves nothing to do. Give a method, or paths.")
-        settings = self.sigma, self.s_cor, self.gain, self.delay, self.shift
+        settings = self.sigma or [0], self.s_cor, self.gain, self.delay, self.shift
         size = math.prod(map(len, (*settings, *self.parameters.values())))
         slow = self.paths or any(METHODS[name].many is None for name in self.methods)
         limit = MAX_SIMULATED if slow else MAX_GRID
@@ -109,10 +190,9 @@ class Study(Section):
         return self
 
 
-class Uncontrolled(Section):
+class Uncontrolled(NamedEntry):
     """The keys that state a model and its noise."""
 
-    name: f.Name = about(NAME)
     model: f.Name = about(MODEL)
     sigma: f.Positive = about(SIGMA)
     s_cor: f.NonNegative = about(S_COR, 0)
@@ -150,7 +230,7 @@ class OnePoint(Uncontrolled):
 class TrajectoryEntry(OnePoint):
     """A few paths to look at, as by `dw.trajectories`."""
 
-    model: f.Name = about("A key of `models`, or the name of one of the `systems`.")
+    model: f.Name = about(MODEL_OR_SYSTEM)
     duration: f.Positive | None = about("How long to follow them; chosen if left out.", None)
     start: f.Numbers | None = about("Where they start; else on the target.", None)
     paths: f.FewPaths = about("How many to draw.", 5)
@@ -173,67 +253,26 @@ class EvolutionEntry(OnePoint):
         return self
 
 
-class FilterEntry(Section):
-    """Shaped noise. Give `s_cor`, or `a` and `b`, or `drift` and `diffusion`."""
+class SystemEntry(SystemModelEntry, NamedEntry):
+    """A simulation in several dimensions, as by `dw.simulate`."""
 
-    s_cor: f.Numbers | None = about("Correlation times of independent components.", None)
-    a: tuple[f.Numbers, ...] | None = about("A in dξ = -A ξ dt + B dW, by rows.", None)
-    b: tuple[f.Numbers, ...] | None = about("B, by rows.", None)
-    drift: f.Texts | None = about("Formulas in xi1, xi2, ...", None)
-    diffusion: tuple[f.Texts, ...] | None = about("A matrix of such formulas, by rows.", None)
-    parameters: dict[str, f.Number] = about(PARAMETERS, {})
-
-    def build(self) -> Filter:
-        given = {key for key, value in self if value} - {"parameters"}
-        if given == {"s_cor"}:
-            return Filter.ornstein_uhlenbeck(self.s_cor or ())
-        if given == {"a", "b"}:
-            return Filter.linear(self.a, self.b)
-        if given == {"drift", "diffusion"} and self.drift and self.diffusion:
-            return Filter(drift=self.drift, diffusion=self.diffusion, parameters=self.parameters)
-        raise ValueError("a filter takes s_cor, or a and b, or drift and diffusion. Give one set.")
-
-
-class SystemEntry(Section):
-    """A simulation in several dimensions, as by `dw.simulate_system`."""
-
-    name: f.Name = about(NAME)
-    variables: f.Texts = about("Names of the state's components.")
-    potential: f.Text | None = about("V, as a formula in the variables.", None)
-    drift: f.Texts | None = about("A formula for each variable, in place of `potential`.", None)
-    coupling: tuple[f.Texts, ...] | None = about("A matrix by rows; else the identity.", None)
-    target: f.Numbers = about("The state to hold, in or near a well.")
-    parameters: dict[str, f.Number] = about(PARAMETERS, {})
-    safe: f.Text | None = about("A condition such as `x > 0`; else the target's basin.", None)
     sigma: f.Positive | None = about("Noise intensity σ, if there is no `filter`.", None)
     s_cor: f.NonNegative = about(S_COR, 0)
     calculus: f.Calculus = about(CALCULUS, "stratonovich")
-    filter: FilterEntry | None = about("Shaped noise, in place of `sigma` and `s_cor`.", None)
+    filter: FilterEntry | None = about(FILTER, None)
     gain: f.Number = about(GAIN, 0)
     delay: f.NonNegative = about(DELAY, 0)
     shift: f.Numbers | None = about("A number for each variable; else the target.", None)
     rescaled: bool = about("Also simulate the rescaled system of Theorem 1.", False)
     paths: f.Paths = about("Paths to simulate.", 100_000)
 
-    @property
-    def definition(self) -> dict[str, Any]:
-        """The arguments of `System`."""
-        keys = ("variables", "potential", "drift", "coupling", "target", "parameters", "safe")
-        return {key: getattr(self, key) for key in keys}
-
-    def build(self) -> tuple[System, Noise | Filter]:
-        system = System(**self.definition)
-        if self.shift:
-            system.point("shift", self.shift)
-        if self.filter and not (self.sigma or self.s_cor):
-            if self.calculus == "ito":
-                raise ValueError("a filter's noise is coloured, so it is not Itô's. Drop calculus.")
-            return system, self.filter.build()
-        if self.sigma and not self.filter:
-            return system, Noise(self.sigma, self.s_cor, self.calculus)
-        raise ValueError("a system takes sigma and s_cor, or a filter. Give one of the two.")
+    def problem(self) -> Problem:
+        control = Control(self.gain, self.delay, self.shift or "target")
+        self.build().shift_of(control)
+        noise = noise_of(self.sigma, self.s_cor, self.calculus, self.filter)
+        return Problem(self.build(), noise, control)
 
     @model_validator(mode="after")
-    def _builds(self) -> Self:
-        self.build()
+    def _is_a_problem(self) -> Self:
+        self.problem()
         return self

@@ -11,9 +11,6 @@ from delaywell.workflow.config import values
 
 MAX_DRAWN = 100
 
-# A study asks for plain simulation by its `paths`.
-STUDY_METHODS = tuple(name for name in METHODS if name != "mc")
-
 NUMBER = {"type": ["number", "string"]}
 END: dict[str, Any] = {"type": ["number", "string", "null"]}
 ENDS = {"type": "array", "items": END, "minItems": 2, "maxItems": 2}
@@ -73,10 +70,14 @@ Texts = Annotated[tuple[str, ...], PlainValidator(values.each(values.text)), man
 PositiveAxis = Annotated[tuple[float, ...], PlainValidator(values.axis(values.positive)), AXIS]
 Axis = Annotated[tuple[float, ...], PlainValidator(values.axis(values.non_negative)), AXIS]
 SignedAxis = Annotated[tuple[float, ...], PlainValidator(values.axis(values.number)), AXIS]
-ShiftAxis = Annotated[tuple[float | str, ...], PlainValidator(values.axis(values.shift)), AXIS]
+ShiftAxis = Annotated[
+    tuple[float | str | tuple[float, ...], ...],
+    PlainValidator(values.axis(values.shift_or_state)),
+    many(NUMBER, RANGE, {"type": "array", "items": many(NUMBER).json_schema}),
+]
 Methods = Annotated[
     tuple[str, ...],
-    PlainValidator(values.axis(values.keyword(*STUDY_METHODS), may_be_empty=True)),
+    PlainValidator(values.axis(values.keyword(*METHODS), may_be_empty=True)),
     many({"type": "string"}),
 ]
 Calculus = Annotated[str, PlainValidator(values.calculus), WithJsonSchema({"type": "string"})]

@@ -22,7 +22,7 @@ from delaywell.errors import InputError
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 8
 # The keys under these are users' names. All other keys are keywords, in any letter case.
-NAMED = ("models", "parameters", "custom")
+NAMED = ("models", "parameters", "definitions", "custom")
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -17,16 +17,23 @@ from delaywell import checks
 from delaywell.errors import InputError
 from delaywell.formulas.parsing import canonical, suggest
 from delaywell.methods import METHODS, check
-from delaywell.model.forcing import Control, Noise
-from delaywell.model.points import check_swept
+from delaywell.model.forcing import Noise
+from delaywell.model.points import DEFAULT_PATHS, check_swept, checked_shifts
 from delaywell.model.problem import Problem
 from delaywell.model.rescaling import rescale
 from delaywell.model.scalar import Model
+from delaywell.model.system import System
 from delaywell.montecarlo.sdde import sdde_of
 from delaywell.theory.validity import check_start
-from delaywell.workflow.config.entries import EvolutionEntry, ModelEntry, Study
-from delaywell.workflow.config.schema import LISTS, Config
-from delaywell.workflow.specs import build_dynamics
+from delaywell.workflow.config.entries import (
+    EvolutionEntry,
+    ModelEntry,
+    Study,
+    SystemEntry,
+    SystemModelEntry,
+    noise_of,
+)
+from delaywell.workflow.config.schema import LISTS, TAGS, Config
 
 Kind = TypeVar("Kind", bound=Config)
 
@@ -39,6 +46,10 @@ def checked(
         config = kind.model_validate(given)
     except ValidationError as error:
         raise InputError(_message(error.errors()[0])) from None
+    if systems := [
+        name for name in models if isinstance(config.models.get(name), SystemModelEntry)
+    ]:
+        raise InputError(f"models.{systems[0]} is a model of one variable. Choose another name.")
     missing = {k: ModelEntry(**v) for k, v in models.items() if k not in config.models}
     folder = os.path.expanduser(config.results)
     config = config.model_copy(update={"models": config.models | missing, "results": folder})
@@ -66,18 +77,27 @@ def model_name(config: Config, name: str) -> str:
     matches = [key for key in config.models if key.casefold() == name.casefold()]
     if name in config.models or len(matches) == 1:
         return name if name in config.models else matches[0]
+    known = [*config.models, *(system.name for system in config.systems)]
     raise InputError(
-        f"the model {name!r} is unknown.{suggest(name, config.models)} "
-        f"Use {', '.join(config.models)}, or define it under models."
+        f"the model {name!r} is unknown.{suggest(name, known)} "
+        f"Use {', '.join(known)}, or define it under models."
     )
 
 
+def system_entry(config: Config, name: str) -> SystemEntry | None:
+    """The entry of `systems` that a key `model` means. A model of that name comes first."""
+    entries = (entry for entry in config.systems if entry.name == name)
+    return None if name in config.models else next(entries, None)
+
+
+def model_of(config: Config, name: str) -> Model | System:
+    return (system_entry(config, name) or config.models[model_name(config, name)]).build()
+
+
 def dynamics_of(config: Config, name: str) -> dict[str, Any]:
-    """The arguments of the model of this name, or else of the system."""
-    systems = {system.name: system for system in config.systems}
-    if name in systems and name not in config.models:
-        return systems[name].definition
-    return config.models[model_name(config, name)].build().definition
+    """The arguments of the model or the system of this name, for an entry's spec and seed."""
+    entry = system_entry(config, name)
+    return entry.arguments if entry else model_of(config, name).definition
 
 
 def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any:
@@ -85,25 +105,28 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
         raise InputError(f"the name {entry.name!r} is a duplicate, or a figure's. Choose another.")
     taken.add(entry.name.casefold())
     if key == "systems":
-        if entry.rescaled:
-            if entry.drift:
-                raise InputError("rescaled needs a potential, not a drift (Theorem 1). Drop it.")
-            system, noise = entry.build()
-            rescale(system, noise, Control(entry.gain, entry.delay, entry.shift or "target"))
-        check("mc", problem := Problem(*entry.build()))
+        check("mc", problem := entry.problem())
         sdde_of(problem)
+        if entry.rescaled and entry.drift:
+            raise InputError("rescaled needs a potential, not a drift (Theorem 1). Drop it.")
+        if entry.rescaled:
+            rescale(entry.build(), problem.forcing, problem.control)
         return entry
+    model = model_of(config, entry.model)
     if key == "trajectories":
-        dynamics = build_dynamics(dynamics_of(config, entry.model))
-        check("trajectories", problem := Problem(dynamics, *entry.forcing()))
+        check("trajectories", problem := Problem(model, *entry.forcing()))
         _check_length(problem, "duration", entry.duration or 0)
-        if entry.start and len(entry.start) != len(dynamics.variables):
-            raise InputError(f"start needs a number for each of {', '.join(dynamics.variables)}.")
+        if entry.start and len(entry.start) != model.size:
+            raise InputError(f"start needs a number for each of {', '.join(model.variables)}.")
         return entry
-    entry = entry.model_copy(update={"model": model_name(config, entry.model)})
-    model = config.models[entry.model].build()
+    if lender := system_entry(config, entry.model):
+        entry = _with_settings_of(lender, entry) if key == "studies" else entry
+    else:
+        entry = entry.model_copy(update={"model": model_name(config, entry.model)})
     if key == "studies":
-        return _with_able_methods(entry, model)
+        return _checked_study(entry, model)
+    if isinstance(model, System):
+        raise InputError(f"{entry.model!r} is a system, and {key} take one variable. Use a study.")
     if key == "evolutions":
         _check_transient(entry, model)
     else:
@@ -111,20 +134,44 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
     return entry
 
 
-def _with_able_methods(study: Study, model: Model) -> Study:
-    """A method that can take no point at all is a mistake, unless it is only a default."""
-    check_swept(study.parameters, model)
-    noises = [Noise(study.sigma[0], s_cor, study.calculus) for s_cor in study.s_cor]
-    plainest = Problem(model, noises[0])
-    if "methods" not in study.model_fields_set and study.paths:
-        able = tuple(name for name in study.methods if not METHODS[name].refusal(plainest))
-        study = study.model_copy(update={"methods": able})
-    for name in (*study.methods, *["mc"] * bool(study.paths)):
+def _with_settings_of(system: SystemEntry, study: Study) -> Study:
+    """The study, with the system's noise and control wherever it gives none of its own."""
+    lent: dict[str, Any] = {"gain": (system.gain,), "delay": (system.delay,)}
+    lent["shift"] = (system.shift or "target",)
+    if system.sigma and not study.filter:
+        lent |= {"sigma": (system.sigma,), "s_cor": (system.s_cor,), "calculus": system.calculus}
+    elif not study.sigma:
+        lent["filter"] = system.filter
+    return study.model_copy(
+        update={k: v for k, v in lent.items() if k not in study.model_fields_set}
+    )
+
+
+def _checked_study(study: Study, model: Model | System) -> Study:
+    """With "mc" stated by `paths` alone, and without default methods that cannot take the model.
+
+    Any other method that can take no point at all is a mistake.
+    """
+    sigma = study.sigma[0] if study.sigma else None
+    noises = [noise_of(sigma, s_cor, study.calculus, study.filter) for s_cor in study.s_cor]
+    shaping = study.filter.build().definition if study.filter else None
+    check_swept(study.parameters, model.definition, shaping)
+    plainest, paths = Problem(model, noises[0]), study.paths
+    if "mc" in study.methods and not paths:
+        if "paths" in study.model_fields_set:
+            raise InputError("the method mc needs paths, which is 0. Raise it, or drop mc.")
+        paths = DEFAULT_PATHS
+    methods = [name for name in study.methods if name != "mc"]
+    if "methods" not in study.model_fields_set and paths:
+        methods = [name for name in methods if not METHODS[name].refusal(plainest)]
+    for name in (*methods, *["mc"] * bool(paths)):
         try:
             METHODS[name].check(plainest)
         except InputError as error:
-            raise InputError(f"{error} A study simulates if it has `paths`.") from None
-    return study
+            hint = "A study simulates if it has `paths`, or the method rare."
+            raise InputError(f"{error} {hint}") from None
+    shifts = checked_shifts(study.shift, model)
+    return study.model_copy(update={"methods": tuple(methods), "paths": paths, "shift": shifts})
 
 
 def _check_transient(entry: EvolutionEntry, model: Model) -> None:
@@ -154,7 +201,8 @@ def _check_length(problem: Problem, key: str, time: float) -> None:
 
 
 def _message(error: Mapping[str, Any]) -> str:
-    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    steps = (part for part in error["loc"] if part not in TAGS)
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in steps)
     place = "".join(parts).removeprefix(".").replace(".[key]", "") or "config"
     if error["type"] == "value_error":
         return f"{place}: {error['ctx']['error']}"

@@ -104,6 +104,10 @@ def shift(value: Any) -> float | str:
     return number(value)
 
 
+def shift_or_state(value: Any) -> float | str | tuple[float, ...]:
+    return each(number)(value) if isinstance(value, list | tuple) else shift(value)
+
+
 def keyword(*choices: str) -> Callable[[Any], str]:
     def parse(value: Any) -> str:
         if (word := str(value).strip().lower()) not in choices:
@@ -157,6 +161,6 @@ def axis(
         if not values and not may_be_empty:
             raise ValueError("[] is an empty axis. Give at least one value.")
         distinct = dict.fromkeys(map(parse, values))
-        return tuple(sorted(distinct, key=lambda v: -math.inf if isinstance(v, str) else v))
+        return tuple(sorted(distinct, key=lambda v: v if isinstance(v, int | float) else -math.inf))
 
     return parse_axis

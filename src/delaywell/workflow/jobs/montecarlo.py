@@ -11,13 +11,13 @@ import numpy as np
 
 from delaywell.errors import DelaywellError, InputError
 from delaywell.methods import METHODS
+from delaywell.model.points import build_dynamics, is_system
 from delaywell.model.problem import Problem
-from delaywell.model.scalar import Model
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.pilot import Overrides
 from delaywell.montecarlo.plan import Accumulator, Counts, SimulationPlan
 from delaywell.montecarlo.runner import Sampling
-from delaywell.montecarlo.stationary import accumulate, histogram_of
+from delaywell.montecarlo.stationary import accumulate, histogram_of, marginals_of
 from delaywell.results import storage
 from delaywell.results.columns import doubles, point_row
 from delaywell.workflow.job import Job, log
@@ -27,7 +27,7 @@ BIN_COLUMNS = doubles("left right") | {"count": "int64"} | doubles("pdf pdf_stde
 
 
 def _labels(spec: SimulateSpec) -> dict[str, Any]:
-    return point_row(spec.point, Model(**spec.definition)) | {"method": "mc"}
+    return point_row(spec.point, build_dynamics(spec.definition)) | {"method": "mc"}
 
 
 def _write_failure(job: Job[SimulateSpec], cause: str) -> None:
@@ -36,17 +36,29 @@ def _write_failure(job: Job[SimulateSpec], cause: str) -> None:
 
 
 def _write(job: Job[SimulateSpec], problem: Problem, tally: Accumulator) -> None:
+    if is_system(job.spec.definition):
+        _write_marginals(job, problem, tally)
+        return
     histogram = histogram_of(problem, tally)
     results = {
         "rows": [_labels(job.spec) | {"paths": histogram.paths} | histogram.table_row()],
         "below": histogram.below,
         "above": histogram.above,
-        "tally": _stored_form(tally),
+        "tally": stored_form(tally),
     }
     job.write("mc", storage.table_of(histogram.columns(), BIN_COLUMNS), results)
 
 
-def _stored_form(totals: Accumulator) -> dict[str, Any]:
+def _write_marginals(job: Job[SimulateSpec], problem: Problem, tally: Accumulator) -> None:
+    result = marginals_of(problem, tally)
+    row = _labels(job.spec) | {"paths": result.paths} | result.table_row() | {"shift": None}
+    edges = {"left": result.edges[:, :-1].ravel(), "right": result.edges[:, 1:].ravel()}
+    bins = result.columns() | edges | {"count": result.counts.ravel()}
+    table = storage.table_of(bins, {"variable": "string"} | BIN_COLUMNS)
+    job.write("mc", table, {"rows": [row], "tally": stored_form(tally)})
+
+
+def stored_form(totals: Accumulator) -> dict[str, Any]:
     """Format 1 calls an accumulator "tally", and its plan "schedule"."""
     fields = asdict(totals)
     plan = {key: value for key, value in fields.pop("plan").items() if value is not None}
@@ -62,7 +74,8 @@ def read_tally(stored: storage.Stored) -> Accumulator:
     sums = np.array(tally["sums"])
     if "restarts" not in schedule:
         sums = _from_first_release(sums)
-    return Accumulator(SimulationPlan(**schedule), np.array(tally["counts"]), sums)
+    pairs = np.array(tally.get("pairs", []), np.int64).reshape(-1, at.PAIR_CELLS, at.PAIR_CELLS)
+    return Accumulator(SimulationPlan(**schedule), np.array(tally["counts"]), sums, pairs)
 
 
 def _from_first_release(stored: Counts) -> Counts:
@@ -77,7 +90,7 @@ def simulate_point(job: Job[SimulateSpec]) -> None:
     spec = job.spec
     sampling = Sampling(spec.paths, spec.seed, job.threads, True, spec.first)
     try:
-        problem = METHODS["mc"].prepared(spec.point.problem(Model(**spec.definition)))
+        problem = METHODS["mc"].prepared(spec.point.problem(build_dynamics(spec.definition)))
         tally = accumulate(problem, sampling, Overrides(**spec.request))
     except DelaywellError as error:
         log(f"{spec.point.name}: {error}")
@@ -102,5 +115,7 @@ def merge_shards(job: Job[SimulateSpec]) -> None:
             raise InputError(f"{job.input(name)} does not fit the other shards. {storage.REBUILD}")
         total = total + read_tally(shard) if total else read_tally(shard)
     assert total is not None
-    problem = job.spec.point.problem(Model(**job.spec.definition))
-    _write(job, problem.with_values({"control.shift": row["shift"]}), total)
+    problem = job.spec.point.problem(build_dynamics(job.spec.definition))
+    if problem.cancels:  # the shards have solved for it
+        problem = problem.with_values({"control.shift": row["shift"]})
+    _write(job, problem, total)

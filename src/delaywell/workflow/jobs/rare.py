@@ -1,7 +1,7 @@
 """The job that estimates one point's risk, escape rate and tipping path, by splitting."""
 
 from delaywell.methods import METHODS
-from delaywell.model.scalar import Model
+from delaywell.model.points import build_dynamics
 from delaywell.results.columns import doubles
 from delaywell.results.rare import RareEvents
 from delaywell.results.storage import table_of
@@ -15,7 +15,7 @@ BIN_COLUMNS = doubles("left right pdf pdf_stderr")
 def simulate_rare_point(job: Job[RareSpec]) -> None:
     spec = job.spec
     row, events = attempt(
-        Model(**spec.definition),
+        build_dynamics(spec.definition),
         spec.point,
         METHODS["rare"],
         log,

@@ -3,12 +3,13 @@
 import numpy as np
 
 from delaywell.api.simulation import trajectories
+from delaywell.model.points import build_dynamics
 from delaywell.model.scalar import Model
 from delaywell.results.columns import doubles
 from delaywell.results.storage import table_of
 from delaywell.workflow.config.entries import TrajectoryEntry
 from delaywell.workflow.job import Job
-from delaywell.workflow.specs import EntrySpec, build_dynamics
+from delaywell.workflow.specs import EntrySpec
 
 COLUMNS = {"path": "int64", "variable": "string"} | doubles("time x")
 

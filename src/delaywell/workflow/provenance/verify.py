@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 from delaywell.errors import InputError
 from delaywell.files import digest, file_digest, files_in, write_text
-from delaywell.model.points import AXES, STRATONOVICH, Point
+from delaywell.model.points import AXES, STRATONOVICH, Point, derived_seed
 from delaywell.results.run import read_manifest
-from delaywell.results.storage import read_stamp
+from delaywell.results.storage import plain, read_stamp
 from delaywell.results.version import MANIFEST
-from delaywell.workflow.names import derived_seed, entry_seed, plural
+from delaywell.workflow.names import entry_seed, plural
 from delaywell.workflow.provenance.receipts import Receipt, libraries_in
 
 
@@ -34,7 +34,9 @@ def contradiction(name: str, stamp: Mapping[str, Any], manifest: Mapping[str, An
         return None
     if "entry" in made:
         entries = {entry["name"]: entry for entry in config[plural(stamp["kind"])]}
-        if entries.get(made["entry"]["name"]) != made["entry"]:
+        listed = entries.get(made["entry"]["name"], {})
+        own_paths = {"paths": made["entry"]["paths"]} if "first" in made else {}  # in a shard
+        if listed | own_paths != made["entry"]:
             return "its settings are not those in the manifest's config"
         seed = entry_seed(config["seed"], made["entry"], made.get("definition"))
     else:
@@ -49,13 +51,27 @@ def contradiction(name: str, stamp: Mapping[str, Any], manifest: Mapping[str, An
 
 def _possible_paths(point: Point, config: Mapping[str, Any]) -> set[int]:
     """The most that the point's studies ask for, unless one of the paper's figures asks more."""
+    models = {entry["name"]: entry for entry in config["systems"]} | config["models"]
     asked = [
         study["paths"]
         for study in config["studies"]
-        if _holds(study, point, config["models"][study["model"]]["parameters"])
+        if _holds(study, point, models[study["model"]]["parameters"])
     ]
     most = max(asked, default=0)
     return {most, max(most, config["monte_carlo"]["paths"]) if config["figures"] else most}
+
+
+def _has_filter(study: Mapping[str, Any], point: Point) -> bool:
+    """Whether the point's filter is the study's, at some values of the swept parameters."""
+    if not (study.get("filter") and point.filter):
+        return not (study.get("filter") or point.filter)
+    from delaywell.workflow.config.entries import FilterEntry  # Pydantic is slow to import
+
+    stated, swept = plain(FilterEntry(**study["filter"]).build().definition), study["parameters"]
+    own, values = stated.get("parameters") or {}, point.filter.get("parameters") or {}
+    return bool(stated | {"parameters": None} == {**point.filter, "parameters": None}) and all(
+        value in swept.get(name, [own.get(name)]) for name, value in values.items()
+    )
 
 
 def _holds(study: Mapping[str, Any], point: Point, own: Mapping[str, float]) -> bool:
@@ -64,7 +80,8 @@ def _holds(study: Mapping[str, Any], point: Point, own: Mapping[str, float]) -> 
     return (
         study["model"] == point.model
         and study.get("calculus", STRATONOVICH) == point.calculus
-        and all(getattr(point, axis) in study[axis] for axis in AXES)
+        and all(getattr(point, axis) in (study[axis] or [0]) for axis in AXES)
+        and _has_filter(study, point)
         and all(value in swept.get(name, [own.get(name)]) for name, value in values.items())
     )
 

@@ -13,12 +13,12 @@ import jinja2
 import yaml
 
 from delaywell.files import write_text
-from delaywell.model.points import AXES
-from delaywell.results.columns import REGIME_COLUMNS
+from delaywell.model.points import AXES, Grid, is_system
+from delaywell.results.columns import axes_of
 from delaywell.workflow.job import Job
 from delaywell.workflow.provenance.versions import code_version
 from delaywell.workflow.report.wording import number_text, settings_text
-from delaywell.workflow.specs import RunSpec
+from delaywell.workflow.specs import RunSpec, decoded
 
 TEMPLATE = Path(__file__).with_name("report.html")
 MOST_ROWS, MOST_WARNINGS = 60, 8
@@ -26,28 +26,35 @@ MOST_ROWS, MOST_WARNINGS = 60, 8
 
 def _parameters(made: Mapping[str, Any]) -> list[str]:
     definition = made["grids"][0]["definition"] if made["grids"] else made["definition"]
-    axes = (
-        {axis: grid[axis] for axis in AXES} | {"parameters": grid.get("parameters")}
-        for grid in made["grids"]
+    lines = (
+        settings_text(part or {})
+        for part in (definition, *map(_axes, made["grids"]), made["settings"])
     )
-    lines = (settings_text(part or {}) for part in (definition, *axes, made["settings"]))
     return [line for line in lines if line]
 
 
-def _simulated_points(tables: Mapping[str, Any], study: str | None) -> list[dict[str, Any]]:
-    """Each simulated point of a study, with each method's distance to it."""
-    simulated = tables["regimes"].query("method == 'mc' and status == 'ok'").drop(columns="method")
-    errors = tables["accuracy"][tables["accuracy"].study == study]
-    swept = [column for column in simulated if column not in ("study", *REGIME_COLUMNS)]
-    both = simulated[simulated.study == study].merge(errors, "left", on=["study", "point"])
+def _axes(grid: Mapping[str, Any]) -> dict[str, Any]:
+    shown = axes_of(decoded(Grid, grid))
+    axes = {axis: grid[axis] for axis in AXES if axis in shown}
+    return axes | {key: grid.get(key) for key in ("filter", "parameters")}
+
+
+def _simulated_points(tables: Mapping[str, Any], made: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each simulated point of a figure's study, with each solver's distance to it."""
+    if not made["grids"]:
+        return []
+    grid = decoded(Grid, made["grids"][0])
+    regimes, accuracy = (t[t.study == grid.study] for t in (tables["regimes"], tables["accuracy"]))
+    shown = [name for name in axes_of(grid) if name != "shift"]
+    shown.sort(key=lambda name: name not in AXES)
+    simulated = regimes.query("method == 'mc' and status == 'ok'").drop_duplicates("point")
     found = []
-    for _, rows in both.groupby("point", sort=False):
-        first = rows.iloc[0]
-        label = settings_text(first[[*AXES[:-1], *swept]].dropna().to_dict())
-        label += ", cancelled" * (first.shift_mode == "cancel")
-        l1 = rows.dropna(subset="method").set_index("method").l1.to_dict()
-        found.append({"label": label, "first": first, "l1": l1})
-    return found[:MOST_ROWS]
+    for _, row in simulated.head(MOST_ROWS).iterrows():
+        label = settings_text(row[shown].to_dict()) + ", cancelled" * (row.shift_mode == "cancel")
+        errors = accuracy[accuracy.point == row.point].set_index("method")
+        noise = next(iter(errors.l1_stderr), None)
+        found.append({"label": label, "mc": row, "l1": errors.l1.to_dict(), "l1_stderr": noise})
+    return found
 
 
 def _warnings(rows: list[dict[str, Any]]) -> list[str]:
@@ -79,8 +86,9 @@ def _figure(job: Job[RunSpec], name: str, tables: Mapping[str, Any]) -> dict[str
         "kind": name.partition("-")[0],
         "image": base64.b64encode(job.input(f"figures/{name}.png").read_bytes()).decode(),
         "parameters": _parameters(made),
+        "of_system": any(is_system(grid["definition"]) for grid in made["grids"]),
         "paths": _paths(of_study),
-        "simulated": _simulated_points(tables, study),
+        "simulated": _simulated_points(tables, made),
         "warnings": _warnings(flagged_rows or rows),
         "rows": rows,
     }

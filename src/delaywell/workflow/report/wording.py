@@ -31,7 +31,7 @@ def _interval(lower: float | None, upper: float | None) -> str:
 
 def settings_text(settings: Mapping[str, Any]) -> str:
     def text(key: str, value: Any) -> str:
-        if key == "parameters" and isinstance(value, dict):  # a model may call one `gain` or `safe`
+        if key in ("parameters", "definitions") and isinstance(value, dict):  # one may be `gain`
             return f"({'; '.join(f'{name} = {_values(v)}' for name, v in value.items())})"
         if key in INTERVALS and not isinstance(value, str):
             return _interval(*value)

@@ -11,7 +11,7 @@ from delaywell.errors import DelaywellError
 from delaywell.methods import METHODS
 from delaywell.model.points import AXES, Point
 from delaywell.model.scalar import Model
-from delaywell.results.columns import POINT_COLUMNS, column_of
+from delaywell.results.columns import POINT_COLUMNS, column_of, swept_at
 from delaywell.results.curves import cumulative, quantiles
 from delaywell.results.storage import table_of
 from delaywell.workflow.job import Job
@@ -77,7 +77,8 @@ def view(job: Job[FigureSpec]) -> tuple[Any, dict[str, Any]]:
     for grid in job.spec.grids:
         for point in grid.points():
             key = tuple(v for k, v in vars(point).items() if k in AXES and k != series)
-            panels.setdefault((key, point.changes), []).append(PointResults(job, grid, point))
+            key += tuple(swept_at(grid, point).values())
+            panels.setdefault(key, []).append(PointResults(job, grid, point))
     everyone = [solved for members in panels.values() for solved in members]
     span = span_of(
         [solved.density(m) for solved in everyone for m in solvers_of(methods) if solved.has(m)],
