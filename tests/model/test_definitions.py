@@ -156,7 +156,7 @@ def test_a_systems_digest_tells_problems_apart_and_not_spellings():
 
 
 def test_a_refusal_prints_no_whole_object():
-    with pytest.raises(dw.InputError, match=r"not a System\. Use simulate") as caught:
+    with pytest.raises(dw.InputError, match=r"not a System\..* use simulate") as caught:
         dw.solve(roll(), dw.Noise(1))
     assert "tanh" not in str(caught.value)
     with pytest.raises(dw.InputError, match=r"^noise is a Control\. Give a dw\.Noise\.$"):

@@ -214,8 +214,7 @@ def test_a_root_without_drift_absorbs():
     chances = stats.poisson.pmf(families, 2 / (math.e - 1))
     assert x.mean() == pytest.approx(1 / math.e, rel=0.005)
     assert (x < 0.05).mean() == pytest.approx(chances @ [1, *small], rel=0.007)
-    # Paths within a step's noise of zero are not dead yet.
-    assert 0 < chances[0] - (x == 0).mean() < 0.01
+    assert (x == 0).mean() == pytest.approx(chances[0], abs=0.0015)
 
 
 def test_time_enters_the_drift_and_the_coupling_with_order_two():

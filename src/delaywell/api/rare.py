@@ -1,16 +1,18 @@
 """Events far too rare for plain paths to see."""
 
 from delaywell.methods import METHODS
+from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
+from delaywell.model.system import System
 from delaywell.montecarlo.splitting.simulate import MAX_STEPS
 from delaywell.results.rare import RareEvents
 
 
 def simulate_rare(
-    model: Model,
-    noise: Noise,
+    model: Model | System,
+    noise: Noise | Filter,
     control: Control | None = None,
     *,
     rtol: float = 0.05,
@@ -25,8 +27,10 @@ def simulate_rare(
         dx/dt = f(x) - a (x(t - τ) - x̂) + σ g(x) ξ(t).
 
     Args:
-        model: The drift f and the coupling g, which may hold delayed terms, and the safe region.
-        noise: The intensity σ, and the correlation time of ξ or its calculus.
+        model: A `Model` or a `System`: the drift f and the coupling g, which may hold delayed
+        terms,
+            and the safe region. No reaction coordinate is needed.
+        noise: A `Noise` or a `Filter`.
         control: The gain a, the delay τ and the shift x̂. None is no control.
         rtol: The standard error wanted of the risk and of the escape rate, as a share of each.
         seed: The seed of the noise.

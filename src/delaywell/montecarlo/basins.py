@@ -32,6 +32,7 @@ STRIDE = 128  # at least, since a descent costs far more than a step
 # A small core is closest to the one variable's rule, the bottom of the well, but must be found
 # soon.
 WELL_CORE, CYCLE_CORE = (0.0, 0.2), (0.4, 0.6)
+TOO_STIFF = "The system's rates differ too much to follow its flow back to a well"
 MOST_CORES = 8  # the nearest wells
 RIDGE = 1e-3  # on the correlations, which are singular where the flow conserves a sum
 
@@ -123,14 +124,22 @@ def core_of(states: Array, shares: Interval, centre: Array | None = None) -> Arr
     return core
 
 
+def nearest_well(wells: Array, states: Array) -> NDArray[np.intp]:
+    """For states (n, points). Each variable's unit is its spread, or the wells' spacing in it."""
+    units = np.maximum(
+        np.ptp(np.quantile(states, [0.16, 0.84], axis=1), axis=0) / 2,
+        np.ptp(wells, axis=0) / len(wells),
+    )
+    away = (states - wells[:, :, None]) / np.where(units > 0, units, 1)[:, None]
+    return np.asarray((away**2).sum(axis=1).argmin(axis=0))
+
+
 def belongs_to(equation: SDDE, well: int, states: Array) -> NDArray[np.bool_]:
     """Which of the states (n, points) are safe, or without `safe` nearest to this well."""
     dynamics, wells = equation.dynamics, equation.wells
     if equation.has_edge:
         return np.asarray(dynamics.margin(states) > 0)
-    units = np.maximum(states.std(axis=1), np.ptp(wells, axis=0) / len(wells))
-    away = (states - wells[:, :, None]) / np.where(units > 0, units, 1)[:, None]
-    return np.asarray((away**2).sum(axis=1).argmin(axis=0) == well)
+    return np.asarray(nearest_well(wells, states) == well)
 
 
 def cores_for(equation: SDDE, own: Array, sample: Callable[[SDDE, Array], Array]) -> Array | None:

@@ -12,7 +12,7 @@ import numpy as np
 from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
 from delaywell.model.problem import Problem
-from delaywell.montecarlo import estimators
+from delaywell.montecarlo import basins, estimators
 from delaywell.montecarlo.boundaries import RUNS_AWAY
 from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.kernel import layout as at
@@ -41,7 +41,7 @@ NO_EXIT = f"The model has no neighbouring well, so an escape is undefined. {USE_
 NO_DURATION = "An escape rate needs a duration."
 NO_DOUBT = NO_EXIT, NO_DURATION  # these explain a missing rate, but are no reason for a warning
 TOO_STIFF = (
-    "The system's rates differ too much to follow its flow back to a well, so the risk is unknown. "
+    f"{basins.TOO_STIFF}, so the risk is unknown. "
     "Give a condition as safe, or choose units in which the variables are of like size."
 )
 

@@ -29,6 +29,7 @@ from delaywell.montecarlo.timestep.choice import (
     MOST_FOR_APPROACH,
     Rates,
     approach_step,
+    relaxation_time,
     resolving_step,
     step_for,
     steps_in,
@@ -77,13 +78,6 @@ class Overrides:
 
 def pilot_bar(progress: bool | None) -> AbstractContextManager[Advance]:
     return progress_bar(progress, "Pilot runs", None, "steps")
-
-
-def relaxation_time(equation: SDDE) -> float:
-    """In which paths settle within a well."""
-    return checks.rounded(
-        max(1 / (equation.scales.relaxation_rate + abs(equation.gain)), equation.delay), 3
-    )
 
 
 def resting_step(equation: SDDE) -> float:

@@ -14,9 +14,9 @@ from delaywell import checks
 from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
 from delaywell.model.problem import Problem
-from delaywell.montecarlo.pilot import pilot_bar, relaxation_time
+from delaywell.montecarlo.pilot import pilot_bar
 from delaywell.montecarlo.sdde import SDDE, sdde_of
-from delaywell.montecarlo.timestep.choice import step_for, steps_in
+from delaywell.montecarlo.timestep.choice import relaxation_time, step_for, steps_in
 from delaywell.montecarlo.transient import Transient, steps_to
 from delaywell.progress import progress_bar
 from delaywell.results.transient import Trajectories

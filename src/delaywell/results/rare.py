@@ -1,6 +1,6 @@
 """Rare events: their probability, their rate, and how they happen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from delaywell.arrays import Array
@@ -17,10 +17,12 @@ class RareEvents(Result):
     other estimate had the relative error `rtol`.
 
     `stderr` is the error of `pdf`, and both are NaN where too little was seen. Where `stationary`
-    is false, paths are lost for good, and `pdf` is the density of those that remain.
+    is false, paths are lost for good, and `pdf` is the density of those that remain. If they
+    are lost slowly enough, `long_lived` is true, and `risk` is the quasi-stationary one.
 
     `path_x` is a typical path that tips at the last of `path_times`, which is zero. `path_steps`
-    counts the steps of all paths together.
+    counts the steps of all paths together. For a `System`, `path_x` has a column for each of the
+    `variables`, and the density is that of the first.
     """
 
     PLOT = "delaywell.plots.rare:plot_rare"
@@ -44,6 +46,8 @@ class RareEvents(Result):
     rtol_met: bool
     dt: float
     path_steps: int
+    long_lived: bool = False
+    variables: tuple[str, ...] = field(default=("x",), metadata={"bulk": True})
 
     def plot(self, ax: Any = None, *, log: bool = True) -> Any:
         """Draw the density, and the tipping path on a second vertical axis. Return the axes."""
@@ -52,7 +56,9 @@ class RareEvents(Result):
     def table_row(self) -> dict[str, Any]:
         """The rate stands where there is no stationary density."""
         status = "ok" if self.rtol_met else "rtol_not_met"
-        return self.row() | {"status": status if self.stationary else "not_stationary"}
+        return self.row() | {
+            "status": status if self.stationary or self.long_lived else "not_stationary"
+        }
 
     def columns(self) -> dict[str, Any]:
         bins = {"left": self.edges[:-1], "right": self.edges[1:]}

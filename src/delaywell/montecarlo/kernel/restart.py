@@ -1,21 +1,17 @@
-"""Copies wait on a stack, and take any lane that falls free, along with its generator.
+"""The compiled loop of splitting: advance walkers, copy those that rise, end copies that fall.
 
-The equation is autonomous, so walkers need no common clock, and one block serves a whole family.
+This is RESTART splitting (Villén-Altamirano and Villén-Altamirano, 1994). A walker at level m has
+the weight 2^-m. When its importance reaches the next level it gains a twin, born at that level, and
+each takes half the weight. When the importance falls back, the twin ends and the original takes the
+whole weight again. The two are alike in law until then, so every weighted sum has the mean that it
+has on a plain path, whatever the importance function. That function decides only the variance.
 
-What becomes of one walker when something has happened to it.
-
+A *check* follows every few steps. It adds all lanes to the sums at once, and finds those to which
+something has happened. Only they are then *reviewed*, one by one. In the functions that do so,
 `marks` and `scratch` point at the walker's own lane.
 
-Advance walkers, copy those that rise, end the copies that fall back, and tally them all.
-
-This is RESTART splitting (Villén-Altamirano and Villén-Altamirano). A walker at level m has the
-weight 2^-m. When its score reaches the next level it gains a twin, born at that level, and each
-takes half the weight. When the score falls back, the twin ends and the original takes the whole
-weight again. The two are alike in law until then, so every weighted sum has the mean that it has
-on a plain path, whatever the score. The score decides only the variance.
-
-A check follows every few steps. It tallies and scores all lanes at once, and only a walker to
-which something has happened is then reviewed by itself.
+Copies wait on a stack, and take any lane that falls free, along with its generator. The equation
+does not hold the time, so walkers need no common clock, and one block serves a whole family.
 """
 
 from typing import NamedTuple
@@ -24,6 +20,9 @@ import numpy as np
 
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel import restart_layout as my
+from delaywell.montecarlo.kernel.features import settle, write_features
+from delaywell.montecarlo.kernel.first_passage import at_home
+from delaywell.montecarlo.kernel.random import load, splat
 from delaywell.native.compiler import inlined, kernel
 from delaywell.native.lanes import (
     Lanes,
@@ -32,7 +31,6 @@ from delaywell.native.lanes import (
     fma,
     maximum,
     minimum,
-    of_width,
     offset,
     store,
     total,
@@ -69,7 +67,7 @@ def split(stack: Stack, lane: int, level: int) -> None:
     marks[my.LEVEL * ROW] = level
     for row in range(rows):
         saved[row] = marks[row * ROW]
-    oldest = stack.integers[at.SLOT]
+    oldest = stack.integers[at.SLOT] * settings[my.STATES]
     for row in range(oldest, ring):
         saved[rows + row - oldest] = stack.history[row * ROW + lane]
     for row in range(oldest):
@@ -93,13 +91,16 @@ def refill(stack: Stack, lane: int) -> bool:
     elif counters[my.STARTED] < settings[my.ROOTS]:
         saved = offset(stack.entries, counters[my.STARTED] % at.LANES * (rows + ring))
         saved[my.ROOT] = counters[my.STARTED]
+        saved[my.NEXT_RECORD] = my.NEVER
+        if settings[my.THINNING]:
+            saved[my.NEXT_RECORD] = 1 + counters[my.STARTED] * STAGGER % settings[my.THINNING]
         counters[my.STARTED] += 1
     else:
-        marks[my.LEVEL * ROW], marks[my.WEIGHT * ROW], marks[my.ALARM * ROW] = my.IDLE, 0, 0
+        marks[my.LEVEL * ROW], marks[my.WEIGHT * ROW] = my.IDLE, 0
         return False
     for row in range(rows):
         marks[row * ROW] = saved[row]
-    oldest = stack.integers[at.SLOT]
+    oldest = stack.integers[at.SLOT] * settings[my.STATES]
     for row in range(oldest, ring):
         stack.history[row * ROW + lane] = saved[rows + row - oldest]
     for row in range(oldest):
@@ -107,7 +108,8 @@ def refill(stack: Stack, lane: int) -> bool:
     return True
 
 
-# A walker keeps its level until its score is this far below, which saves on copying.
+# These two change the cost, and no mean. A walker keeps its level until its importance is this many
+# levels below, which saves on copying.
 SLACK = 2
 LONGEST_RISE = 10  # levels at one check; the rest is taken at the next
 STAGGER = 1_000_003  # a prime, so that roots are recorded at unlike ages
@@ -116,13 +118,13 @@ STAGGER = 1_000_003  # a prime, so that roots are recorded at unlike ages
 class Rules(NamedTuple):
     settings: Pointer
     limits: Pointer
-    regions: Pointer
+    sets: Pointer
     levels: Pointer  # for each level: its weight, then each forecast's lower and upper threshold
 
 
 @inlined
 def _forecasts(settings: Pointer, scratch: Pointer) -> Pointer:
-    features = settings[my.VARIABLES] + settings[my.TAP_COUNT]
+    features = settings[my.FEATURE_COUNT]
     return offset(scratch, (my.FEATURE_ROWS + features) * ROW)
 
 
@@ -164,54 +166,8 @@ def take_level(rules: Rules, marks: Pointer, scratch: Pointer) -> None:
 
 
 @inlined
-def settled_in(rules: Rules, marks: Pointer, x: float, label: float) -> int:
-    """The region whose bulk the walker touched long ago, and which it has not left since; or -1.
-
-    It also marks the interval within which x changes nothing about that.
-    """
-    old, found = marks[my.REGION * ROW], -1
-    lower, upper = rules.limits[my.LOST_LOWER], rules.limits[my.LOST_UPPER]
-    for region in range(rules.settings[my.REGIONS]):
-        row = offset(rules.regions, region * my.REGION_COLUMNS)
-        if row[my.LABEL] == 1 - label:
-            continue
-        stays = region == old and row[my.BASIN_LOWER] < x < row[my.BASIN_UPPER]
-        if stays or row[my.BULK_LOWER] <= x <= row[my.BULK_UPPER]:
-            found, lower, upper = region, row[my.BASIN_LOWER], row[my.BASIN_UPPER]
-            if not stays:
-                marks[my.SETTLED_FROM * ROW] = marks[my.AGE * ROW] + row[my.SETTLING]
-            break
-        if lower < row[my.BULK_UPPER] < x:
-            lower = row[my.BULK_UPPER]
-        if x < row[my.BULK_LOWER] < upper:
-            upper = row[my.BULK_LOWER]
-    marks[my.REGION * ROW], marks[my.LAST_LABEL * ROW] = found, label
-    marks[my.CALM_LOWER * ROW], marks[my.CALM_UPPER * ROW] = lower, upper
-    return found if marks[my.AGE * ROW] >= marks[my.SETTLED_FROM * ROW] else -1
-
-
-@inlined
-def checks_since_record(settings: Pointer, marks: Pointer) -> int:
-    return int(marks[my.AGE * ROW] + marks[my.ROOT * ROW] * STAGGER) % int(settings[my.THINNING])
-
-
-@inlined
-def set_alarm(settings: Pointer, marks: Pointer) -> None:
-    """At the next age that matters: of settling, of the end of a stay, or of a record."""
-    age, alarm = marks[my.AGE * ROW], float(settings[my.OLDEST])
-    recorded = np.inf
-    if settings[my.THINNING]:
-        recorded = age + settings[my.THINNING] - checks_since_record(settings, marks)
-    stayed = marks[my.COUNTED_FROM * ROW] + settings[my.STAY]
-    for moment in (marks[my.SETTLED_FROM * ROW], stayed, recorded):
-        if age < moment < alarm:
-            alarm = moment
-    marks[my.ALARM * ROW] = alarm
-
-
-@inlined
 def record(settings: Pointer, marks: Pointer, scratch: Pointer, records: Pointer, row: int) -> None:
-    features = settings[my.VARIABLES] + settings[my.TAP_COUNT]
+    features = settings[my.FEATURE_COUNT]
     entry = offset(records, row * (my.FEATURES + features))
     entry[my.OF_ROOT], entry[my.OF_AGE] = marks[my.ROOT * ROW], marks[my.AGE * ROW]
     entry[my.OF_PARENT], marks[my.LAST_RECORD * ROW] = marks[my.LAST_RECORD * ROW], row
@@ -220,17 +176,170 @@ def record(settings: Pointer, marks: Pointer, scratch: Pointer, records: Pointer
         entry[my.FEATURES + index] = scratch[(my.FEATURE_ROWS + index) * ROW]
 
 
-load, splat = of_width(at.LANES)
+@inlined
+def _is_lost(rules: Rules, coordinate: Lanes, stop: Lanes, label: Lanes) -> Lanes:
+    """1 or 0. Comparisons are by inclusion, since a feature may be infinite or NaN."""
+    limits = rules.limits
+    kept = (coordinate > limits[my.LOST_LOWER]) & (coordinate < limits[my.LOST_UPPER])
+    kept = kept & (stop > limits[my.STOP_LOWER]) & (stop < limits[my.STOP_UPPER])
+    return where(kept & (label >= float(rules.settings[my.RESTARTS])), 0.0, 1.0)
+
+
+@inlined
+def _add_time_outside(
+    rules: Rules, stack: Stack, constants: Pointer, coordinate: Lanes, sums: Pointer
+) -> None:
+    settings, weights = rules.settings, load(stack.marks, my.WEIGHT)
+    if not settings[my.BASIN_KERNEL]:
+        safe = (coordinate > rules.limits[my.SAFE_LOWER]) & (
+            coordinate < rules.limits[my.SAFE_UPPER]
+        )
+        sums[my.TIME_OUTSIDE] += total(where(safe, 0.0, weights))
+    elif (
+        not (stack.counters[my.CHECKS] // ROW + settings[my.BASIN_PHASE])
+        % settings[my.BASIN_STRIDE]
+    ):
+        reals = offset(stack.marks, my.MARKS * ROW)
+        call(settings[my.BASIN_KERNEL], (reals, stack.integers, constants))
+        outside = total(where(load(reals, at.COORDINATE) > 0.0, 0.0, weights))
+        sums[my.TIME_OUTSIDE] += outside * settings[my.BASIN_STRIDE]
+
+
+@inlined
+def _add_to_sums(rules: Rules, marks: Pointer, scratch: Pointer, sums: Pointer) -> None:
+    reals, weights = offset(marks, my.MARKS * ROW), load(marks, my.WEIGHT)
+    sums[my.TIME] += total(weights)
+    sums[my.TIME_AT_HOME] += total(weights * load(scratch, my.IS_HOME))
+    sums[my.ESCAPES] += total(weights * load(reals, at.ESCAPES))
+    store(reals, at.ESCAPES, splat(0.0))
+    origin = rules.settings[my.ORIGIN]
+    if origin >= 0:
+        row = offset(rules.sets, origin * my.SET_COLUMNS)
+        value = load(scratch, my.FEATURE_ROWS + int(row[my.FEATURE]))
+        own = where(abs(load(marks, my.SET) - origin) < 0.5, weights, 0.0)
+        sums[my.IN_ORIGIN] += total(own)
+        sums[my.BELOW_BULK] += total(where(value < row[my.BULK_LOWER], own, 0.0))
+        sums[my.ABOVE_BULK] += total(where(value > row[my.BULK_UPPER], own, 0.0))
+
+
+@inlined
+def _add_to_bins(
+    settings: Pointer, marks: Pointer, edges: Pointer, scratch: Pointer, masses: Pointer
+) -> None:
+    """Of the first variable. Bin 0 is below the first edge, and the last bin is above the last."""
+    bins, x = settings[my.BINS], offset(scratch, my.FEATURE_ROWS * ROW)
+    if settings[my.EVEN_BINS]:
+        position = fma(load(x, 0) - edges[0], bins / (edges[bins] - edges[0]), 1.0)
+        store(scratch, my.DUE, minimum(maximum(position, 0.0), bins + 1.0))
+        for lane in range(at.LANES):
+            masses[int(scratch[my.DUE * ROW + lane])] += marks[my.WEIGHT * ROW + lane]
+    elif bins:
+        for lane in range(at.LANES):
+            found, left = 0, bins + 2
+            while left > 1:
+                half = left >> 1
+                found += half * (x[lane] >= edges[found + half - 1])
+                left -= half
+            masses[found] += marks[my.WEIGHT * ROW + lane]
+
+
+@inlined
+def _changes_level(
+    settings: Pointer, marks: Pointer, coefficients: Pointer, scratch: Pointer
+) -> Lanes:
+    """Write every lane's forecasts, and say where they have left the thresholds of its level."""
+    features, count = offset(scratch, my.FEATURE_ROWS * ROW), settings[my.FEATURE_COUNT]
+    # Each is positive if some forecast lies beyond its thresholds. Level 0 needs nothing to hold.
+    rises: Lanes = splat(-1.0)
+    holds = 0.5 - load(marks, my.LEVEL)
+    for forecast in range(settings[my.FORECASTS]):
+        rows, value = offset(features, (count + forecast * my.FORECAST_ROWS) * ROW), splat(0.0)
+        for index in range(count):
+            coefficient = coefficients[forecast * count + index]
+            if coefficient != 0.0:
+                value = fma(load(features, index), coefficient, value)
+        store(rows, my.VALUE, value)
+        rises = maximum(rises, load(rows, my.NEXT_LOWER) - value)
+        rises = maximum(rises, value - load(rows, my.NEXT_UPPER))
+        holds = maximum(holds, load(rows, my.HOLD_LOWER) - value)
+        holds = maximum(holds, value - load(rows, my.HOLD_UPPER))
+    return (rises >= 0.0) | (holds <= 0.0)
+
+
+@inlined
+def _mark_due(rules: Rules, marks: Pointer, coefficients: Pointer, scratch: Pointer) -> None:
+    """DUE becomes 1 for a lane that needs a review, and 2 for one whose walker is lost."""
+    settings, age, level = rules.settings, load(marks, my.AGE), load(marks, my.LEVEL)
+    counted_from = load(marks, my.COUNTED_FROM)
+    waited = (counted_from >= my.NEVER) | (age - counted_from >= settings[my.STAY])
+    elsewhere = abs(load(marks, my.SET) - settings[my.ORIGIN]) > 0.5
+    due = (load(scratch, my.REGENERATES) > 0.0) & (elsewhere | (waited & (level < 0.5)))
+    due = due | (level < 0.0) | (age >= minimum(load(marks, my.NEXT_RECORD), settings[my.OLDEST]))
+    due = due | _changes_level(settings, marks, coefficients, scratch)
+    coordinate = load(scratch, my.FEATURE_ROWS + settings[my.COORDINATE])
+    stop = load(scratch, my.FEATURE_ROWS + settings[my.STOP_FEATURE])
+    lost = _is_lost(rules, coordinate, stop, load(scratch, my.IS_HOME))
+    store(scratch, my.DUE, maximum(where(due, 1.0, 0.0), 2.0 * lost))
+    store(scratch, my.EARLIER_COORDINATE, load(marks, my.LAST_COORDINATE))
+    store(marks, my.LAST_COORDINATE, coordinate)
+
+
+@inlined
+def _goes_on(
+    rules: Rules, stack: Stack, lane: int, scratch: Pointer, sums: Pointer, records: Pointer
+) -> bool:
+    """Review a lane that has just been advanced and added to the sums."""
+    settings, limits, counters = rules.settings, rules.limits, stack.counters
+    marks = offset(stack.marks, lane)
+    if marks[my.LEVEL * ROW] == my.IDLE:
+        return False
+    weight, age, lost = marks[my.WEIGHT * ROW], marks[my.AGE * ROW], scratch[my.DUE * ROW] > 1
+    if settings[my.THINNING] and (lost or age >= marks[my.NEXT_RECORD * ROW]):
+        if counters[my.RECORDS] < settings[my.RECORD_SIZE]:
+            record(settings, marks, scratch, records, counters[my.RECORDS])
+        counters[my.RECORDS] += 1
+        marks[my.NEXT_RECORD * ROW] += settings[my.THINNING]
+    if lost:
+        earlier, now = scratch[my.EARLIER_COORDINATE * ROW], marks[my.LAST_COORDINATE * ROW]
+        held = limits[my.BARRIER_LOWER] < earlier < limits[my.BARRIER_UPPER]
+        if held and not -np.inf < now < np.inf:
+            sums[my.DIVERGED] += weight
+        else:
+            sums[my.ESCAPES] += weight * scratch[my.IS_HOME * ROW]
+        sums[my.LOST] += weight
+        return False
+    if age >= settings[my.OLDEST]:
+        counters[my.TOO_OLD] += 1
+        return False
+    regenerates, settled_in = scratch[my.REGENERATES * ROW] > 0, int(marks[my.SET * ROW])
+    if regenerates and settled_in != settings[my.ORIGIN]:
+        sums[my.ARRIVALS + settled_in] += weight
+        return False
+    level = new_level(rules, marks, scratch)
+    if level < marks[my.BIRTH * ROW]:
+        return False
+    # A root's sums begin and end in the same condition: it regenerates, at the lowest level.
+    counted_from = marks[my.COUNTED_FROM * ROW]
+    if regenerates and level == 0:
+        if age - counted_from >= settings[my.STAY]:
+            return False
+        if counted_from == my.NEVER:
+            marks[my.COUNTED_FROM * ROW] = age
+    if level > marks[my.LEVEL * ROW] and counted_from < my.NEVER:
+        split(stack, lane, level)
+    else:
+        marks[my.LEVEL * ROW] = level
+    return True
 
 
 def run_walkers(
-    path_settings: Pointer,
     constants: Pointer,
     integers: Pointer,
     history: Pointer,
     settings: Pointer,
     limits: Pointer,
-    regions: Pointer,
+    sets: Pointer,
+    ellipsoids: Pointer,
     levels: Pointer,
     coefficients: Pointer,
     edges: Pointer,
@@ -242,9 +351,10 @@ def run_walkers(
     records: Pointer,
 ) -> None:
     """The entry point: follow some roots and all of their copies to the end."""
-    rules = Rules(settings, limits, regions, levels)
+    rules = Rules(settings, limits, sets, levels)
     stack = Stack(settings, counters, marks, history, integers, entries)
     reals, due = offset(marks, my.MARKS * ROW), offset(integers, at.BIN * ROW)
+    features = offset(scratch, my.FEATURE_ROWS * ROW)
     while counters[my.CHECKS] < settings[my.MOST_CHECKS]:
         count = idle = 0
         for lane in range(at.LANES):  # without a branch, which would often be mispredicted
@@ -259,132 +369,15 @@ def run_walkers(
                 idle += 1
         if idle == at.LANES:
             return
-        store(scratch, my.LAST_X, load(reals, at.STATE))
-        steps = settings[my.STRIDE], path_settings[at.DELAY_STEPS]
-        call(path_settings[at.STEPPER], (*steps, reals, integers, history, constants))
+        steps = settings[my.STRIDE], settings[my.DELAY_STEPS]
+        call(settings[my.STEPPER], (*steps, reals, integers, history, constants))
         counters[my.CHECKS] += at.LANES
         store(marks, my.AGE, load(marks, my.AGE) + 1.0)
-        _tally(rules, marks, constants[at.HOME], edges, scratch, sums)
-        _mark_due(stack, coefficients, scratch)
+        store(scratch, my.IS_HOME, where(at_home(reals, constants), 1.0, 0.0))
+        write_features(settings, reals, integers, history, constants, ellipsoids, features)
+        settle(settings, sets, marks, scratch)
+        _add_to_sums(rules, marks, scratch, sums)
+        _add_time_outside(rules, stack, constants, load(features, settings[my.COORDINATE]), sums)
+        _add_to_bins(settings, marks, edges, scratch, offset(sums, my.ARRIVALS + settings[my.SETS]))
+        _mark_due(rules, marks, coefficients, scratch)
     counters[my.CUT_SHORT] += 1
-
-
-@inlined
-def _tally(
-    rules: Rules,
-    marks: Pointer,
-    home: float,
-    edges: Pointer,
-    scratch: Pointer,
-    sums: Pointer,
-) -> None:
-    """Bin 0 is below the first edge, and the last bin is above the last."""
-    reals, limits, bins = offset(marks, my.MARKS * ROW), rules.limits, rules.settings[my.BINS]
-    x, weights = load(reals, at.STATE), load(marks, my.WEIGHT)
-    at_home = (load(reals, at.WATCH_LOWER) < home) & (load(reals, at.WATCH_UPPER) > home)
-    store(scratch, my.IS_HOME, where(at_home, 1.0, 0.0))
-    outside = (x < limits[my.SAFE_LOWER]) | (x > limits[my.SAFE_UPPER])
-    sums[my.TIME] += total(weights)
-    sums[my.TIME_AT_HOME] += total(weights * load(scratch, my.IS_HOME))
-    sums[my.TIME_OUTSIDE] += total(where(outside, weights, 0.0))
-    sums[my.ESCAPES] += total(weights * load(reals, at.ESCAPES))
-    store(reals, at.ESCAPES, splat(0.0))
-
-    masses = offset(sums, my.ARRIVALS + rules.settings[my.REGIONS])
-    if rules.settings[my.EVEN_BINS]:
-        position = fma(x - edges[0], bins / (edges[bins] - edges[0]), 1.0)
-        store(scratch, my.DUE, minimum(maximum(position, 0.0), bins + 1.0))
-        for lane in range(at.LANES):
-            masses[int(scratch[my.DUE * ROW + lane])] += marks[my.WEIGHT * ROW + lane]
-    elif bins:
-        for lane in range(at.LANES):
-            found, left = 0, bins + 2
-            while left > 1:
-                half = left >> 1
-                found += half * (reals[at.STATE * ROW + lane] >= edges[found + half - 1])
-                left -= half
-            masses[found] += marks[my.WEIGHT * ROW + lane]
-
-
-@inlined
-def _mark_due(stack: Stack, coefficients: Pointer, scratch: Pointer) -> None:
-    """Write the features and the forecasts of every lane, and whether it needs a review."""
-    settings, marks = stack.settings, stack.marks
-    reals, features = offset(marks, my.MARKS * ROW), offset(scratch, my.FEATURE_ROWS * ROW)
-    variables, count = settings[my.VARIABLES], settings[my.VARIABLES] + settings[my.TAP_COUNT]
-    for index in range(variables):
-        store(features, index, load(reals, at.STATE + index))
-    for index in range(variables, count):
-        row = stack.integers[at.SLOT] + settings[my.TAPS + index - variables]
-        row -= settings[my.RING_ROWS] * (row >= settings[my.RING_ROWS])
-        store(features, index, load(stack.history, row))
-
-    # Each is positive if some forecast lies beyond its thresholds. Level 0 needs nothing to hold.
-    rises: Lanes = splat(-1.0)
-    holds = 0.5 - load(marks, my.LEVEL)
-    for forecast in range(settings[my.FORECASTS]):
-        rows, value = offset(features, (count + forecast * my.FORECAST_ROWS) * ROW), splat(0.0)
-        for index in range(count):
-            value = fma(load(features, index), coefficients[forecast * count + index], value)
-        store(rows, my.VALUE, value)
-        rises = maximum(rises, load(rows, my.NEXT_LOWER) - value)
-        rises = maximum(rises, value - load(rows, my.NEXT_UPPER))
-        holds = maximum(holds, load(rows, my.HOLD_LOWER) - value)
-        holds = maximum(holds, value - load(rows, my.HOLD_UPPER))
-
-    # The least of all margins. x is compared by itself, since it may be infinite or NaN.
-    x, relabelled = load(reals, at.STATE), load(scratch, my.IS_HOME) - load(marks, my.LAST_LABEL)
-    margin = minimum(minimum(-rises, holds), 0.5 - abs(relabelled))
-    margin = minimum(margin, load(marks, my.ALARM) - load(marks, my.AGE))
-    calm = (x > load(marks, my.CALM_LOWER)) & (x < load(marks, my.CALM_UPPER))
-    store(scratch, my.DUE, where(calm & (margin > 0.0), 0.0, 1.0))
-
-
-@inlined
-def _goes_on(
-    rules: Rules, stack: Stack, lane: int, scratch: Pointer, sums: Pointer, records: Pointer
-) -> bool:
-    """Review a lane that has just been advanced and tallied."""
-    settings, limits, counters = rules.settings, rules.limits, stack.counters
-    marks = offset(stack.marks, lane)
-    if marks[my.LEVEL * ROW] == my.IDLE:
-        return False
-    x, label = scratch[my.FEATURE_ROWS * ROW], scratch[my.IS_HOME * ROW]
-    weight, age = marks[my.WEIGHT * ROW], marks[my.AGE * ROW]
-    lost = not limits[my.LOST_LOWER] < x < limits[my.LOST_UPPER]
-    lost |= settings[my.RESTARTS] > 0 and not label
-    if settings[my.THINNING] and (lost or not checks_since_record(settings, marks)):
-        if counters[my.RECORDS] < settings[my.RECORD_SIZE]:
-            record(settings, marks, scratch, records, counters[my.RECORDS])
-        counters[my.RECORDS] += 1
-    if lost:
-        last = scratch[my.LAST_X * ROW]
-        if limits[my.BRINK_LOWER] < last < limits[my.BRINK_UPPER] and not -np.inf < x < np.inf:
-            sums[my.DIVERGED] += weight
-        else:
-            sums[my.ESCAPES] += weight * label
-        sums[my.LOST] += weight
-        return False
-    if age >= settings[my.OLDEST]:
-        counters[my.TOO_OLD] += 1
-        return False
-    settled = settled_in(rules, marks, x, label)
-    if settled >= 0 and settled != settings[my.ORIGIN]:
-        sums[my.ARRIVALS + settled] += weight
-        return False
-    level = new_level(rules, marks, scratch)
-    if level < marks[my.BIRTH * ROW]:
-        return False
-    # A root's tally begins and ends in the same condition: settled, and at the lowest level.
-    counted_from = marks[my.COUNTED_FROM * ROW]
-    if settled >= 0 and level == 0:
-        if age - counted_from >= settings[my.STAY]:
-            return False
-        if counted_from == my.NEVER:
-            marks[my.COUNTED_FROM * ROW] = age
-    set_alarm(settings, marks)
-    if level > marks[my.LEVEL * ROW] and counted_from < my.NEVER:
-        split(stack, lane, level)
-    else:
-        marks[my.LEVEL * ROW] = level
-    return True

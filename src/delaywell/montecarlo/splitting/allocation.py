@@ -1,49 +1,71 @@
-"""Run roots in rounds, and give each round's work to the states whose errors matter most."""
+"""Run roots in rounds, and give each round's work to the sets whose errors matter most.
+
+Roots are summed in independent groups, whose scatter gives every standard error. The work of a
+round follows Neyman's allocation for stratified sampling, with the sets as the strata.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 from delaywell.arrays import Array
 from delaywell.montecarlo.kernel import restart_layout as my
+from delaywell.montecarlo.kernel.layout import LANES
 from delaywell.montecarlo.splitting.ensemble import Ensemble, Outcome, trapped
 from delaywell.montecarlo.splitting.plan import SplittingPlan
 from delaywell.progress import Advance
 
-GROUPS = 64  # of independent roots; their scatter gives every standard error
+GROUPS = 64  # so that an error is itself known to 9%
 FIRST_ROOTS, FIRST_STEPS = 8, 2e5  # at least, in a group
 STEPS_PER_CALL = 2e7  # short enough for Ctrl-C to be heard
 # The effort grows by a bounded factor, as an early variance is rough. It aims below the error
 # asked for, since stopping just when a noisy error dips under it would make that error too small.
 LEAST_GROWTH, MOST_GROWTH, AIM = 1.2, 12.0, 0.9
-FRESH_STRIDE = 2
-PATIENCE = 300  # times the expected cost of a call
+FRESH_STRIDE = 2  # one pass of the stepper, since a fresh start may be lost at once
+PATIENCE = (
+    300  # times the expected cost of a call, after which its walkers must be caught somewhere
+)
+# The check of the bulk runs so many groups of 32 plain roots, which settle so many times as long.
+CHECK_GROUPS, CHECK_SETTLING = 8, 3
+CHECK_STREAM = 2**41  # apart from those of the estimates
 
 
 class Allocation:
-    """The sums of all roots so far. The states are the regions, and then the fresh starts."""
+    """The sums of all roots so far. The states are the sets, and then the fresh starts."""
 
     def __init__(self, plan: SplittingPlan, seed: int) -> None:
         space = plan.space
-        self.walkers = [
-            Ensemble.of_region(space, origin, ladder.score, ladder.stride, seed, plan.edges)
-            for origin, ladder in enumerate(plan.levels_by_set)
+        self.ensembles = [
+            Ensemble(
+                space,
+                origin=origin,
+                importance=levels.importance,
+                stride=levels.stride,
+                seed=seed,
+                edges=plan.edges,
+            )
+            for origin, levels in enumerate(plan.levels_by_set)
         ]
-        costs = [ladder.steps_per_root for ladder in plan.levels_by_set]
+        costs = [levels.steps_per_root for levels in plan.levels_by_set]
         if space.drains:
-            self.walkers.append(
+            self.ensembles.append(
                 Ensemble(
-                    space, space.home, my.HOME, stride=FRESH_STRIDE, seed=seed, edges=plan.edges
+                    space,
+                    start=space.equation.home,
+                    stride=FRESH_STRIDE,
+                    seed=seed,
+                    edges=plan.edges,
                 )
             )
-            settling = max((region.settling for region in space.regions), default=0)
+            settling = max((each.settling for each in space.sets), default=0)
             costs.append(max(settling / space.dt, FIRST_STEPS / 64))
         self.costs = np.array(costs)  # steps for each root
         self.roots = np.zeros(len(costs), np.int64)  # in each group
         self.steps = np.zeros(len(costs), np.int64)
-        rows = my.ARRIVALS + len(space.regions) + max(len(plan.edges), 1) + 1
+        rows = my.ARRIVALS + len(space.sets) + max(len(plan.edges), 1) + 1
         self.sums, self.streams = np.zeros((len(costs), rows, GROUPS)), 0
 
     def first_round(self) -> Array:
@@ -73,9 +95,9 @@ class Allocation:
             calls += [(state, group, size) for size in sizes for group in range(GROUPS)]
 
         def call(stream: int, state: int, size: int) -> Outcome:
-            walkers = self.walkers[state]
+            ensemble = self.ensembles[state]
             most = PATIENCE * max(size * self.costs[state], STEPS_PER_CALL)
-            outcome = walkers.run(size, stream, most)
+            outcome = ensemble.run(size, stream, most)
             if outcome.counters[my.TOO_OLD] or outcome.cut_short:
                 raise trapped()
             advance(outcome.steps)
@@ -94,10 +116,22 @@ class Allocation:
         self.streams, self.roots = streams.stop, self.roots + roots.astype(np.int64)
         self.costs = self.steps / (GROUPS * self.roots)
 
-    def groups(self, regions: int) -> Array:
+    def groups(self, sets: int) -> Array:
         """The sums per root by state, sum and group, with checks turned into time."""
         groups = self.sums / self.roots[:, None, None]
         timed = np.ones(groups.shape[1], bool)
-        timed[my.ESCAPES : my.ARRIVALS + regions] = False
-        groups[:, timed] *= np.array([walkers.interval for walkers in self.walkers])[:, None, None]
+        timed[my.ESCAPES : my.ARRIVALS + sets] = False
+        groups[:, timed] *= np.array([it.interval for it in self.ensembles])[:, None, None]
         return np.asarray(groups)
+
+
+def plain_sums(plan: SplittingPlan, origin: int, seed: int) -> tuple[Array, int]:
+    """Sums by row and group, of unsplit roots with a longer burn-in; and the steps taken."""
+    sets = [each._replace(settling=CHECK_SETTLING * each.settling) for each in plan.space.sets]
+    space = replace(
+        plan.space, sets=tuple(sets), basins=plan.space.basins._replace(descent_step=0.0)
+    )
+    ensemble = Ensemble(space, origin=origin, stride=plan.levels_by_set[origin].stride, seed=seed)
+    most = PATIENCE * LANES * sets[origin].settling / space.dt
+    outcomes = [ensemble.run(LANES, CHECK_STREAM + group, most) for group in range(CHECK_GROUPS)]
+    return np.array([it.sums for it in outcomes]).T, sum(it.steps for it in outcomes)

@@ -1,7 +1,4 @@
-"""What splitting takes from the plain simulation: its stepper, and the memory of one path.
-
-Run the compiled splitting driver on one family of walkers.
-"""
+"""Run the compiled splitting driver on an ensemble: some roots, and all the copies made of them."""
 
 import math
 from collections.abc import Callable
@@ -9,60 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from delaywell.arrays import Array
+from delaywell.arrays import EVERYWHERE, Array, Interval
 from delaywell.errors import SolverError
 from delaywell.files import source_digest
 from delaywell.montecarlo.integrator import Integrator
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel import restart_layout as my
-from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.splitting.importance import ImportanceFunction
 from delaywell.montecarlo.splitting.state_space import StateSpace
 from delaywell.native.loader import Kernel, aligned, load_kernel
 
-
-class Stepping:
-    """A path is `rows` numbers, among them the `variables` x and ξ, and a `ring` of its past."""
-
-    def __init__(self, equation: SDDE, dt: float) -> None:
-        runner = Integrator(equation, dt)
-        reals, _, history = runner.memory()
-        self.equation, self.dt, self.variables = equation, dt, runner.size
-        self.settings, self.constants = np.zeros(at.SETTINGS, np.int64), runner.constants
-        self.settings[[at.STEPPER, at.DELAY_STEPS]] = runner.stepper.address, runner.ring
-        self.rows, self.ring = len(reals) // at.LANES, len(history) // at.LANES
-        self.noise_spread = runner.noise_factor.sum()
-        self.pushes = runner.spec.pushes
-
-    def at_rest(self, x: float, label: int) -> Array:
-        """A path that has always been at x, at home unless it is AWAY or beyond an exit."""
-        equation, home = self.equation, self.equation.wells[0, 0]
-        away = (home, math.inf) if x > home else (-math.inf, home)
-        path = np.zeros(self.rows + self.ring)
-        at_home = label != my.AWAY and equation.exits[0] < x < equation.exits[1]
-        path[[at.WATCH_LOWER, at.WATCH_UPPER]] = equation.exits if at_home else away
-        path[at.STATE] = x
-        path[self.rows :] = -equation.gain * self.dt * (x - equation.shift[0]) if self.pushes else x
-        return path
-
-    def draw_noise(self, paths: Array, random: np.random.Generator) -> None:
-        """Coloured noise is stationary from the start."""
-        if self.noise_spread:
-            paths[:, at.STATE + 1] = self.noise_spread * random.standard_normal(len(paths))
-
-
-def generators(random: np.random.Generator) -> Any:
-    """The integer memory of a block, with a generator of its own for each lane."""
-    integers = aligned(at.INTEGER_ROWS * at.LANES, np.int64)
-    integers[:] = 0
-    words = at.CLOCK * at.LANES
-    integers[:words] = random.bit_generator.random_raw(words).view(np.int64)
-    return integers
-
-
-STACK_NUMBERS, STACK_ENTRIES = 1_000_000, (4 * at.LANES, 16_384)  # for each thread
-# A root is tallied for this many settling times, and no walker may outlive OLDEST of them.
+# The stack of waiting copies has about 8 MB for each thread, within these numbers of entries.
+STACK_NUMBERS, STACK_ENTRIES = 1_000_000, (4 * at.LANES, 16_384)
+# A root is counted for this many settling times after one that is not, so two thirds of its steps
+# count. A walker that outlives OLDEST of them has been caught where no set was found.
 STAY, OLDEST = 2, 3000
+# Following the flow costs some hundreds of steps, so a basin is judged this often in a settling
+# time.
+JUDGEMENTS = 4
 
 
 class Outcome(NamedTuple):
@@ -79,20 +40,21 @@ class Outcome(NamedTuple):
 def trapped() -> SolverError:
     return SolverError(
         "Some paths neither come back nor settle in a well, so no stationary density was found. "
-        "Use simulate, or give the Model a `safe` region that ends before they are caught.",
+        "Use simulate, or give a `safe` region that ends before they are caught.",
         "paths_do_not_return",
     )
 
 
-def _driver() -> Kernel:
+def _compiled(arguments: str, *spec: Any) -> Kernel:
+    """The driver, or for a spec and its faces the kernel that evaluates those."""
+
     def build() -> Callable[..., Any]:
-        from delaywell.montecarlo.kernel.restart import run_walkers
+        from delaywell.montecarlo.kernel import features, restart
 
-        return run_walkers
+        return features.face_kernel(*spec) if spec else restart.run_walkers
 
-    arguments = "int* real* int* real* int* " + "real* " * 8 + "int* real* real*"
-    files = "montecarlo/kernel/layout.py", "montecarlo/kernel/restart*.py"
-    return load_kernel(("walkers", source_digest(*files)), arguments, build)
+    sources = source_digest("montecarlo/kernel/*.py", "formulas/parsing.py", "formulas/symbolic.py")
+    return load_kernel(("splitting", spec, sources), arguments, build)
 
 
 def _zeros(rows: int) -> Array:
@@ -101,85 +63,115 @@ def _zeros(rows: int) -> Array:
     return memory
 
 
-def _first_marks(origin: int | None) -> Array:
-    marks = np.zeros(my.MARKS)
-    marks[[my.REGION, my.LAST_RECORD]] = -1
-    marks[my.COUNTED_FROM] = 0 if origin is None else my.NEVER
-    return marks
-
-
 class Ensemble:
-    """Roots that start at one point, and the copies that a score makes of them.
+    """Roots, and the copies that an importance function makes of them.
 
-    Roots of the region numbered `origin` first settle in it, unseen. With no origin they count
-    from their start. Either way a walker ends when it settles in another region, or is lost.
+    With an `origin`, roots start in that metastable set, and count from when they first regenerate
+    in it. With a `start` in its place, they begin there at rest, with the `label`, and count at
+    once. Either way a walker ends when it regenerates in another set, or is lost.
     """
 
     def __init__(
         self,
         space: StateSpace,
-        start: float,
-        label: int,
         *,
         origin: int | None = None,
-        score: ImportanceFunction | None = None,
+        start: Array | None = None,
+        label: int = my.HOME,
+        importance: ImportanceFunction | None = None,
         stride: int,
         seed: int,
         edges: Array | None = None,
+        stop: tuple[int, Interval] = (0, EVERYWHERE),
     ) -> None:
-        self.space, self.stride, self.seed, self.driver = space, stride, seed, _driver()
+        """`edges` are the bins'. A walker also ends when the feature `stop` leaves its interval."""
+        self.space, self.origin, self.stride, self.seed = space, origin, stride, seed
+        self.starts = np.array(start)[:, None] if origin is None else space.sets[origin].starts
+        self.label = label if origin is None else space.sets[origin].label
         self.interval = stride * space.dt
-        self.stepping = Stepping(space.equation, space.dt)
-        self.features = self.stepping.variables + len(space.taps)
-        self.root = np.concatenate([_first_marks(origin), self.stepping.at_rest(start, label)])
-        score = score or ImportanceFunction.blind(self.features)
+        self.integrator = integrator = Integrator(space.equation, space.dt, space.basins)
+        integrator.check_step()
+        self.driver = _compiled("real* int* real* int* " + "real* " * 9 + "int* real* real*")
+        importance = importance or ImportanceFunction.blind(space.features)
         edges = np.empty(0) if edges is None else edges
-
-        settling = [math.ceil(region.settling / self.interval) for region in space.regions]
-        regions = np.array(
-            [
-                [*np.clip(region.basin, *space.lost), *region.bulk, region.label, checks]
-                for region, checks in zip(space.regions, settling, strict=True)
-            ],
-            float,
+        settling = [math.ceil(each.settling / self.interval) for each in space.sets]
+        sets = [
+            [each.feature, *each.basin, *each.bulk, each.median, each.label, checks]
+            for each, checks in zip(space.sets, settling, strict=True)
+        ]
+        self.inputs = (
+            np.array([*space.safe, *space.lost, *space.barriers, *stop[1]]),
+            np.array(sets, float),
+            np.array(space.ellipsoids, float),
+            importance.table(),
+            importance.coefficients,
+            edges,
         )
-        limits = np.array([*space.safe, *space.lost, *space.brink])
-        self.inputs = limits, regions, score.table(), score.coefficients, edges
-
-        widths = np.diff(edges)
+        self.path_rows = at.STATE + integrator.size
+        self.ring_rows = integrator.ring * space.equation.size
+        entry, widths = my.MARKS + self.path_rows + self.ring_rows, np.diff(edges)
         self.settings = np.array([0] * my.TAPS + list(space.taps), np.int64)
         for index, value in {
+            my.STEPPER: integrator.stepper.address,
+            my.FACE_KERNEL: self._face_kernel(),
+            my.BASIN_KERNEL: integrator.safe_set if space.by_flow and space.sets else 0,
+            my.BASIN_STRIDE: max(1, min(settling, default=0) // JUDGEMENTS),
+            my.DELAY_STEPS: integrator.ring,
             my.STRIDE: stride,
+            my.STATES: space.equation.size,
             my.ORIGIN: -1 if origin is None else origin,
             my.STAY: 0 if origin is None else STAY * settling[origin],
             my.OLDEST: OLDEST * max(settling) if settling else my.NEVER,
             my.RESTARTS: space.restarts,
-            my.REGIONS: len(regions),
+            my.SETS: len(sets),
             my.BINS: len(widths),
             my.EVEN_BINS: len(widths) and np.ptp(widths) < 1e-6 * widths[0],
-            my.PATH_ROWS: self.stepping.rows,
-            my.RING_ROWS: self.stepping.ring,
-            my.STACK_SIZE: np.clip(STACK_NUMBERS // len(self.root), *STACK_ENTRIES),
-            my.FORECASTS: len(score.coefficients),
-            my.VARIABLES: self.stepping.variables,
+            my.PATH_ROWS: self.path_rows,
+            my.RING_ROWS: self.ring_rows,
+            my.STACK_SIZE: np.clip(STACK_NUMBERS // entry, *STACK_ENTRIES),
+            my.FORECASTS: len(importance.coefficients),
+            my.VARIABLES: space.variables,
             my.TAP_COUNT: len(space.taps),
+            my.FACES: len(space.faces),
+            my.DISTANCES: len(space.ellipsoids),
+            my.FEATURE_COUNT: space.features,
+            my.COORDINATE: space.coordinate,
+            my.STOP_FEATURE: stop[0],
         }.items():
             self.settings[index] = value
 
-    @classmethod
-    def of_region(
-        cls,
-        space: StateSpace,
-        origin: int,
-        score: ImportanceFunction,
-        stride: int,
-        seed: int,
-        edges: Array | None = None,
-    ) -> "Ensemble":
-        well, label = space.regions[origin].well, space.regions[origin].label
-        return cls(
-            space, well, label, origin=origin, score=score, stride=stride, seed=seed, edges=edges
-        )
+    def _face_kernel(self) -> int:
+        if not self.space.faces:
+            return 0
+        spec = self.integrator.spec.of_safe_set()
+        return _compiled("real* real* real*", spec, self.space.faces).address
+
+    def _roots(self, random: np.random.Generator) -> Array:
+        """An entry of the stack for each lane: a path that has always been where it starts."""
+        integrator, equation = self.integrator, self.space.equation
+        size, home, (lower, upper) = equation.size, integrator.home, integrator.exits
+        starts = np.zeros((at.LANES, integrator.size))
+        starts[:, : len(self.starts)] = self.starts.T[
+            random.integers(self.starts.shape[1], size=at.LANES)
+        ]
+        if len(self.starts) < integrator.size:  # coloured noise is stationary from the start
+            normals = random.standard_normal((at.LANES, 1, integrator.size - size))
+            starts[:, size:] = (integrator.noise_factor * normals).sum(axis=2)
+        states = starts[:, :size]
+        u = states[:, 0] if integrator.spec.watches_x else np.full(at.LANES, home / 2)
+        at_home = (self.label != my.AWAY) & (lower < u) & (u < upper)
+        roots = np.zeros((at.LANES, my.MARKS + self.path_rows + self.ring_rows))
+        roots[:, [my.SET, my.LAST_RECORD]] = -1
+        roots[:, my.COUNTED_FROM] = 0 if self.origin is None else my.NEVER
+        roots[:, my.LAST_COORDINATE] = u
+        path = roots[:, my.MARKS :]
+        path[:, at.WATCH_LOWER] = np.where(at_home, lower, np.where(u > home, home, -math.inf))
+        path[:, at.WATCH_UPPER] = np.where(at_home, upper, np.where(u > home, math.inf, home))
+        path[:, at.STATE : self.path_rows] = starts
+        if integrator.spec.pushes:
+            states = -equation.gain * integrator.dt * (states - equation.shift)
+        path[:, self.path_rows :] = np.tile(states, integrator.ring)
+        return roots
 
     def run(
         self,
@@ -192,28 +184,31 @@ class Ensemble:
         oldest: int | None = None,
     ) -> Outcome:
         """Each `stream` has noise of its own. Every `thinning`-th check is recorded, if it fits."""
-        settings, stepping = self.settings.copy(), self.stepping
+        random = np.random.default_rng([self.seed < 0, abs(self.seed), stream])
+        settings, features = self.settings.copy(), self.space.features
         for index, value in {
             my.ROOTS: roots,
             my.MOST_CHECKS: min(most_steps / self.stride, my.NEVER),
             my.THINNING: thinning,
             my.RECORD_SIZE: room,
             my.OLDEST: oldest or settings[my.OLDEST],
+            my.BASIN_PHASE: random.integers(settings[my.BASIN_STRIDE]),
         }.items():
             settings[index] = value
-        random = np.random.default_rng([self.seed < 0, abs(self.seed), stream])
-        stack = np.empty((settings[my.STACK_SIZE], len(self.root)))
-        stack[: at.LANES] = self.root
-        stepping.draw_noise(stack[: at.LANES, my.MARKS :], random)
-        marks = _zeros(my.MARKS + stepping.rows)
-        scratch = _zeros(
-            my.FEATURE_ROWS + self.features + my.FORECAST_ROWS * settings[my.FORECASTS]
-        )
+        first = self._roots(random)
+        stack = np.empty((settings[my.STACK_SIZE], first.shape[1]))
+        stack[: at.LANES] = first
+        _, integers, history = self.integrator.memory()
+        words = at.CLOCK * at.LANES  # the states of the lanes' generators
+        integers[:words] = random.bit_generator.random_raw(words).view(np.int64)
+        marks = _zeros(my.MARKS + self.path_rows)
+        scratch = _zeros(my.FEATURE_ROWS + features + my.FORECAST_ROWS * settings[my.FORECASTS])
+        marks[my.MARKS :] = first[:, my.MARKS : my.MARKS + self.path_rows].T  # for idle lanes
         marks[my.LEVEL], scratch[my.DUE] = my.IDLE, 1
-        sums = np.zeros(my.ARRIVALS + settings[my.REGIONS] + settings[my.BINS] + 2)
+        sums = np.zeros(my.ARRIVALS + settings[my.SETS] + settings[my.BINS] + 2)
         counters = np.zeros(my.COUNTERS, np.int64)
-        records = np.empty((room, my.FEATURES + self.features))
-        of_paths = stepping.settings, stepping.constants, generators(random), _zeros(stepping.ring)
+        records = np.empty((room, my.FEATURES + features))
+        of_paths = self.integrator.constants, integers, history
         self.driver(
             *of_paths, settings, *self.inputs, marks, stack, scratch, counters, sums, records
         )

@@ -1,40 +1,53 @@
-"""The score by which walkers are ranked: how rare is the rarest forecast of x?
+"""The importance function, by which walkers are ranked: how rare is a walker's rarest forecast?
 
-In a linear system the likeliest way to a far value of x, a time h before it arrives, is the way
-that makes the forecast of x(t + h) extreme. That forecast is linear in the state, the noise and
-the history, and is found by regression on plain paths. Under strong delayed feedback it may be
-extreme while x swings the other way. So the score takes forecasts at several horizons, h = 0 among
-them, and a walker is at level m when any one of them is in a tail of probability 2^-m or so. The
-tails are measured on the nonlinear equation, each side by itself.
+A *target* is a feature that walkers must push far, such as x or a face of the safe set. In a linear
+system the likeliest way to a far value of it, a time h before it arrives, is the way that makes its
+forecast over h extreme. That forecast is linear in the state, the noise and the history, and is
+found by regression on plain paths. With inertia or a late feedback it may be extreme while the
+target swings the other way. So each target has a *family* of forecasts, h = 0 among them, and a
+walker is at level m when any one of them is in a tail of probability 2^-m or so.
 
-Turn a pilot's weighted samples into thresholds.
+In a nonlinear system of several variables, the likeliest way can set out in a direction that no
+linear forecast of the target foresees. An importance function that misses it gives estimates that
+are too low, with errors that look small (Bréhier and others, 2016). So there a further family holds
+forecasts of the state in all directions. Its levels approach the convex hulls of the level sets of
+the quasi-potential, which makes splitting efficient along any way (Dean and Dupuis, 2009).
 
-A depth is a number of halvings of probability. A *tail* holds a forecast's quantiles at the depths
-1, 2, ... on one side. Upper ones are negated, so that every tail falls.
+All tails are measured on the nonlinear equation, each side by itself, by the second half of this
+module. A *depth* is a number of halvings of probability. A *tail* holds a forecast's quantiles at
+the depths 1, 2, ... on one side. Upper ones are negated, so that every tail falls.
+
+None of the constants here changes a mean. They set the variance and the cost.
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from delaywell.arrays import Array
 from delaywell.checks import rounded
-from delaywell.montecarlo.splitting.goals import DEEPEST
 
-MOST_FORECASTS = 16
+MOST_FORECASTS, MOST_EXPLORING = 16, 24  # for a target, and for all other directions
+EXPLORING = -1  # in place of a target, for the family of those directions
+# The weights of the wells are ratios of passages, so those are followed this deep: to 1e-60.
+DEEPEST = 200
 RIDGE = 1e-3  # a smooth history makes the features nearly collinear
-# A horizon is added while its forecast has this share of x's variance that no other one explains.
+# A horizon is added while its forecast has this share of the target's variance that no other
+# explains. At a depth of 50, what is left out then costs one level.
 UNEXPLAINED = 0.02
+EXPLORING_GAP = 2  # times that, between the other directions: about 20° in a plane
 REMEMBERED = 0.2  # the least correlation that counts as memory
 CLIPPED = 0.002  # of each tail, so that a heavy one does not decide the regression
 
 
 @dataclass(frozen=True, eq=False)
 class ImportanceFunction:
-    coefficients: Array  # by forecast and feature; the first forecast is x itself
+    coefficients: Array  # by forecast and feature
     thresholds: Array  # by level from 1 on, side, and forecast
-    explained: Array  # the share of x's variance, by forecast
+    explained: Array  # the share of its target's variance, by forecast
+    targets: tuple[int, ...] = ()  # by forecast. A family's first is its target itself
 
     @classmethod
     def blind(cls, features: int) -> "ImportanceFunction":
@@ -54,52 +67,98 @@ class ImportanceFunction:
         return np.asarray(sum(coefficients * feature for coefficients, feature in terms))
 
 
-def fit(samples: Array) -> tuple[ImportanceFunction, int]:
-    """A score without levels, and the number of samples after which x is forgotten.
+class Regression:
+    """Of the future on the present, in samples by feature, time and path.
 
-    `samples` are by feature, time and path. Horizons reach over half of the time.
+    Horizons reach over half of the time. The first `predictors` features are the state, the noise
+    and the history, and only those and a target itself enter its forecasts.
     """
-    count, times = len(samples), samples.shape[1] // 2
-    ordered = np.sort(samples[:, ::8].reshape(count, -1))
-    skip = int(CLIPPED * ordered.shape[1])
-    samples = np.clip(samples, ordered[:, skip, None, None], ordered[:, -1 - skip, None, None])
-    samples = samples - samples.mean(axis=(1, 2), keepdims=True)
-    scales = np.array([rounded(row.std(), 3) or math.inf for row in samples])
-    samples /= scales[:, None, None]
 
-    now = samples[:, :times:2].reshape(count, -1)
-    later = np.array([samples[0, lag : lag + times : 2].ravel() for lag in range(times)])
-    covariance, cross = now @ now.T / now.shape[1], now @ later.T / now.shape[1]
-    slopes = np.linalg.solve(covariance + RIDGE * np.eye(count), cross).round(3)
-    slopes[:, 0] = np.eye(count)[0]
-    products = slopes.T @ covariance @ slopes
-    explained = np.diag(products)
-    memory = int(np.flatnonzero(explained > REMEMBERED**2).max(initial=0)) + 1
+    def __init__(self, samples: Array, predictors: int) -> None:
+        count, self.times, self.predictors = len(samples), samples.shape[1] // 2, predictors
+        ordered = np.sort(samples[:, ::8].reshape(count, -1))
+        skip = int(CLIPPED * ordered.shape[1])
+        samples = np.clip(samples, ordered[:, skip, None, None], ordered[:, -1 - skip, None, None])
+        samples = samples - samples.mean(axis=(1, 2), keepdims=True)
+        self.scales = np.array([rounded(row.std(), 3) or math.inf for row in samples])
+        samples /= self.scales[:, None, None]
+        now = samples[:, : self.times : 2].reshape(count, -1)
+        # By lag, present feature and future feature.
+        later = (
+            samples[:, lag : lag + self.times : 2].reshape(count, -1) for lag in range(self.times)
+        )
+        self.cross = np.array([now @ future.T for future in later]) / now.shape[1]
+        self.covariance = self.cross[0]
 
-    chosen = [0]
-    while len(chosen) < MOST_FORECASTS:
-        shared = np.maximum(products[chosen], 0) ** 2 / np.maximum(explained[chosen, None], 1e-9)
-        unexplained = (explained - shared.max(axis=0)).round(4)
-        if unexplained.max() < UNEXPLAINED:
-            break
-        chosen.append(int(unexplained.argmax()))
-    coefficients = np.ascontiguousarray(slopes[:, chosen].T / scales)
-    coefficients[0, 0] = 1
-    return ImportanceFunction(
-        coefficients, np.empty((0, 2, len(chosen))), explained[chosen].round(2)
-    ), memory
+    def slopes(self, weights: Array) -> Array:
+        """By feature and lag, for the sum of the standardised features with these weights."""
+        used = np.flatnonzero((np.arange(len(weights)) < self.predictors) | (weights != 0))
+        covariance = self.covariance[np.ix_(used, used)] + RIDGE * np.eye(len(used))
+        slopes = np.zeros((len(weights), self.times))
+        slopes[used] = np.linalg.solve(covariance, (self.cross @ weights).T[used]).round(3)
+        slopes[:, 0] = weights
+        return slopes
+
+    def explained(self, slopes: Array) -> Array:
+        return np.asarray(((self.covariance @ slopes) * slopes).sum(axis=0))
+
+    def memory(self, features: Iterable[int]) -> int:
+        """The number of samples after which all of these are forgotten."""
+        units = np.eye(len(self.scales))
+        explained = np.max([self.explained(self.slopes(units[k])) for k in features], axis=0)
+        return int(np.flatnonzero(explained > REMEMBERED**2).max(initial=0)) + 1
+
+    def chosen(self, slopes: Array, most: int, two_sided: bool) -> list[int]:
+        """The first of these forecasts, and then each that adds most to those before it."""
+        explained, chosen = self.explained(slopes), [0]
+        shared = np.zeros(len(explained))
+        while len(chosen) < most:
+            products = slopes[:, chosen[-1]] @ self.covariance @ slopes
+            products = products if two_sided else np.maximum(products, 0)
+            shared = np.maximum(shared, products**2 / max(explained[chosen[-1]], 1e-9))
+            unexplained = (explained - shared).round(4)
+            if unexplained.max() < UNEXPLAINED * (EXPLORING_GAP if two_sided else 1):
+                break
+            chosen.append(int(unexplained.argmax()))
+        return chosen
+
+    def importance(self, targets: Sequence[int], directions: Array) -> ImportanceFunction:
+        """Without levels. `directions` has a row of weights on the variables for each other one."""
+        count, families = len(self.scales), []
+        for target in targets:
+            slopes = self.slopes(np.eye(count)[target])
+            families.append((target, slopes[:, self.chosen(slopes, MOST_FORECASTS, False)]))
+        if len(directions):
+            sizes = np.nan_to_num(self.scales, posinf=0)
+            weights = np.pad(directions, ((0, 0), (0, count - directions.shape[1]))) * sizes
+            variances = self.explained(weights.T)
+            weights = (weights[variances > 0].T / np.sqrt(variances[variances > 0])).T.round(3)
+            slopes = np.hstack([self.slopes(row) for row in weights])
+            families.append((EXPLORING, slopes[:, self.chosen(slopes, MOST_EXPLORING, True)]))
+        if not families:
+            return ImportanceFunction.blind(count)
+        slopes = np.hstack([family for _, family in families])
+        of_forecast = tuple(target for target, family in families for _ in family.T)
+        coefficients = np.ascontiguousarray(slopes.T / self.scales)
+        for target in targets:  # in its own unit, since its goals are
+            coefficients[of_forecast.index(target), target] = 1
+        thresholds = np.empty((0, 2, len(of_forecast)))
+        return ImportanceFunction(
+            coefficients, thresholds, self.explained(slopes).round(2), of_forecast
+        )
 
 
+# The first level begins this deep, or deeper until this share of the time is spent below it.
 FIRST_DEPTH, LEAST_CALM = 3, 0.1
-LEAST_BEYOND = 24  # samples beyond a threshold that a pilot vouches for
-GUESSED = 6  # levels past those
+LEAST_BEYOND = 24  # samples beyond a quantile, which give its probability to a third of a level
+GUESSED = 6  # levels past the measured ones, so a pilot gains about so many
 # On the likeliest way to the depth D of a linear system, a forecast that explains a share ρ² of the
 # variance gets to the depth ρ² D. Its levels go somewhat further, as the system is not linear.
 GENEROSITY, LEAST_SHARE = 1.5, 0.15
 
 
 def measured_tails(values: Array, weights: Array, level_thresholds: Array) -> list[Array]:
-    """The lower and the upper tail, as far as a pilot vouches for them.
+    """The lower and the upper tail, as far as a pilot has measured them.
 
     Many samples must lie beyond a quantile, and the pilot's `thresholds` must have made all walkers
     there light. A few light ones that stray in from another tail prove nothing.
@@ -151,12 +210,13 @@ def _extended(tail: Array, depth: int) -> Array:
     return np.concatenate([tail, guessed, np.full(depth, -math.inf)])[:depth]
 
 
-def level_thresholds(tails: list[list[Array]], spans: list[range], explained: Array) -> Array:
-    """From tails by forecast and side. `spans` are, for each side, the depths that make levels."""
-    table = np.full((max(map(len, spans)), 2, len(tails)), -math.inf)
+def level_thresholds(tails: list[list[Array]], spans: list[list[range]], explained: Array) -> Array:
+    """From tails by forecast and side. `spans` are, for each, the depths that make levels."""
+    levels = max((len(span) for sides in spans for span in sides), default=0)
+    table = np.full((levels, 2, len(tails)), -math.inf)
     for index, sides in enumerate(tails):
-        for side, span in enumerate(spans):
-            share = min(1.0, GENEROSITY * explained[index] + LEAST_SHARE)
+        share = min(1.0, GENEROSITY * explained[index] + LEAST_SHARE)
+        for side, span in enumerate(spans[index]):
             kept = _extended(sides[side], math.ceil(share * span.stop))[span.start :]
             table[: len(kept), side, index] = kept
     table[:, 1] *= -1

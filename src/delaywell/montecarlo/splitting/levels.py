@@ -1,9 +1,10 @@
-"""A pilot: a short run with the levels known so far, which records its walkers.
+"""Place the levels of an importance function, by pilots that each reach further than the last.
 
-Place a score's levels, by pilots that each reach further into the tails than the last.
+A pilot is a short run with the levels known so far, which records its walkers. Their weighted
+samples give each forecast's tails some levels deeper. Each level begins one depth beyond the last,
+so all levels hold about as many walkers, and the cost of a given error grows as the depth squared.
 
-Each level begins one depth beyond the last, so all levels hold about as many walkers, and the cost
-of a given error grows as the depth squared.
+The constants here set the variance and the cost, and change no mean.
 """
 
 import math
@@ -15,10 +16,18 @@ import numpy as np
 from delaywell.arrays import Array, Interval
 from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.kernel import restart_layout as my
-from delaywell.montecarlo.splitting import goals, importance
+from delaywell.montecarlo.splitting import goals
 from delaywell.montecarlo.splitting.ensemble import STAY, Ensemble, trapped
-from delaywell.montecarlo.splitting.goals import PILOT_DOUBT, Goal
-from delaywell.montecarlo.splitting.importance import GUESSED, ImportanceFunction
+from delaywell.montecarlo.splitting.goals import PILOT_SCATTER, Goal
+from delaywell.montecarlo.splitting.importance import (
+    EXPLORING,
+    GUESSED,
+    ImportanceFunction,
+    first_level_depth,
+    level_thresholds,
+    measured_tails,
+    updated_tail,
+)
 from delaywell.montecarlo.splitting.metastable import PILOT_SEED
 from delaywell.montecarlo.splitting.state_space import StateSpace
 
@@ -48,7 +57,7 @@ class LevelPilot(NamedTuple):
 
 def first_guess(space: StateSpace, origin: int) -> LevelPilot:
     """It stands in for the last pilot before any has run."""
-    settling = space.regions[origin].settling / space.dt
+    settling = space.sets[origin].settling / space.dt
     return LevelPilot(
         -1, min(LONGEST_STRIDE, int(settling / 100) * 2 or 1), (STAY + 1.5) * settling
     )
@@ -57,18 +66,20 @@ def first_guess(space: StateSpace, origin: int) -> LevelPilot:
 def run_pilot(
     space: StateSpace,
     origin: int,
-    score: ImportanceFunction,
+    importance: ImportanceFunction,
     last: LevelPilot,
     stream: int,
     size: int,
 ) -> tuple[LevelPilot, Array]:
     """The next pilot, `size` times as large as usual, and its records."""
-    levels = len(score.thresholds)
-    walkers = Ensemble.of_region(space, origin, score, last.stride, PILOT_SEED)
+    levels = len(importance.thresholds)
+    ensemble = Ensemble(
+        space, origin=origin, importance=importance, stride=last.stride, seed=PILOT_SEED
+    )
     roots, samples = size * (64 + levels), min(size, 2) * (SAMPLES + 100 * levels)
     thinning = math.ceil(roots * last.steps_per_root / last.stride / samples)
     room = OVERRUN * samples
-    outcome = walkers.run(
+    outcome = ensemble.run(
         roots, stream, room * thinning * last.stride, thinning=thinning, room=room
     )
     if outcome.counters[my.TOO_OLD]:
@@ -84,13 +95,13 @@ def run_pilot(
         levels=levels,
         stride=(last.stride // 3 * 2 or 1) if hasty else last.stride,
         steps_per_root=outcome.steps / roots,
-        states=some[:, : walkers.stepping.variables].T,
+        states=some.T,
         steps=outcome.steps,
         whole=whole,
-        interval=walkers.interval,
+        interval=ensemble.interval,
         risk=sums[my.TIME_OUTSIDE] / time,
-        rate=sums[my.ESCAPES] / time / walkers.interval,
-        divergence_rate=sums[my.DIVERGED] / time / walkers.interval,
+        rate=sums[my.ESCAPES] / time / ensemble.interval,
+        divergence_rate=sums[my.DIVERGED] / time / ensemble.interval,
     )
     return pilot, records
 
@@ -98,64 +109,75 @@ def run_pilot(
 MARGIN = 3  # levels beyond the last goal, so that the density goes on past it
 # A side with no goal is followed as deep as the risk, within limits, by 2^-THINNER as many walkers.
 SHALLOWEST, DEEPEST_SHOWN, THINNER = 20, 60, 3
+# The other directions begin this many levels later, and so have fewer walkers each.
+EXPLORING_LAG = 1
 # After a pilot that gets no further, the next is twice as large.
 MOST_PILOTS, MOST_STALLS = 80, 4
 
 
 class Levels(NamedTuple):
-    score: ImportanceFunction
+    importance: ImportanceFunction
     stride: int
     first_depth: int  # that of level 0
     depths: dict[Goal, int]  # of the goals that were reached
     bounds: dict[Goal, float]  # on the others' probabilities, or on their rates for escapes
-    span: Interval  # of x, over which the density is resolved
+    span: Interval  # of the first variable, over which the density is resolved
     steps_per_root: float
     steps: int  # that the pilots took
-    states: Array  # samples of the state and the filter from all levels
+    states: Array  # samples of the features from all levels
     unfinished: bool  # the pilots ran out of steps, or got no further, short of a goal
 
 
 class _Search:
-    """What the pilots have found so far about one region."""
+    """What the pilots have found so far about one set."""
 
     def __init__(
-        self, space: StateSpace, origin: int, score: ImportanceFunction, rate_too: bool
+        self, space: StateSpace, origin: int, importance: ImportanceFunction, rate_too: bool
     ) -> None:
-        self.space, self.score, self.rate_too = space, score, rate_too
-        self.goals = goals.goals_of(space, space.regions[origin])
+        self.space, self.importance, self.rate_too = space, importance, rate_too
+        self.goals = goals.goals_of(space, space.sets[origin])
         self.first_depth = 0
-        self.tails: list[list[Array]] = [[np.empty(0)] * 2] * len(score.coefficients)
+        self.tails: list[list[Array]] = [[np.empty(0)] * 2] * len(importance.coefficients)
         self.depths: dict[Goal, int] = {}
         self.bounds: dict[Goal, float] = {}
         self.sought: list[Goal] = []
 
-    @property
-    def reach(self) -> list[int]:
-        """How deep each tail of x is known."""
-        return [len(tail) for tail in self.tails[0]]
+    def tail(self, feature: int, upper: bool) -> Array:
+        return self.tails[self.importance.targets.index(feature)][upper]
 
-    def depth_of(self, position: float, upper: int) -> int:
-        """Or 0, if the tail of x does not get there."""
-        passed = self.tails[0][upper] <= (-position if upper else position)
+    def reach(self, feature: int, upper: bool) -> int:
+        """How deep this tail of a target is known."""
+        return len(self.tail(feature, upper))
+
+    def depth_of(self, feature: int, position: float, upper: bool) -> int:
+        """Or 0, if the target's tail does not get there."""
+        passed = self.tail(feature, upper) <= (-position if upper else position)
         return int(passed.argmax()) + 1 if passed.any() else 0
 
-    def wall_depth(self, upper: int) -> int:
-        return self.depth_of(goals.short_of_walls(self.space)[upper], upper)
+    def wall_depth(self, upper: bool) -> int:
+        wall = goals.short_of_walls(self.space)[upper]
+        return self.depth_of(0, wall, upper) if math.isfinite(wall) else 0
+
+    def goal_depth(self, goal: Goal, pilot: LevelPilot) -> int:
+        depth = self.depth_of(goal.feature, goal.position, goal.upper)
+        if goal.kind == "risk" and self.space.by_flow and pilot.risk and not depth:
+            # A basin ends somewhere before the next well, so its own measured risk must serve.
+            depth = math.ceil(-math.log2(pilot.risk) + 1e-6)
+            return depth * (depth <= self.reach(goal.feature, goal.upper))
+        return depth
 
     def learn(self, pilot: LevelPilot, records: Array) -> None:
-        forecasts = self.score.forecasts(records[:, my.FEATURES :])
-        self.first_depth = self.first_depth or importance.first_level_depth(forecasts)
+        forecasts = self.importance.forecasts(records[:, my.FEATURES :])
+        self.first_depth = self.first_depth or first_level_depth(forecasts)
         for index, values in enumerate(forecasts):
-            thresholds = self.score.thresholds[:, :, index]
-            found = importance.measured_tails(values, records[:, my.OF_WEIGHT], thresholds)
+            thresholds = self.importance.thresholds[:, :, index]
+            found = measured_tails(values, records[:, my.OF_WEIGHT], thresholds)
             pairs = zip(self.tails[index], found, strict=True)
-            self.tails[index] = [
-                importance.updated_tail(old, new, pilot.whole) for old, new in pairs
-            ]
-        depths = {goal: self.depth_of(goal.position, goal.upper) for goal in self.goals}
+            self.tails[index] = [updated_tail(old, new, pilot.whole) for old, new in pairs]
+        depths = {goal: self.goal_depth(goal, pilot) for goal in self.goals}
         self.depths = {goal: depth for goal, depth in depths.items() if depth}
         self.bounds = {
-            goal: goals.bound_on(goal, self.reach[goal.upper], pilot.interval)
+            goal: goals.bound_on(goal, self.reach(goal.feature, goal.upper), pilot.interval)
             for goal, depth in depths.items()
             if not depth
         }
@@ -168,63 +190,85 @@ class _Search:
         ]
         self.renew_levels()
 
-    def spans(self) -> list[range]:
-        """For each side, the depths that make levels. None is of use once a wall is reached."""
+    def span(self, target: int, upper: bool) -> range:
+        """The depths that make levels, on one side of a target's family."""
         wanted = {goal: depth + MARGIN for goal, depth in self.depths.items()}
-        wanted |= {goal: self.reach[goal.upper] + GUESSED for goal in self.sought}
+        wanted |= {goal: self.reach(goal.feature, goal.upper) + GUESSED for goal in self.sought}
+        if target == EXPLORING:
+            return range(self.first_depth + EXPLORING_LAG, max(wanted.values(), default=0))
+        own = [
+            depth for goal, depth in wanted.items() if (goal.feature, goal.upper) == (target, upper)
+        ]
+        if not self.space.equation.landscape:
+            return range(self.first_depth, max(own, default=0))
+        # In one variable the density is followed too, on both sides, as far as any wall.
         shown = [min(depth, DEEPEST_SHOWN) for goal, depth in wanted.items() if goal.kind == "risk"]
-        spans = []
-        for upper in (False, True):
-            own = [depth for goal, depth in wanted.items() if goal.upper == upper]
-            first = self.first_depth + (0 if own else THINNER)
-            last = max([SHALLOWEST, *(own or shown)])
-            spans.append(range(first, min(last, self.wall_depth(upper) or last)))
-        return spans
+        last = max([SHALLOWEST, *(own or shown)])
+        return range(
+            self.first_depth + (0 if own else THINNER), min(last, self.wall_depth(upper) or last)
+        )
 
     def renew_levels(self) -> None:
-        thresholds = importance.level_thresholds(self.tails, self.spans(), self.score.explained)
-        self.score = replace(self.score, thresholds=thresholds)
+        targets = self.importance.targets
+        spans = {target: [self.span(target, False), self.span(target, True)] for target in targets}
+        thresholds = level_thresholds(
+            self.tails, [spans[it] for it in targets], self.importance.explained
+        )
+        self.importance = replace(self.importance, thresholds=thresholds)
 
-    def short_sides(self) -> list[int]:
-        """Whose tails are still too short: for a goal, or else only for the density."""
-        guessed = [span.stop - depth for span, depth in zip(self.spans(), self.reach, strict=True)]
-        for_density = [side for side in (0, 1) if guessed[side] > GUESSED // 2]
-        return [goal.upper for goal in self.sought] or for_density
+    def reaches(self) -> dict[tuple[int, bool], int]:
+        """For both sides of every target."""
+        targets = set(self.importance.targets) - {EXPLORING}
+        return {(it, upper): self.reach(it, upper) for it in targets for upper in (False, True)}
+
+    def short_tails(self) -> list[tuple[int, bool]]:
+        """Those that are still too short: for a goal, or else only for the levels beyond it."""
+        guessed = {key: self.span(*key).stop - depth for key, depth in self.reaches().items()}
+        for_levels = [key for key, count in guessed.items() if count > GUESSED // 2]
+        return [(goal.feature, goal.upper) for goal in self.sought] or for_levels
 
     def conclude(self, pilot: LevelPilot) -> None:
         """Keep no levels for goals that were missed, or that proved too rare to measure."""
         for goal in [goal for goal in self.depths if goal.kind != "passage"]:
-            highest = PILOT_DOUBT * pilot.saw(goal.kind)
+            highest = PILOT_SCATTER * pilot.saw(goal.kind)
             if 0 < highest < goals.tolerable_bound(goal, 0.0, self.space):
                 self.bounds[goal] = highest
                 del self.depths[goal]
         self.sought = []
         self.renew_levels()
 
-    def span_of_x(self) -> Interval:
+    def span_of_x(self, states: Array) -> Interval:
+        """In several variables, the range of the pilot's `states`."""
+        if not self.space.equation.landscape:
+            lower, upper = np.quantile(states[0], [0.002, 0.998], method="nearest")
+            return lower, upper
         lower, upper = (
             self.space.walls[side]
             if self.wall_depth(side)
-            else (1, -1)[side] * self.tails[0][side][: span.stop][-1]
-            for side, span in enumerate(self.spans())
+            else (1, -1)[side] * self.tail(0, side)[: self.span(0, side).stop][-1]
+            for side in (False, True)
         )
         return lower, upper
 
 
 def place_levels(
-    space: StateSpace, origin: int, score: ImportanceFunction, rate_too: bool, most_steps: float
+    space: StateSpace,
+    origin: int,
+    importance: ImportanceFunction,
+    rate_too: bool,
+    most_steps: float,
 ) -> Levels:
-    search = _Search(space, origin, score, rate_too)
+    search = _Search(space, origin, importance, rate_too)
     pilots, stalls = [first_guess(space, origin)], 0
     for stream in range(MOST_PILOTS):
-        pilot, records = run_pilot(space, origin, search.score, pilots[-1], stream, 2**stalls)
-        steady, before = pilot.stride == pilots[-1].stride, search.reach
+        pilot, records = run_pilot(space, origin, search.importance, pilots[-1], stream, 2**stalls)
+        steady, before = pilot.stride == pilots[-1].stride, search.reaches()
         pilots.append(pilot)
         search.learn(pilot, records)
         if pilot.whole and sum(pilot.steps for pilot in pilots) > most_steps:
             break
         if pilot.whole and steady:
-            stalled = all(search.reach[side] <= before[side] for side in search.short_sides())
+            stalled = all(search.reach(*key) <= before[key] for key in search.short_tails())
             stalls = stalls + 1 if stalled else max(stalls - 1, 0)
             if stalled and (not search.sought or stalls > MOST_STALLS):
                 break
@@ -234,17 +278,17 @@ def place_levels(
     unfinished = bool(search.sought)
     search.conclude(pilot)
     # With far fewer levels than the last pilot had, an earlier one tells the stride and the cost.
-    if (levels := len(search.score.thresholds)) + GUESSED < pilot.levels:
+    if (levels := len(search.importance.thresholds)) + GUESSED < pilot.levels:
         pilot = next(
             earlier for earlier in pilots if earlier.levels >= levels and earlier.states.size
         )
     return Levels(
-        score=search.score,
+        importance=search.importance,
         stride=pilot.stride,
         first_depth=search.first_depth,
         depths=search.depths,
         bounds=search.bounds,
-        span=search.span_of_x(),
+        span=search.span_of_x(pilot.states),
         steps_per_root=pilot.steps_per_root,
         steps=sum(pilot.steps for pilot in pilots),
         states=pilot.states,

@@ -19,9 +19,10 @@ import numpy as np
 
 from delaywell.analysis.stability import fastest_rate
 from delaywell.arrays import Array
+from delaywell.checks import rounded
 from delaywell.errors import InputError, SolverError
 from delaywell.montecarlo.sdde import LONGEST_FOLLOWED, SDDE
-from delaywell.montecarlo.timestep.scales import FLAT
+from delaywell.montecarlo.timestep.scales import FLAT, time_in_well
 from delaywell.montecarlo.timestep.slopes import (
     induced_slopes,
     signed_slopes,
@@ -294,3 +295,17 @@ def until_resolved(
             retries = 0 if error.cause == "not_normalisable" else retries - 1
             found = step_for(equation, dt / 4)
     return found
+
+
+def relaxation_time(equation: SDDE, well: Array | None = None) -> float:
+    """A first guess at how long paths remember, in the target's well or in another.
+
+    Pilots begin with it, and lengthen or shorten their runs by what they then measure.
+    """
+    time = 1 / (equation.scales.relaxation_rate + abs(equation.gain))
+    if well is not None:
+        time = max(
+            time_in_well(equation.boundaries.problem, well) or time,
+            equation.boundaries.problem.noise.s_cor,
+        )
+    return rounded(max(time, equation.delay), 3)

@@ -145,3 +145,22 @@ def resonance_rate(problem: Problem, well: Array) -> float:
     response = np.linalg.solve(*linear.at_frequencies(frequency))
     amplification = np.minimum(np.abs(np.linalg.eigvals(response)).max(axis=1), MOST_AMPLIFICATION)
     return float((frequency * np.sqrt(LOOP_SHARE * amplification)).max())
+
+
+def time_in_well(problem: Problem, well: Array) -> float:
+    """The controlled drift's relaxation time at any well, or 0 if the formulas show none."""
+    if problem.dynamics.landscape is None:
+        jacobian = np.nan_to_num(problem.dynamics.linearise(well[:, None])[1][:, :, 0])
+        rate = problem.control.gain - float(np.linalg.eigvals(jacobian).real.max())
+        return 1 / rate if rate > 0 and problem.dynamics.has_well else 0.0
+    with np.errstate(all="ignore"):
+        force, coupling, slope = np.ravel(problem.controlled_terms(well)).tolist()
+    noise = problem.noise.sigma * coupling or math.inf
+    if well[0] in problem.model.support and force:
+        time = (noise / force) ** 2  # in the layer that the drift presses against a wall
+    elif slope < 0:
+        met = holding_rate(lambda x: problem.controlled_terms(x)[0], well[0], noise)
+        time = 1 / met if met > -FLAT * slope else -1 / slope
+    else:  # a flat well has no rate of its own, but noise takes some time to cross it
+        time = (problem.model.landscape.length / noise) ** 2
+    return float(time) if time < math.inf else 0.0
