@@ -17,12 +17,12 @@ from delaywell.arrays import Array
 
 RAYS, LAST_PROBES = 256, 4  # the last probes of a ray must agree, since a drift can oscillate
 STARTS, RADII = 64, (3.0, 100.0)  # in the flow's own lengths
-# Each Runge-Kutta step is this share of the local time scale, well within its stability limit of
-# 2.8. A state that blows up then grows by a good part of an e-fold at every step.
-STEP, STEPS = 0.7, 120
-# A state has blown up if its distance has grown by this factor, and its rates by the root of that.
-# An unstable linear flow grows as far, but keeps its rates.
-GROWTH = 1e4
+# With this error in a step, a state that blows up grows by about a tenth in each, and an
+# oscillation changes its size by under a half in all of them.
+TOLERANCE, STEPS = 1e-3, 250
+# A state has blown up if its distance has grown by this factor, and its steps have shrunk by the
+# root of that. An unstable linear flow grows as far, but keeps its steps.
+GROWTH = 1e3
 
 
 def outward_rates(force: Callable[[Array], Array], centre: Array, rays: Array) -> list[Array]:
@@ -48,21 +48,31 @@ def far_states(centre: Array, lengths: Array) -> Array:
 
 @np.errstate(all="ignore")
 def flow_blows_up(field: Field, states: Array, centre: Array, lengths: Array) -> bool:
-    """Whether the flow from any of these states (n, points) reaches infinity in a finite time."""
-    first_rate = None
+    """Whether the flow from any of these states (n, points) reaches infinity in a finite time.
+
+    Each has steps of its own, by the embedded pair of Bogacki and Shampine (1989). SciPy's solvers
+    would give all states the step of the one that blows up first.
+    """
+
+    def sizes(x: Array) -> Array:
+        return np.asarray(np.abs(x.T - centre) / lengths + 1).T
+
+    slope, jacobian = field(states)
+    h = 0.01 / fastest_rate(np.moveaxis(np.nan_to_num(jacobian, posinf=0, neginf=0), 2, 0))
+    first, longest = sizes(states).max(axis=0), np.zeros(len(h))
     for _ in range(STEPS):
-        slope, jacobian = field(states)
-        rate = fastest_rate(np.moveaxis(np.nan_to_num(jacobian, posinf=0, neginf=0), 2, 0))
-        first_rate = rate if first_rate is None else first_rate
-        distance = np.abs((states.T - centre) / lengths).max(axis=1)
-        far = (distance > GROWTH * RADII[1]) | (
-            (distance > RADII[1]) & (rate > GROWTH * first_rate)
-        )
-        if (far & (rate > GROWTH**0.5 * first_rate)).any():
+        second = field(states + h / 2 * slope)[0]
+        third = field(states + 3 / 4 * h * second)[0]
+        ahead = states + h * (2 * slope + 3 * second + 4 * third) / 9
+        last = field(ahead)[0]
+        errors = h * np.abs(6 * second + 8 * third - 5 * slope - 9 * last) / 72
+        error = np.nan_to_num((errors / lengths[:, None] / sizes(states)).max(axis=0), nan=np.inf)
+        taken = error < TOLERANCE
+        states, slope = np.where(taken, ahead, states), np.where(taken, last, slope)
+        longest, far = np.maximum(longest, h * taken), sizes(states).max(axis=0)
+        if (taken & (far > GROWTH * first) & (h * GROWTH**0.5 < longest)).any():
             return True
-        h, total = STEP / rate, slope
-        for share, weight in ((0.5, 2), (0.5, 2), (1.0, 1)):
-            slope = field(states + share * h * slope)[0]
-            total = total + weight * slope
-        states = states + h * total / 6
+        if far.max() < 2:
+            break
+        h = h * np.clip(0.8 * np.cbrt(TOLERANCE / error), 0.2, 4)
     return False

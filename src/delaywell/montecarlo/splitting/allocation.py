@@ -19,7 +19,9 @@ from delaywell.montecarlo.splitting.plan import SplittingPlan
 from delaywell.progress import Advance
 
 GROUPS = 64  # so that an error is itself known to 9%
-FIRST_ROOTS, FIRST_STEPS = 8, 2e5  # at least, in a group
+# The first round gives a group this many roots, but enough for the first number of steps. Very long
+# roots are cut down to the second number, and to two.
+FIRST_ROOTS, FIRST_STEPS, MOST_FIRST_STEPS = 8, 2e5, 2.5e8
 STEPS_PER_CALL = 2e7  # short enough for Ctrl-C to be heard
 # The effort grows by a bounded factor, as an early variance is rough. It aims below the error
 # asked for, since stopping just when a noisy error dips under it would make that error too small.
@@ -69,7 +71,8 @@ class Allocation:
         self.sums, self.streams = np.zeros((len(costs), rows, GROUPS)), 0
 
     def first_round(self) -> Array:
-        return np.asarray(np.maximum(FIRST_ROOTS, np.ceil(FIRST_STEPS / self.costs)))
+        usual = np.clip(np.floor(MOST_FIRST_STEPS / self.costs), 2, FIRST_ROOTS)
+        return np.asarray(np.maximum(usual, np.ceil(FIRST_STEPS / self.costs)))
 
     def next_round(self, variances: Array, rtol: float, steps_left: float) -> Array:
         """Further roots for a group of each state. `variances` are relative, by state and estimate.

@@ -23,7 +23,7 @@ STACK_NUMBERS, STACK_ENTRIES = 1_000_000, (4 * at.LANES, 16_384)
 STAY, OLDEST = 2, 3000
 # Following the flow costs some hundreds of steps, so a basin is judged this often in a settling
 # time.
-JUDGEMENTS = 4
+JUDGEMENTS = 2
 
 
 class Outcome(NamedTuple):
