@@ -12,6 +12,7 @@ from delaywell.lazy import resolve
 if TYPE_CHECKING:
     from delaywell.api.design import design
     from delaywell.api.grids import sweep
+    from delaywell.api.passage import first_passage
     from delaywell.api.rare import simulate_rare
     from delaywell.api.runs import load
     from delaywell.api.simulation import simulate, simulate_system, snapshots, trajectories
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from delaywell.results.density import Density
     from delaywell.results.design import Design
     from delaywell.results.histogram import Histogram, Marginals
+    from delaywell.results.passage import FirstPassage
     from delaywell.results.rare import RareEvents
     from delaywell.results.run import Run
     from delaywell.results.transient import Evolution, Snapshots, Trajectories
@@ -38,6 +40,7 @@ __all__ = [
     "Design",
     "Evolution",
     "Filter",
+    "FirstPassage",
     "Histogram",
     "InputError",
     "Marginals",
@@ -52,6 +55,7 @@ __all__ = [
     "ValidityWarning",
     "design",
     "evolve",
+    "first_passage",
     "load",
     "rescale",
     "simulate",
@@ -71,6 +75,7 @@ _HOMES = {
     "Design": "delaywell.results.design",
     "Evolution": "delaywell.results.transient",
     "Filter": "delaywell.model.filter",
+    "FirstPassage": "delaywell.results.passage",
     "Histogram": "delaywell.results.histogram",
     "Marginals": "delaywell.results.histogram",
     "Model": "delaywell.model.scalar",
@@ -82,6 +87,7 @@ _HOMES = {
     "Trajectories": "delaywell.results.transient",
     "design": "delaywell.api.design",
     "evolve": "delaywell.api.theory",
+    "first_passage": "delaywell.api.passage",
     "load": "delaywell.api.runs",
     "rescale": "delaywell.model.rescaling",
     "simulate": "delaywell.api.simulation",

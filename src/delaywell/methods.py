@@ -137,6 +137,7 @@ TAKES: dict[str, tuple[Feature, ...]] = {
     # Splitting
     "rare": tuple(it for it in _SIMULATED if it is not features.NO_RISK),
 }
+TAKES["first_passage"] = (*TAKES["rare"], features.TIME)
 # The search for a gain can do with simulation alone, if there is a stationary risk to lower.
 _NOT_DESIGNED = features.NO_RISK, features.SEVERAL_VARIABLES, features.FILTER
 TAKES["design"] = tuple(it for it in TAKES["mc"] if it not in _NOT_DESIGNED)
@@ -205,6 +206,7 @@ OTHER_VERBS = {
         "evolve": "transient",
         "snapshots": "transient",
         "trajectories": "transient",
+        "first_passage": "transient",
         "design": "",
     }.items()
 }

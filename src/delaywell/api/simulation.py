@@ -77,6 +77,8 @@ def snapshots(
     times: Sequence[float],
     mean: float | Sequence[float],
     std: float | Sequence[float] = 0.0,
+    history: float | Sequence[float] | None = None,
+    start_time: float = 0.0,
     paths: int = 10**6,
     seed: int = 0,
     threads: int | None = None,
@@ -92,9 +94,11 @@ def snapshots(
         model: A `Model` or a `System`. Its formulas may hold the past and the time t.
         noise: A `Noise`, which starts stationary, or a `Filter`.
         control: The gain a, the delay τ and the shift x̂. None is no control.
-        times: When to take a histogram.
-        mean: The mean of the Gaussian start, for each variable. A path is constant before time 0.
+        times: When to take a histogram, on the clock of `start_time`.
+        mean: The mean of the Gaussian start, for each variable.
         std: Its standard deviation. With 0, every path starts exactly at `mean`.
+        history: The state before the start. By default, each path's own start.
+        start_time: The value of t at the start.
         paths: The number of independent paths.
         seed: The seed of the noise.
         threads: All cores by default. The counts do not depend on it.
@@ -114,7 +118,7 @@ def snapshots(
     """
     sampling, problem = Sampling(paths, seed, threads, progress), Problem.of(model, noise, control)
     posed, overrides = prepared("snapshots", problem), Overrides(dt, edges=edges)
-    taken = take_snapshots(posed, times, mean, std, sampling, overrides)
+    taken = take_snapshots(posed, times, mean, std, sampling, overrides, history, start_time)
     return replace(taken, problem=problem).announced()
 
 
@@ -172,6 +176,8 @@ def trajectories(
     duration: float | None = None,
     paths: int = 5,
     start: float | Sequence[float] | None = None,
+    history: float | Sequence[float] | None = None,
+    start_time: float = 0.0,
     seed: int = 0,
     dt: float | None = None,
     progress: bool | None = None,
@@ -186,7 +192,9 @@ def trajectories(
         control: The gain a, the delay τ and the shift x̂. None is no control.
         duration: How long to follow them. By default, about fifty relaxation times or delays.
         paths: How many. Asking for more leaves the first ones as they were.
-        start: The state at time 0 and before it. By default, the target.
+        start: The state at the start. By default, the target.
+        history: The state before the start. By default, the start.
+        start_time: The value of t at the start, from which `times` run.
         seed: The seed of the noise.
         dt: The longest step. A pilot run chooses it unless it is given.
         progress: Whether to show the cost and a bar. By default, on a terminal or in a notebook.
@@ -207,6 +215,8 @@ def trajectories(
         duration=duration,
         paths=paths,
         start=start,
+        history=history,
+        start_time=start_time,
         seed=seed,
         dt=dt,
         progress=progress,

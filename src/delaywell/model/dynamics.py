@@ -10,6 +10,7 @@ abs, min, max or sign changes its branch, or a series passes a row.
 
 import ast
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -21,7 +22,15 @@ from delaywell.arrays import EVERYWHERE, Array, Interval
 from delaywell.errors import InputError
 from delaywell.formulas.delays import Lag, Past, past_of
 from delaywell.formulas.evaluation import Formula, Named, Parameters, evaluator
-from delaywell.formulas.parsing import KINKED, TABLE_MARK, TIME, names_in, python_tree, suggest
+from delaywell.formulas.parsing import (
+    KINKED,
+    TABLE_MARK,
+    TIME,
+    names_in,
+    python_tree,
+    suggest,
+    syntax_tree,
+)
 from delaywell.formulas.scope import Scope, checked_names
 from delaywell.formulas.series import Series, lookups_in, with_lookups
 from delaywell.model.forcing import Control
@@ -250,6 +259,38 @@ class Dynamics:
         """Refuse a transient that would need a series beyond its table."""
         for name, series, delay in self._lookups:
             series.check_covers(name, first - delay, last - delay)
+
+    def started_at(self, start: float) -> Self:
+        """The same equation, on a clock that reads 0 when its own reads `start`.
+
+        The start becomes a parameter, so that all starts share their compiled code.
+        """
+        if not (self.timed and start):
+            return self
+        name, varying = "start_time", self.scope.varying
+        while name in self.scope.names:
+            name += "0"
+
+        class Later(ast.NodeTransformer):
+            def visit_Name(self, node: ast.Name) -> ast.AST:
+                return ast.BinOp(node, ast.Add(), ast.Name(name)) if node.id == TIME else node
+
+            def visit_Call(self, call: ast.Call) -> ast.AST:
+                # In x(t - tau) or F(t), the t stands for the present on either clock.
+                return call if ast.unparse(call.func) in varying else self.generic_visit(call)
+
+        def later(given: Any, condition: bool = False) -> Any:
+            if isinstance(given, str):
+                return ast.unparse(Later().visit(syntax_tree(given, condition=condition)))
+            return [later(part) for part in given] if isinstance(given, tuple) else given
+
+        tables = (self.series or {}).items()
+        changes = {key: later(getattr(self, key)) for key in ("drift", "potential", "coupling")}
+        changes["safe"] = later(self.safe, condition=True)
+        changes["definitions"] = {key: later(text) for key, text in self.scope.definitions.items()}
+        changes["series"] = {key: (np.subtract(it[0], start), it[1]) for key, it in tables}
+        changes["parameters"] = {**(self.parameters or {}), name: start}
+        return replace(self, **changes)  # type: ignore[type-var]
 
     @property
     def _states(self) -> tuple[str, ...]:

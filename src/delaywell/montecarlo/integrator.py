@@ -18,6 +18,7 @@ from delaywell.files import source_digest
 from delaywell.montecarlo import coloured_noise
 from delaywell.montecarlo.boundaries import RUNS_AWAY
 from delaywell.montecarlo.kernel import layout as at
+from delaywell.montecarlo.kernel.spec import KernelSpec
 from delaywell.montecarlo.sdde import SDDE, in_steps
 from delaywell.montecarlo.timestep.choice import step_on_grid
 from delaywell.native.loader import Kernel, aligned, load_kernel
@@ -43,11 +44,13 @@ def generated(name: str, arguments: str, *spec: Any) -> Kernel:
     """A kernel from `montecarlo.kernel`, whose modules load Numba and so wait until a build."""
 
     def build() -> Callable[..., Any]:
-        from delaywell.montecarlo.kernel import bessel, driver, safe_set, stepper
+        from delaywell.montecarlo.kernel import bessel, driver, passage, safe_set, stepper
 
         generators: dict[str, Callable[..., Callable[..., Any]]] = {
             "driver": lambda: driver.run_paths,
             "bessel": lambda: bessel.step_in_layers,
+            "move": lambda: passage.move,
+            "forecast": lambda: passage.forecast,
             "stepper": stepper.stepper,
             "coefficients": stepper.coefficients,
             "descent": safe_set.descent,
@@ -60,11 +63,19 @@ def generated(name: str, arguments: str, *spec: Any) -> Kernel:
 
 
 class Integrator:
-    def __init__(self, equation: SDDE, dt: float, basins: Basins | None = None) -> None:
+    def __init__(
+        self,
+        equation: SDDE,
+        dt: float,
+        basins: Basins | None = None,
+        spec: KernelSpec | None = None,
+    ) -> None:
+        """`spec` chooses other schemes than those that the equation would take at this step."""
         step_on_grid(dt, equation.delay)  # which refuses a history that is too long
         self.equation, self.dt, self.basins = equation, dt, basins or Basins()
-        self.spec = equation.spec(dt)
-        self.ring = equation.ring(dt)  # entries in a path's history
+        self.spec = spec or equation.spec(dt)
+        # The entries in a path's history.
+        self.ring = math.ceil(in_steps(equation.delay, dt)) + self.spec.remembers_states
         self.size = equation.size + (len(equation.filter.drift) if equation.filter else 0)
         self.stepper = generated("stepper", "int int real* int* real* real*", self.spec)
 
@@ -129,6 +140,15 @@ class Integrator:
             constants[[at.MARGIN_OF_ONE, at.MARGIN_OF_TWO]] = margins
         self._set_boundaries(constants)
         return self._with_basins(constants)
+
+    def constants_after(self, past: Array | None) -> Array:
+        """For paths that were at `past` until they started. None is each path's own start."""
+        constants = self.constants.copy()
+        if past is not None and self.ring:
+            pull, shift = self.equation.gain * self.dt, np.array(self.equation.shift)
+            constants[at.HAS_PAST] = 1
+            constants[at.PAST :][: len(past)] = pull * (shift - past) if self.spec.pushes else past
+        return constants
 
     def _set_boundaries(self, constants: Array) -> None:
         equation, rules = self.equation, self.equation.boundaries

@@ -36,6 +36,7 @@ class SimulationPlan:
     settled: bool = True  # the burn-in is long enough for paths to settle within a well
     stagger: int = 0  # blocks burn in for up to so many steps more, to spread a cycle's phases
     cores: Array | None = None  # where escapes end and begin again, in several variables
+    past: Array | None = None  # the state before a transient's start, unless it is that start
 
     @property
     def steps(self) -> int:

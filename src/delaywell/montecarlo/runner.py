@@ -69,7 +69,8 @@ class Runner:
         spread[:states, :states] = plan.start_std * np.eye(states)
         spread[states:, states:] = integrator.noise_factor
         frame = np.concatenate([equation.wells[0], plan.centre, 1 / plan.scale])
-        self.inputs = integrator.constants, starts, spread, frame, np.ascontiguousarray(edges)
+        constants = integrator.constants_after(plan.past)
+        self.inputs = constants, starts, spread, frame, np.ascontiguousarray(edges)
         arguments = "int int int* " + "real* " * 6 + "int* real* real* int* int* real*"
         self.driver = generated("driver", arguments)
 

@@ -174,6 +174,8 @@ class SDDE:
         own_filter = self.filter and not self.s_cor
         if self.landscape is None or own_filter or not self.scales.noise_at_well > 0:
             return math.inf
+        if self.dynamics.edge_moves:  # its exits are values of a margin, not of x
+            return math.inf
         way = (
             min(abs(place - self.landscape.well) for place in self.exits)
             / self.scales.noise_at_well

@@ -24,7 +24,7 @@ from delaywell.montecarlo.runner import Sampling
 from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.stationary import risk_of
 from delaywell.montecarlo.timestep.choice import local_rates, step_for
-from delaywell.montecarlo.transient import LOOKS, Transient, steps_to
+from delaywell.montecarlo.transient import LOOKS, Transient, elapsed, from_time, steps_to
 from delaywell.results.transient import Snapshots
 
 MOST_OUTSIDE = (
@@ -39,14 +39,18 @@ def take_snapshots(
     std: Any,
     sampling: Sampling,
     overrides: Overrides,
+    history: Any = None,
+    start_time: float = 0.0,
 ) -> Snapshots:
-    """From a Gaussian start, held constant before time 0, with the noise already stationary."""
-    times, dynamics = checks.times(times), problem.dynamics
+    """From a Gaussian start, with a constant past, and the noise already stationary."""
+    start_time, given = checks.finite("start_time", start_time), checks.sequence("times", times)
+    times, dynamics = elapsed(given, start_time), problem.dynamics
+    posed = from_time(problem, start_time, max(times))
     start = np.array(dynamics.point("mean", mean))
     spreads = dynamics.point("std", std) if checks.is_many(std) else [std] * dynamics.size
     std = np.array([checks.non_negative("std", spread) for spread in spreads])
     with pilot_bar(sampling.progress) as advance:
-        transient = Transient.of(problem, start, std, max(times), advance)
+        transient = Transient.of(posed, start, std, max(times), advance, history)
         plans = _plans(transient, times, overrides)
     all_totals = sampling.accumulate_each(transient.equation, plans, transient.may_diverge)
     all_totals = [_with_last_edge(totals, transient.equation) for totals in all_totals]
@@ -61,7 +65,7 @@ def take_snapshots(
     taken = Snapshots(
         problem=problem,
         edges=plans[0].edges[own],
-        times=np.array(times),
+        times=np.array(given, float),
         pdf=pdf,
         stderr=stderr,
         mean=moments[0],

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from delaywell import checks
-from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
 from delaywell.model.problem import Problem
 from delaywell.montecarlo.pilot import pilot_bar
 from delaywell.montecarlo.sdde import SDDE, sdde_of
 from delaywell.montecarlo.timestep.choice import relaxation_time, step_for, steps_in
-from delaywell.montecarlo.transient import Transient, steps_to
+from delaywell.montecarlo.transient import Transient, from_time, start_of, steps_to
 from delaywell.progress import progress_bar
 from delaywell.results.transient import Trajectories
 
@@ -34,17 +33,21 @@ def follow_paths(
     duration: float | None,
     paths: int,
     start: Any,
+    history: Any,
+    start_time: float,
     seed: int,
     dt: float | None,
     progress: bool | None,
 ) -> Trajectories:
     """Path number n is the same however many are asked for."""
     paths, seed = checks.whole("paths", paths, 1), checks.whole("seed", seed, 0)
+    start_time = checks.finite("start_time", start_time)
     if duration is None:
-        duration = _default_duration(sdde_of(problem))
+        duration = _default_duration(sdde_of(from_time(problem, start_time, 0.0)))
     duration = checks.positive("duration", duration)
+    posed = from_time(problem, start_time, duration)
     with pilot_bar(progress) as advance:
-        transient = Transient.of(problem, _start(problem, start), 0.0, duration, advance)
+        transient = Transient.of(posed, start_of(problem, start), 0.0, duration, advance, history)
         equation = transient.equation
         longest = checks.positive("dt", dt) if dt is not None else _step(transient, duration)
     longest = step_for(equation, longest)
@@ -65,7 +68,7 @@ def follow_paths(
     x[lost] = np.nan
     found = Trajectories(
         problem=problem,
-        times=np.linspace(0, duration, points),
+        times=start_time + np.linspace(0, duration, points),
         x=np.ascontiguousarray(x[:, :, 0] if np.isscalar(problem.dynamics.target) else x),
         variables=tuple(problem.dynamics.variables),
         paths=paths,
@@ -81,18 +84,14 @@ def _default_duration(equation: SDDE) -> float:
     return checks.rounded(RELAXATION_TIMES * relaxation_time(equation) * (1 if known else 10), 1)
 
 
-def _start(problem: Problem, start: Any) -> Array:
-    dynamics = problem.dynamics
-    return dynamics.target_state if start is None else np.array(dynamics.point("start", start))
-
-
 def _step(transient: Transient, duration: float) -> float:
     try:
         dt = transient.longest_step(duration, PILOT_PATHS)
     except SolverError:
         # No step holds these paths, and seeing where they go is the way to learn why.
         dt = transient.first_step(duration, PILOT_PATHS) / 8
-    return min(dt, duration / LEAST_STEPS)
+    # Where a delayed term jumps, the point at that very step is off by a quarter of the step.
+    return min(dt, duration / (LEAST_STEPS if transient.start.past is None else MOST_POINTS / 2))
 
 
 def _warning(found: Trajectories, transient: Transient) -> str | None:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from delaywell import checks
 from delaywell.arrays import Array
 from delaywell.errors import InputError, SolverError
 from delaywell.model.dynamics import Dynamics
@@ -36,12 +37,15 @@ from delaywell.progress import Advance
 LOOKS = 32  # at the pilot's paths. `_filled_in` covers what lies between them
 LEAST_STEPS = 16  # to the last time
 RETRIES = 6  # each shortens the step by 2 to 16 times
+# In a delay, if the past jumps to the start. A nonlinear term then misplaces the jump by a part of
+# a step, which is under 1% of the time for which it reads that past.
+JUMP_STEPS = 50
 FORCED_STATES = 5  # of the pilot's, at which the formulas are followed through time
 
 
 @dataclass(frozen=True)
 class Transient:
-    """An equation with a start, which is also each path's constant past."""
+    """An equation with a start, and a constant past. Its time is counted from the start."""
 
     equation: SDDE
     start: SimulationPlan
@@ -51,13 +55,23 @@ class Transient:
 
     @classmethod
     def of(
-        cls, problem: Problem, state: Array, std: Any, end: float, advance: Advance
+        cls,
+        problem: Problem,
+        state: Array,
+        std: Any,
+        end: float,
+        advance: Advance,
+        history: Any = None,
     ) -> "Transient":
-        _check_start(problem.dynamics, state[0])
-        problem.dynamics.check_times(0.0, end)
+        """For a problem that `from_time` has given. `history` is as the user gave it."""
+        _check_start(problem.dynamics, "start", state[0])
+        past = None if history is None else np.array(problem.dynamics.point("history", history))
+        if past is not None:
+            _check_start(problem.dynamics, "history", past[0])
+            past = past if np.any(std) or (past != state).any() else None
         equation, ones = sdde_of(problem), np.ones(len(state))
         start = SimulationPlan(
-            1.0, 0, 1, 1, state[None], np.outer(ones, [0.0, 1.0]), ones, ones, std
+            1.0, 0, 1, 1, state[None], np.outer(ones, [0.0, 1.0]), ones, ones, std, past=past
         )
         blows_up = boundaries.blows_up(equation.boundaries.problem, np.linspace(0, end, LOOKS))
         return cls(equation, start, blows_up, blows_up or bool(equation.boundaries.loss), advance)
@@ -107,7 +121,7 @@ class Transient:
         allowed = rates.step()
         return min(allowed, step_for_hidden(equation, points, min(allowed, 2 * dt), time))
 
-    def _allowed(self, times: Array, states: Array, dt: float, end: float) -> float:
+    def allowed(self, times: Array, states: Array, dt: float, end: float) -> float:
         """Half the step that the rates allow, wherever the transient meets the highest."""
         near = self.within(states, self.reach(states))
         if not near.any():
@@ -122,7 +136,13 @@ class Transient:
         seen = states[: self.equation.size, near]
         ranks = np.linspace(0.02, 0.98, FORCED_STATES) * seen.shape[1]
         probed = np.unique(seen[:, np.argsort(seen[0], kind="stable")[ranks.astype(int)]], axis=1)
-        return min(*steps, forcing_step(self.equation, end, probed))
+        return min(*steps, forcing_step(self.equation, end, probed), self._after_jump)
+
+    @property
+    def _after_jump(self) -> float:
+        """The step for a past that differs from the start, and so jumps in each delayed term."""
+        delays = [it for it in (self.equation.control_delay, *self.equation.delays) if it]
+        return math.inf if self.start.past is None else min(delays, default=math.inf) / JUMP_STEPS
 
     def first_step(self, end: float, paths: int) -> float:
         """From the start alone."""
@@ -131,7 +151,7 @@ class Transient:
         dt = end / LEAST_STEPS or usual
         at_start = self.looks(step_for(equation, usual), 0.0, paths)
         # By stages, since a step that is far too long looks ahead to where no path will go.
-        while (allowed := self._allowed(*at_start, dt, end)) < dt / 16:
+        while (allowed := self.allowed(*at_start, dt, end)) < dt / 16:
             dt /= 16
         return step_for(equation, min(dt, allowed))
 
@@ -139,7 +159,7 @@ class Transient:
         dt = self.first_step(end, paths)
         for retry in range(RETRIES):
             try:
-                better = self._allowed(*self.looks(dt, end, paths), dt, end)
+                better = self.allowed(*self.looks(dt, end, paths), dt, end)
             except SolverError as error:
                 # A step that is too long can throw paths to a steep place, but hardly thrice.
                 if error.cause == "too_many_steps" and retry >= 2:
@@ -164,11 +184,33 @@ def _filled_in(states: Array, near: NDArray[np.bool_]) -> Array:
     return filled
 
 
-def _check_start(model: Dynamics, start: float) -> None:
+def start_of(problem: Problem, start: Any) -> Array:
+    dynamics = problem.dynamics
+    return dynamics.target_state if start is None else np.array(dynamics.point("start", start))
+
+
+def elapsed(times: Any, start_time: float) -> list[float]:
+    """The user's times, checked, and counted from the start."""
+    given = [checks.finite("a time", time) for time in checks.sequence("times", times)]
+    if given and min(given) < start_time:
+        raise InputError(
+            f"A time is {min(given):.12g}, before the start at {start_time:.12g}. "
+            "Give times on the clock of start_time, and none before it."
+        )
+    return checks.times([time - start_time for time in given])
+
+
+def from_time(problem: Problem, start_time: float, duration: float) -> Problem:
+    """The problem on a clock that reads 0 at the start, so that it is examined as it is then."""
+    problem.dynamics.check_times(start_time, start_time + duration)
+    return replace(problem, dynamics=problem.dynamics.started_at(start_time))
+
+
+def _check_start(model: Dynamics, name: str, start: float) -> None:
     lower, upper = model.support
     if not lower <= start <= upper:
         raise InputError(
-            f"The start {model.variables[0]} = {start:g} is beyond where the model ends. "
+            f"The {name} {model.variables[0]} = {start:g} is beyond where the model ends. "
             f"Start between {lower:g} and {upper:g}."
         )
 

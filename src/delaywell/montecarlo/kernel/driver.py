@@ -75,8 +75,32 @@ def _place(block: Block, chosen: Lanes, starts: Pointer, spread: Pointer) -> Non
         entry = load(reals, at.STATE + i)
         if settings[at.PUSHES]:
             entry = fma(entry, -pull, pull * constants[at.SHIFT + i])
+        if constants[at.HAS_PAST]:
+            entry = splat(constants[at.PAST + i])
         for row in range(i, settings[at.DELAY_STEPS] * states, states):
             store(block.history, row, where(mask, entry, load(block.history, row)))
+
+
+@kernel
+def advance(
+    settings: Pointer,
+    steps: int,
+    reals: Pointer,
+    integers: Pointer,
+    history: Pointer,
+    constants: Pointer,
+) -> None:
+    """Call the stepper. Where the past jumps to the start, time 0 gets the mean of the two.
+
+    The schemes read a delayed term as the trapezoidal rule does, which then keeps its order.
+    """
+    stepper, delay_steps = settings[at.STEPPER], settings[at.DELAY_STEPS]
+    if constants[at.HAS_PAST] and integers[at.STEP] == 0:
+        call(stepper, (min(steps, 1), delay_steps, reals, integers, history, constants))
+        for i in range(settings[at.STATES]):
+            store(history, i, 0.5 * (load(history, i) + constants[at.PAST + i]))
+        steps -= min(steps, 1)
+    call(stepper, (steps, delay_steps, reals, integers, history, constants))
 
 
 @inlined
@@ -112,8 +136,7 @@ def _advance(block: Block, steps: int, restarts: int, homes: Pointer, spread: Po
     settings, reals = block.settings, block.reals
     while steps > 0:
         taken = min(steps, at.RESTART_STEPS) if restarts else steps
-        memory = reals, block.integers, block.history, block.constants
-        call(settings[at.STEPPER], (taken, settings[at.DELAY_STEPS], *memory))
+        advance(settings, taken, reals, block.integers, block.history, block.constants)
         steps -= taken
         if restarts:
             escaped = where(at_home(reals, block.constants), 0.0, 1.0)

@@ -110,7 +110,8 @@ class History:
 
     def read(self) -> list[str]:
         """Set the time, each lag and the feedback's increment, for the present `step`."""
-        lines = ["t = splat(step * constants[at.DT])"] * self.spec.states.timed
+        lines = ["t = splat(step * constants[at.DT] + constants[at.TIME_ORIGIN])"]
+        lines *= self.spec.states.timed
         if self.spec.pushes:
             return lines + [f"{u} = {self._entry('slot', i)}" for i, u in enumerate(self.push)]
         if self.alternating:

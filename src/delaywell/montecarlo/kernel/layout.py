@@ -49,8 +49,11 @@ BESSEL, COEFFICIENTS, LAYERS = range(DELAYS + MAX_DELAYS, DELAYS + MAX_DELAYS + 
 # From LAYERS on, for the lower and then the upper end. The layer reaches from END to EDGE. The
 # ordinary scheme reads the formulas no nearer than CLAMP, and the exact one no nearer than NEAREST.
 END, EDGE, CLAMP, NEAREST, ORIGIN, SIGN, EXPONENT, HOLDS, IS_EXIT, LAYER_SIZE = range(10)
+# TIME_ORIGIN is the time at step 0. If HAS_PAST, the history before the start differs from the
+# start, and its entry for each variable follows from PAST on.
+TIME_ORIGIN, HAS_PAST, PAST = range(LAYERS + 2 * LAYER_SIZE, LAYERS + 2 * LAYER_SIZE + 3)
 # The shift, then the system's and the filter's parameters, follow from SHIFT on.
-SHIFT = LAYERS + 2 * LAYER_SIZE
+SHIFT = PAST + MAX_DIMENSION
 
 # Integer settings. STEPPER and SAFE_SET are the addresses of the generated kernels.
 KEY, STATES, FILTERS, DELAY_STEPS, BURN_IN_STEPS, STRIDE, SAMPLES = range(7)
@@ -68,3 +71,11 @@ MOMENTS = 7
 GROWTH_UNIT = 2.0**-12
 # A path's moments are rounded to this fraction before they are added, so that order is immaterial.
 MOMENT_UNIT = 2.0**-24
+
+
+# Integer settings of the kernels in `passage`, beside KEY, STATES, FILTERS, DELAY_STEPS and
+# STEPPER. FIRST_STEP is the paths' clock. A forecast looks at LEADS later times, LEAD_STEPS apart,
+# and has a history of FORECAST_DELAY_STEPS. The address of each branch's kernel follows from
+# BRANCH_KERNELS.
+FIRST_STEP, LEADS, LEAD_STEPS, FORECAST_DELAY_STEPS = range(SETTINGS, SETTINGS + 4)
+BRANCHES, BRANCH_KERNELS = range(SETTINGS + 4, SETTINGS + 6)

@@ -26,7 +26,7 @@ def coordinate(spec: KernelSpec) -> Callable[..., Any]:
     body = [
         *terms.preamble(),
         *loading(terms.x),
-        "t = splat(integers[at.STEP] * constants[at.DT])",
+        "t = splat(integers[at.STEP] * constants[at.DT] + constants[at.TIME_ORIGIN])",
         f"store(reals, at.COORDINATE, splat({Printer(terms.x)(coordinate_of(terms))}))",
     ]
     return function_of("coordinate", ARGUMENTS, body)

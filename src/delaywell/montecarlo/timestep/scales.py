@@ -14,7 +14,7 @@ import numpy as np
 
 from delaywell.analysis.landscape import COUPLING, DRIFT
 from delaywell.analysis.stability import Linearisation, fastest_rate, feedback
-from delaywell.arrays import Array
+from delaywell.arrays import EVERYWHERE, Array
 from delaywell.model.dynamics import Dynamics
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
@@ -95,7 +95,8 @@ def scalar_relaxation_rate(problem: Problem, noise_at_well: float) -> float:
     rate = (at_spread if at_spread > FLAT * at_bottom else at_bottom) + _between_walls(
         model, noise_at_well
     )
-    if not rate and math.isfinite(distance := min(abs(edge - well) for edge in problem.exits)):
+    exits = EVERYWHERE if model.edge_moves else problem.exits  # which are then no values of x
+    if not rate and math.isfinite(distance := min(abs(edge - well) for edge in exits)):
         # A constant drift has no rate but that of its way to an exit. Its passages all take about
         # as long, so the factor 4 divides one into a hundred steps.
         rate = 4 * abs(drift) / distance + (noise_at_well / distance) ** 2

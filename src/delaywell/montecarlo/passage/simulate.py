@@ -1,0 +1,215 @@
+"""The probability of having left the safe set by each of some times.
+
+The last time is answered first, by a run that also answers the times that are not much earlier.
+Those that remain get a run of their own, with a shorter step and an importance that suits them.
+Once a time is too unlikely to be estimated, its bound holds for all the earlier ones.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from delaywell import checks
+from delaywell.arrays import EVERYWHERE, Array
+from delaywell.errors import InputError
+from delaywell.model.problem import Problem
+from delaywell.montecarlo.integrator import divergence
+from delaywell.montecarlo.passage.horizon import Beyond, Within, first_horizon, survivors_forget
+from delaywell.montecarlo.passage.run import Budget, Run
+from delaywell.montecarlo.runner import MAX_THREADS, available_cores
+from delaywell.montecarlo.transient import Transient, elapsed, from_time, start_of
+from delaywell.progress import progress_bar
+from delaywell.results.passage import FirstPassage
+
+MAX_STEPS = 2 * 10**10
+SPAN = 4  # a run answers times down to its last over this, so each has at least 128 steps
+# With a larger relative error, fewer than ten independent exits were seen, and an error from so few
+# cannot be trusted.
+ROUGHEST = 0.3
+LEAST_PROBABILITY = 1e-15
+
+
+class Answers(NamedTuple):
+    probability: Array
+    stderr: Array
+    bound: Array
+
+
+def first_passage(
+    problem: Problem,
+    *,
+    times: Any,
+    start: Any = None,
+    history: Any = None,
+    start_time: float = 0.0,
+    rtol: float = 0.05,
+    seed: int = 0,
+    threads: int | None = None,
+    dt: float | None = None,
+    max_steps: float = MAX_STEPS,
+    progress: bool | None = None,
+) -> FirstPassage:
+    """For a problem with a numeric shift."""
+    if not 0 < checks.finite("rtol", rtol) < 1:
+        raise InputError(f"rtol is {rtol}. Give a relative error between 0 and 1, such as 0.05.")
+    seed, max_steps = checks.whole("seed", seed, 0), checks.whole("max_steps", max_steps, 1)
+    threads = (
+        available_cores() if threads is None else checks.whole("threads", threads, 1, MAX_THREADS)
+    )
+    dt = None if dt is None else checks.positive("dt", dt)
+    start_time, times = checks.finite("start_time", start_time), checks.sequence("times", times)
+    waits, places = np.unique(elapsed(times, start_time), return_inverse=True)
+    if not waits[-1]:
+        raise InputError(f"Every time is the start, {start_time:.12g}. Give a later one.")
+    posed, state = _with_edge(from_time(problem, start_time, waits[-1])), start_of(problem, start)
+    _check_safe(posed, state)
+
+    # No path has left at the start itself.
+    found = Answers(*np.zeros((3, len(waits))))
+    runs: list[Run] = []
+    with progress_bar(progress, "Paths", None, "steps") as advance:
+        transient = Transient.of(posed, state, 0.0, waits[-1], advance, history)
+        budget, first, count = (
+            Budget(max_steps, seed, threads, advance),
+            int(not waits[0]),
+            len(waits),
+        )
+        while count > first:
+            runs.append(run := _run_to(transient, waits[first:count], rtol, budget, dt, not runs))
+            answers = np.array(_answers(run))
+            # The times after the last that failed are done. If the very last did, all are.
+            done = int(np.cumprod(np.isfinite(answers[0, ::-1])).sum())
+            for own, values in zip(found, answers, strict=True):
+                own[first:count] = values[-1]
+                own[count - done : count] = values[len(values) - done :]
+            count = count - done if done else first
+    bound = np.minimum.accumulate(np.fmax(found.bound, found.probability)[::-1])[::-1]
+    path_times, path_x = _typical_path(runs[0])
+    result = FirstPassage(
+        problem=problem,
+        times=np.array(times, float),
+        probability=found.probability[places],
+        stderr=found.stderr[places],
+        bound=np.fmax(bound, found.probability)[places],
+        path_times=start_time + path_times,
+        path_x=path_x if np.ndim(problem.dynamics.target) else path_x[:, 0],
+        start_time=start_time,
+        method="plain" if runs[0].sampler.table is None else "splitting",
+        constant_hazard_from=start_time + runs[0].question.end / 2
+        if isinstance(runs[0].question, Beyond)
+        else math.nan,
+        rtol=rtol,
+        rtol_met=bool(found.stderr[-1] <= rtol * found.probability[-1]),
+        dt=runs[0].course.dt,
+        path_steps=int(budget.spent),
+    )
+    return result.warned(_warning(result, runs, max_steps))
+
+
+def _with_edge(problem: Problem) -> Problem:
+    """Without `safe`, the safe set is the target's basin, as it is for the risk."""
+    dynamics = problem.dynamics
+    if dynamics.safe is not None:
+        return problem
+    if dynamics.landscape is None:
+        raise InputError(
+            "The basin of a System has no formula, so nothing tells when a path leaves it. "
+            'Give safe, such as "x > 0".',
+            "no_safe_region",
+        )
+    if (basin := problem.model.safe_interval) == EVERYWHERE:
+        raise InputError(
+            "The target's basin is the whole line, so there is nothing to leave. Give safe.",
+            "no_safe_region",
+        )
+    return replace(problem, dynamics=replace(problem.model, safe=basin))
+
+
+def _check_safe(problem: Problem, state: Array) -> None:
+    dynamics, (lower, upper) = problem.dynamics, problem.safe
+    by_margin = dynamics.landscape is None or dynamics.edge_moves
+    if not lower < (dynamics.margin(state) if by_margin else state[0]) < upper:
+        place = ", ".join(f"{it} = {x:g}" for it, x in zip(dynamics.variables, state, strict=True))
+        raise InputError(f"The start, {place}, is not safe. Give a start inside safe, or widen it.")
+
+
+def _run_to(
+    transient: Transient, waits: Array, rtol: float, budget: Budget, dt: float | None, first: bool
+) -> Run:
+    """A finished run that answers the last of these times, and some before it."""
+    rtol = rtol if first else 2 * rtol
+    horizon = first_horizon(transient.equation)
+    while 2 * horizon < waits[-1] and budget.left > 0:
+        run = Run(transient, Beyond(waits[waits > horizon], horizon), budget, dt)
+        forgotten, steps = survivors_forget(run.course)
+        budget.spend(steps)
+        if forgotten:
+            run.sample(rtol)
+            if run.bounding or run.question.holds(run.sampler.exits):
+                return run
+        horizon *= 2
+    run = Run(transient, Within(waits[waits >= waits[-1] / SPAN]), budget, dt)
+    run.sample(rtol)
+    return run
+
+
+def _answers(run: Run) -> Answers:
+    exits, question, marks = run.sampler.exits, run.question, run.course.marks
+    values, errors = question.answers(marks, exits)
+    if exits.lost > 0.01 * exits.by_group.sum() and not run.transient.may_diverge:
+        raise divergence(run.transient.equation, run.course.dt)
+    values = np.minimum(values, 1.0)
+    # Where every path has left, the share that would not is still known only to about one path.
+    errors = np.where(values > 0.5, np.maximum(errors, 1 / exits.roots), errors)
+    known = (values > 0) & (errors <= ROUGHEST * values)
+    # At 95%: Poisson's bound for the number of independent exits that gives the same error.
+    bounds = values + 1.7 * errors + 3 * errors * errors / np.where(known, values, 1.0)
+    # Plain paths give a bound that rests on no importance.
+    plain = run.plain.exits
+    seen = question.answers(marks, plain)[0]
+    unseen = question.rows(marks).max(axis=1)[-1] / plain.roots
+    bounds = np.where(known, bounds, seen + 1.7 * np.sqrt(seen * unseen) + 3 * unseen)
+    blank = np.where(known & (not run.bounding), 1.0, np.nan)
+    return Answers(values * blank, errors * blank, np.minimum(bounds, 1.0))
+
+
+def _typical_path(run: Run) -> tuple[Array, Array]:
+    """The path that left at the median time of those recorded."""
+    paths, size = run.sampler.exits.lineages, run.transient.equation.size
+    if paths is None or run.bounding:
+        return np.empty(0), np.empty((0, size))
+    middle = len(paths.left_at) // 2
+    safe = np.isfinite(paths.states[0, :, middle])
+    steps = np.append(paths.steps[safe], paths.left_at[middle])
+    x = np.vstack([paths.states[:size, safe, middle].T, paths.last[:size, middle]])
+    finite = (np.abs(x) < 1e100).all(axis=1)
+    return steps[finite] * run.course.dt, x[finite]
+
+
+def _warning(result: FirstPassage, runs: list[Run], max_steps: float) -> str | None:
+    sentences, unknown = [], np.flatnonzero(np.isnan(result.probability))
+    budget = f"the budget of {max_steps:.2g} path-steps"
+    if len(unknown):
+        latest = unknown[result.times[unknown].argmax()]
+        time, bound = result.times[latest], result.bound[latest]
+        if bound < LEAST_PROBABILITY * (1e3 if runs[-1].bounding else 1):
+            cause, remedy = "is too small to estimate", ""
+        elif runs[-1].budget.left > max_steps / 2:
+            cause, remedy = "is unknown, since no path could be led to the edge", ""
+        else:
+            cause, remedy = f"was not found within {budget}", " Give a larger max_steps."
+        sentences.append(
+            f"The probability by time {time:.12g} {cause}. "
+            f"It is NaN, and under {bound:.2g}.{remedy}"
+        )
+    last = result.times.argmax()
+    if not result.rtol_met and last not in unknown:
+        sentences.append(
+            f"The relative error was {result.stderr[last] / result.probability[last]:.2g} when "
+            f"{budget} ran out, above rtol={result.rtol:g}. Give a larger rtol or max_steps."
+        )
+    if any(run.sampler.exits.lost > 0.01 * run.sampler.exits.by_group.sum() for run in runs):
+        sentences.append("Some paths ran off to infinity within safe, and count as never leaving.")
+    return " ".join(sentences) or None
