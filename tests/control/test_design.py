@@ -51,6 +51,24 @@ def without_full(monkeypatch):
     monkeypatch.setattr(objective, "full_density", unresolved)
 
 
+@pytest.mark.parametrize(
+    ("max_risk", "bracket"), [(4e-3, (0.6, 1)), pytest.param(1e-4, (3, 4), marks=pytest.mark.long)]
+)
+@pytest.mark.filterwarnings("ignore:.*long-lived")
+def test_before_a_fold_the_risk_is_the_long_lived_one(max_risk, bracket):
+    fold, noise = dw.Model(drift="1 - x^2", target=1, safe=(0, None)), dw.Noise(0.7)
+
+    def risk_of(gain):
+        return dw.solve(fold, noise, dw.Control(gain, 0.1), "full").risk
+
+    d = designed(fold, noise, 0.1, max_risk)
+    assert d.met
+    assert d.control.gain == pytest.approx(least_gain(risk_of, max_risk, *bracket), rel=0.03)
+    assert (d.simulated.long_lived, d.simulated.stationary) == (True, False)
+    assert d.row()["risk"] == d.simulated.risk < max_risk
+    assert "long-lived" in d.message
+
+
 def test_a_rare_risk_gets_the_gain_of_the_delay_equation_and_its_plot():
     # Importance sampling gives 1.19e-8 at a gain of 1.8, and 6.79e-9 at 1.9.
     d = designed(B, dw.Noise(0.35, 0.25), 0.3, 1e-8)

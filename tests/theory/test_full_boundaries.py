@@ -96,6 +96,14 @@ def test_the_long_lived_risk_with_delay_and_colour_is_that_of_a_confined_twin(si
     assert long_lived(fold, noise, control).risk == pytest.approx(confined.risk, rel=0.005)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_wall_on_the_barrier_makes_no_peak(side):
+    fold = Model(drift=f"{side}*(1 - x^2)", target=side, safe=(0, None)[::side])
+    density = long_lived(fold, Noise(0.7), Control(0.75, 0.3))
+    assert side * density.x[::side][0] == pytest.approx(-1.75)
+    assert (density.regime, density.peaks) == ("unimodal", pytest.approx([side], abs=0.01))
+
+
 def test_a_loss_that_is_not_far_rarer_than_the_risk_is_refused():
     for model, words in ((FOLD, "barrier at x = -1"), (Model(drift="1 - x^2", target=1), "`safe`")):
         with pytest.raises(dw.SolverError, match=words) as caught:

@@ -35,7 +35,7 @@ DESIGN_COLUMNS = (
 
 def is_long_lived(simulated: Simulated) -> bool:
     """Whether its risk is the quasi-stationary one, of the paths that have not yet been lost."""
-    return bool(getattr(simulated, "long_lived", False))
+    return isinstance(simulated, RareEvents) and simulated.long_lived
 
 
 def has_settled(simulated: Simulated) -> bool:

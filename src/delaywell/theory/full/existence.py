@@ -18,10 +18,13 @@ from delaywell.analysis.stability import critical_gain
 from delaywell.arrays import Array
 from delaywell.errors import InputError, NoStationaryDensity, SolverError
 from delaywell.model.problem import Problem
-from delaywell.results.density import Density
+from delaywell.results.density import Density, classify
 from delaywell.theory.closure.stationary import cut_warning
 
 ESCAPE = "or ask simulate_rare for the rate of escape."
+# The wall doubles the density on a parabolic barrier. Where the density has risen this many times,
+# 2.1 standard deviations of the parabola away, that excess is down to 2%.
+WALL_LAYER = 10
 
 
 def check_stable(problem: Problem, rate: float, swings: str) -> None:
@@ -110,6 +113,22 @@ def with_walls_on_barriers(problem: Problem) -> Problem | None:
     return replace(problem, dynamics=walled)
 
 
+def _without_features_near(density: Density, additive: Array, side: int) -> Density:
+    """A wall holds back mass that would leave, and the peak that this can make is not real.
+
+    `additive` is the density of y, and `side` the index of the grid's end at the wall.
+    """
+    inwards = slice(None, None, -1 if side else 1)
+    values = additive[inwards]
+    clear = values > WALL_LAYER * np.minimum.accumulate(values)
+    wall, inner = density.x[side], density.x[inwards][clear.argmax()]
+    peaks, inflections = (
+        x[(x - inner) * (inner - wall) > 0] for x in (density.peaks, density.inflections)
+    )
+    regime = classify(len(peaks), len(inflections)).item()
+    return replace(density, peaks=peaks, inflections=inflections, regime=regime)
+
+
 def as_long_lived(problem: Problem, walled: Density) -> Density:
     """The density between the walls as this problem's, if the walls make no difference to it.
 
@@ -120,7 +139,7 @@ def as_long_lived(problem: Problem, walled: Density) -> Density:
     additive = walled.pdf * np.abs(model.terms(x)[COUPLING])  # the density of y = ∫ dx / g
     for side, end, edge in zip((0, -1), problem.boundaries, problem.safe, strict=True):
         wall = walled.problem.model.support[side]
-        reached = abs(x[side] - wall) < 1e-6 * (x[-1] - x[0])
+        reached = abs(x[side] - wall) < 0.01 * (x[-1] - x[0])  # a grid may stop just short of it
         if end.keeps:
             losses.append(end.loss("x"))
             at_edge = np.interp(edge, x, additive) if math.isfinite(edge) else additive.max()
@@ -130,6 +149,8 @@ def as_long_lived(problem: Problem, walled: Density) -> Density:
                     "that is too frequent for a long-lived risk.",
                     f"Shorten the delay, {ESCAPE}",
                 )
+            if reached:
+                walled = _without_features_near(walled, additive, side)
         elif reached and end.action == "passes":  # an end of the domain that is no wall
             walled = walled.warned(cut_warning(walled.pdf[side] * math.sqrt(walled.variance)))
     risk_error = walled.risk_error + math.exp(-LONG_LIVED) * walled.risk
