@@ -96,7 +96,7 @@ def excess(errors: Array, allowed: Array, risk_given_up: bool) -> float:
 
 
 @dataclass
-class Budget:
+class WorkBudget:
     work: float
     ran_short: bool = False
 
@@ -114,7 +114,7 @@ class Refinement:
     """
 
     def __init__(
-        self, guess: InitialGuess, states: int, fit: FrameFit, deep: bool, budget: Budget
+        self, guess: InitialGuess, states: int, fit: FrameFit, deep: bool, budget: WorkBudget
     ) -> None:
         self.guess, self.equation = guess, guess.equation
         self.deep, self.budget = deep, budget
@@ -273,7 +273,7 @@ def first_states(guess: InitialGuess) -> int:
 
 
 def _solutions(
-    guess: InitialGuess, fit: FrameFit, deep: bool, budget: Budget
+    guess: InitialGuess, fit: FrameFit, deep: bool, budget: WorkBudget
 ) -> Iterator[Solution]:
     """Each step refines whichever errs most: the degree, the filter, or the filter's trial."""
     refinement = Refinement(guess, first_states(guess), fit, deep, budget)
@@ -355,7 +355,7 @@ def _variants(guess: InitialGuess) -> list[tuple[InitialGuess, FrameFit]]:
 
 def best_solution(guess: InitialGuess, deep: bool, effort: float) -> Solution | None:
     """The first solution that meets the aims, or else the best that the work allows."""
-    budget, found = Budget(effort * MOST_WORK), []
+    budget, found = WorkBudget(effort * MOST_WORK), []
     # The sequence of least rank goes on. The rank says how far its latest solution is from the
     # aims, and one that has stopped converging ranks after those that are yet to be tried.
     sequences = {_solutions(*variant, deep, budget): float(FAR_OFF) for variant in _variants(guess)}
