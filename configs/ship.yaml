@@ -2,7 +2,8 @@
 #
 # x is the roll angle, in units of the angle of vanishing stability, and time is in units of the
 # inverse natural frequency. Beyond |x| = 1 the ship capsizes, so the escape rate is the rate of
-# capsizing. The numbers are for illustration, and describe no real ship.
+# capsizing. No ship comes back from that, so the rows say not_stationary and give the rate alone.
+# The numbers are for illustration, and describe no real ship.
 results: results/ship
 figures: []
 designs: []
@@ -27,6 +28,6 @@ studies:
       b: [[0], [1]]
     parameters:
       kp: [-0.2, 0, 0.2]
-      kd: [0.1, 0.3, 0.6]
-    methods: [mc]
-    paths: 2000
+      kd: [0.3, 0.6, 0.9]
+    methods: [rare]
+    rtol: 0.1

@@ -99,6 +99,11 @@ def test_a_system_with_a_definition_is_swept(said):
     assert (abs(rows.risk - erfc(np.sqrt([1, 2]))) < 4 * rows.risk_stderr).all()
 
 
+def test_a_system_has_rare_events(said):
+    row = said(f"simulate-rare {SPRING} --parameter k=1 --sigma 0.3 --rtol 0.1 --json")
+    assert row["risk"] == pytest.approx(erfc(1 / 0.3), abs=4 * row["risk_stderr"])
+
+
 def test_a_system_has_snapshots(said):
     line = f"snapshots {SPRING} --parameter k=1 --sigma 0.1 --mean 0.5,0 --times 1 --paths 1e3"
     w = np.sqrt(3) / 2  # the damped frequency

@@ -214,4 +214,6 @@ def test_frame_and_plot():
     axes = Figure().subplots()
     assert events.plot(axes) is axes
     assert axes.get_yscale() == "log"
-    assert np.array_equal(axes.figure.axes[1].lines[0].get_xdata(), events.path_x)
+    path = events.plot_path(ax=Figure().subplots()).lines[0]
+    assert np.array_equal(path.get_xydata(), events.path_frame()[["time", "x"]])
+    assert np.array_equal(path.get_ydata(), events.path_x)

@@ -45,3 +45,19 @@ def test_a_map_over_four_parameters_keeps_its_titles_apart_and_shows_bounds():
     assert all(box.x1 < figure.bbox.x1 and box.count_overlaps(boxes) == 1 for box in boxes)
     assert {text.get_text() for text in panels[0].texts} == {"<2.0e-5"}
     assert {text.get_text() for text in panels[2].texts} == {"0.001"}
+
+
+def test_a_systems_way_out_ends_on_the_edge_that_is_drawn():
+    bowl = dw.System(
+        potential="(x^2 + y^2)/2", variables=["x", "y"], target=[0, 0], safe="x^2 + y^2 < 1"
+    )
+    events = dw.simulate_rare(bowl, dw.Noise(0.35), rtol=0.15)
+    frame = events.path_frame()
+    assert list(frame) == ["time", "x", "y"]
+    axes = events.plot_path("y", "x", ax=Figure().subplots())
+    assert np.array_equal(axes.lines[0].get_xydata(), frame[["y", "x"]])
+    edge = axes.collections[-1].get_paths()[0].vertices
+    assert np.hypot(*edge.T) == pytest.approx(1, abs=1e-3)
+    assert np.hypot(*(edge - axes.lines[0].get_xydata()[-1]).T).min() < 0.15
+    with pytest.raises(dw.InputError, match="one or two of x, y"):
+        events.plot_path("z")

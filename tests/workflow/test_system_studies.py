@@ -38,7 +38,9 @@ def grid_of(study, **more):
     return plan_run(validated(config(study, **more)))[0].studies["s"]
 
 
-@pytest.mark.parametrize(("method", "sigma", "options"), [("mc", 1, {"paths": 2000})])
+@pytest.mark.parametrize(
+    ("method", "sigma", "options"), [("mc", 1, {"paths": 2000}), ("rare", 0.3, {"rtol": 0.1})]
+)
 def test_a_sweep_of_a_system_has_the_exact_risks(method, sigma, options):
     axes = {"k": [1, 1.5], "edge": [0.8, 1]}
     rows = dw.sweep(dw.System(**SPRING), sigma=sigma, parameters=axes, method=method, **options)
@@ -120,6 +122,24 @@ def test_an_entry_of_systems_keeps_its_seed():
 def test_a_mistake_in_a_study_of_a_system_is_named(keys, words):
     with pytest.raises(dw.InputError, match=rf"studies\[0\]: .*{words}"):
         validated(config(STUDY | keys))
+
+
+@pytest.mark.long
+def test_the_ships_rate_of_capsizing_is_that_of_direct_simulation():
+    plan, _ = plan_run(load_config([ROOT / "config.yaml", ROOT / "configs/ship.yaml"]))
+    grid = plan.studies["fin-gains"]
+    (point,) = (point for point in grid.points() if not point.changes)  # kp = 0 and kd = 0.3
+    problem = point.problem(build_dynamics(grid.definition))
+    with pytest.warns(dw.ValidityWarning, match="infinity"):
+        split = dw.simulate_rare(problem.dynamics, problem.forcing, rtol=0.03)
+    with pytest.warns(dw.ValidityWarning, match="infinity"):
+        plain = dw.simulate(problem.dynamics, problem.forcing, paths=10_000)
+    # From Heun's scheme in NumPy, apart from this package: 6,000 paths with dt = 0.04, and the
+    # first arrivals at |x| = 1 from t = 40 to 540 over the time that the paths survived.
+    independent = 1.253e-3, 2.4e-5
+    for rate, error in ((plain.escape_rate, plain.escape_rate_stderr), independent):
+        error = math.hypot(error, split.escape_rate_stderr)
+        assert abs(split.escape_rate - rate) < 3 * error < 0.15 * rate
 
 
 @pytest.mark.long

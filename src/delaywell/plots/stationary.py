@@ -13,7 +13,12 @@ from delaywell.results.histogram import Histogram
 
 UNSEEN_TAIL, UNSEEN_TAIL_LOG = 1e-4, 1e-10
 # With an edge, so that its key shows where the legend lies on the shade.
-AT_RISK = {"facecolor": style.PALE, "edgecolor": style.GREY, "linewidth": 0.4, "zorder": 0}
+AT_RISK: dict[str, Any] = {
+    "facecolor": style.PALE,
+    "edgecolor": style.GREY,
+    "linewidth": 0.4,
+    "zorder": 0,
+}
 
 
 def state_label(name: str) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from delaywell.arrays import Array
+from delaywell.errors import InputError
 from delaywell.results.result import Result, bulk, column
 
 
@@ -50,8 +51,36 @@ class RareEvents(Result):
     variables: tuple[str, ...] = field(default=("x",), metadata={"bulk": True})
 
     def plot(self, ax: Any = None, *, log: bool = True) -> Any:
-        """Draw the density, and the tipping path on a second vertical axis. Return the axes."""
+        """Draw the density, and return its axes. A new figure also gets `plot_path` beside it."""
+        if ax is None and len(self.path_times):
+            import matplotlib.pyplot as plt
+
+            _, (ax, beside) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
+            self.plot_path(ax=beside)
         return super().plot(ax, log=log)
+
+    def plot_path(self, *names: str, ax: Any = None) -> Any:
+        """Draw the path that tips, with the edge of `safe`, and return the axes.
+
+        One name draws that variable against time, and two draw their plane. By default they are
+        the first two variables, or the only one. The edge is drawn where any others end.
+        """
+        known = self.problem.dynamics.variables
+        if len(names) > 2 or len({*names} & {*known}) < len(names):
+            raise InputError(f"Cannot draw {names!r}. Name one or two of {', '.join(known)}.")
+        return self._drawn("delaywell.plots.rare:plot_path", ax, names or known[:2])
+
+    def path_frame(self) -> Any:
+        """The path that tips as a pandas data frame: a column for each variable, and the time.
+
+        The time's column is `time`, or `_time` if a variable has that name.
+        """
+        import pandas as pd
+
+        names = list(self.problem.dynamics.variables)
+        frame = pd.DataFrame(self.path_x.reshape(-1, len(names)), columns=names)
+        frame.insert(0, "_time" if "time" in names else "time", self.path_times)
+        return frame
 
     def table_row(self) -> dict[str, Any]:
         """The rate stands where there is no stationary density."""
