@@ -21,7 +21,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 import delaywell as dw
-from benchmarks.measuring import header, row, use_one_core
+from benchmarks.measuring import header, row
 
 MODELS = 300
 VERDICTS = ("right", "refused", "wrong")
@@ -250,7 +250,6 @@ def judged(check: Check, case: Case) -> tuple[str, str]:
 
 
 if __name__ == "__main__":
-    use_one_core()
     seeds = range(*map(int, sys.argv[1:] or [str(MODELS)]))
     counts: dict[Check, Counter[str]] = {check: Counter() for check in TITLES}
     slowest = dict.fromkeys(TITLES, 0.0)

@@ -177,7 +177,7 @@ class Integrator:
         """If so, the exact step sees the arrivals, and no bridge is needed."""
         layer = self.equation.boundaries.layers[side]
         at_end = layer and self.spec.watches_x and self.equation.exits[side] == layer.end.position
-        return bool(layer and at_end and layer.end.reachable)
+        return bool(layer and at_end and layer.end.reachable and math.isfinite(layer.end.position))
 
     def _with_basins(self, constants: Array) -> Array:
         """With two tables appended: 1 / scale and the wells, for the descent; and the cores."""

@@ -146,10 +146,16 @@ def note_clearance(reals: Pointer, x: Lanes) -> None:
 
 
 @inlined
+def nearer_level(reals: Pointer, twice: Lanes) -> Lanes:
+    """The end of each lane's interval that is nearer to half of `twice`."""
+    lower, upper = _interval(reals)
+    return where(twice > lower + upper, upper, lower)
+
+
+@inlined
 def halfway_to_watch(reals: Pointer, origin: Lanes, x: Lanes) -> Lanes:
     """Where to take a coupling g, so that a distance over g is ∫dx/g to second order."""
-    (lower, upper), twice = _interval(reals), origin + x
-    return fma(twice, 0.25, 0.5 * where(twice > lower + upper, upper, lower))
+    return fma(origin + x, 0.25, 0.5 * nearer_level(reals, origin + x))
 
 
 @inlined

@@ -112,11 +112,17 @@ def _watch(scheme: Scheme) -> list[str]:
 
 def _watch_x(scheme: Scheme, origin: str, steps: str, square: str) -> list[str]:
     """Draw whether x arrived in so many steps from `origin`. `square` is r²."""
-    return [
+    lines = [
         f"halfway = first_passage.halfway_to_watch(reals, {origin}, x0)",
         f"g = splat({_coupling_at(scheme, 'halfway')})",
-        *_bridge(scheme, "x0", steps, square),
     ]
+    if scheme.terms.spec.layered:
+        # Far out in noise that outgrows x, the midpoint rule would make the level seem near.
+        lines += [
+            f"level = first_passage.nearer_level(reals, {origin} + x0)",
+            f"g = minimum(2.0 * abs(splat({_coupling_at(scheme, 'level')})), abs(g))",
+        ]
+    return [*lines, *_bridge(scheme, "x0", steps, square)]
 
 
 def _bridge(scheme: Scheme, coordinate: str, steps: str, square: str) -> list[str]:
