@@ -73,9 +73,9 @@ GROWTH_UNIT = 2.0**-12
 MOMENT_UNIT = 2.0**-24
 
 
-# Integer settings of the kernels in `passage`, beside KEY, STATES, FILTERS, DELAY_STEPS and
-# STEPPER. FIRST_STEP is the paths' clock. A forecast looks at LEADS later times, LEAD_STEPS apart,
-# and has a history of FORECAST_DELAY_STEPS. The address of each branch's kernel follows from
-# BRANCH_KERNELS.
-FIRST_STEP, LEADS, LEAD_STEPS, FORECAST_DELAY_STEPS = range(SETTINGS, SETTINGS + 4)
-BRANCHES, BRANCH_KERNELS = range(SETTINGS + 4, SETTINGS + 6)
+# More integer settings, for the kernels in `passage`. FIRST_STEP is the paths' clock, and a stage
+# READS and WRITES so many rows of their history.
+FIRST_STEP, READS, WRITES = range(SETTINGS, SETTINGS + 3)
+# A forecast looks at LEADS later times, LEAD_STEPS apart, and has a history of its own length. The
+# address of each branch's kernel follows from BRANCH_KERNELS on.
+LEADS, LEAD_STEPS, FORECAST_DELAY_STEPS, BRANCHES, BRANCH_KERNELS = range(WRITES + 1, WRITES + 6)

@@ -18,17 +18,12 @@ def _fill_lane(rows: Pointer, lane: int, values: Pointer, count: int) -> None:
         rows[row * at.LANES + lane] = values[row]
 
 
-@inlined
-def _read_lane(rows: Pointer, lane: int, values: Pointer, count: int) -> None:
-    for row in range(count):
-        values[row] = rows[row * at.LANES + lane]
-
-
 def move(
     count: int,
     parents: Pointer,
     pieces: int,
     steps: Pointer,
+    entries: Pointer,
     settings: Pointer,
     constants: Pointer,
     reals: Pointer,
@@ -40,11 +35,12 @@ def move(
 ) -> None:
     """Row n of `moved` is the row `parents[n]` of `paths`, after `steps[k]` for each piece k.
 
-    `survived[n]` is the number of pieces through which it stayed safe.
+    `survived[n]` is the number of pieces through which it stayed safe. A stage touches little of a
+    long history, so `entries` lists the rows that it reads, and then those that it writes.
     """
-    size = settings[at.STATES] + settings[at.FILTERS]
-    remembered = settings[at.STATES] * settings[at.DELAY_STEPS]
-    width, state = size + remembered, offset(reals, at.STATE * at.LANES)
+    size, reads = settings[at.STATES] + settings[at.FILTERS], settings[at.READS]
+    width = size + settings[at.STATES] * settings[at.DELAY_STEPS]
+    state = offset(reals, at.STATE * at.LANES)
     if not integers[at.COUNTER]:
         seed(integers, settings[at.KEY], 0)
     for base in range(0, count, at.LANES):
@@ -52,7 +48,12 @@ def move(
         for lane in range(at.LANES):
             path = offset(paths, parents[base + min(lane, used - 1)] * width)
             _fill_lane(state, lane, path, size)
-            _fill_lane(history, lane, offset(path, size), remembered)
+            for k in range(reads):
+                history[entries[k] * at.LANES + lane] = path[size + entries[k]]
+            if lane < used:
+                copy = offset(moved, (base + lane) * width)
+                for column in range(size, width):
+                    copy[column] = path[column]
         integers[at.STEP] = settings[at.FIRST_STEP]
         integers[at.SLOT] = settings[at.FIRST_STEP] % max(settings[at.DELAY_STEPS], 1)
         store(reals, at.WATCH_LOWER, splat(constants[at.LOWER_EXIT]))
@@ -66,8 +67,10 @@ def move(
                 break
         for lane in range(used):
             path = offset(moved, (base + lane) * width)
-            _read_lane(state, lane, path, size)
-            _read_lane(history, lane, offset(path, size), remembered)
+            for row in range(size):
+                path[row] = state[row * at.LANES + lane]
+            for k in range(reads, reads + settings[at.WRITES]):
+                path[size + entries[k]] = history[entries[k] * at.LANES + lane]
 
 
 def forecast(

@@ -33,7 +33,8 @@ from delaywell.montecarlo.passage.ensemble import Course, Indices, Walk
 COARSENING, LEAD_STEPS = 16, 2
 # It looks ahead until the spread has this share of its largest value, or for so many leads.
 SETTLED, MOST_LEADS = 0.95, 96
-SPREAD_PATHS = 512
+# A spread is then known to 1%, which changes a probability of e⁻³⁰ by less than a factor of two.
+SPREAD_PATHS = 4096
 MOST_BRANCHES = 16  # an edge with more is taken as one
 
 
@@ -112,7 +113,7 @@ class Distance:
         return self._forecast(step).leads * LEAD_STEPS
 
     def _measure_spreads(self) -> tuple[Indices, Array]:
-        """Leads in steps, and each margin's interquartile range among paths from the start."""
+        """Leads in steps, and each margin's standard deviation among paths from the start."""
         course = self.course
         leads = np.append(2 ** np.arange(1, 5), self._lead * np.arange(1, MOST_LEADS + 1))
         leads = np.unique(np.minimum(leads, course.steps))
@@ -125,9 +126,11 @@ class Distance:
         for first, last in zip([0, *leads[:-1]], leads, strict=True):
             paths, _ = walk.moved(paths, rows, int(first), int(last))
             ranked = np.sort(self.margins(int(last), paths).clip(-1e100, 1e100), axis=1)
-            spreads.append(ranked[:, 3 * SPREAD_PATHS // 4] - ranked[:, SPREAD_PATHS // 4])
+            # Paths that run away are held within Tukey's fences.
+            low, high = ranked[:, [[SPREAD_PATHS // 4], [3 * SPREAD_PATHS // 4]]].swapaxes(0, 1)
+            spreads.append(ranked.clip(2.5 * low - 1.5 * high, 2.5 * high - 1.5 * low).std(axis=1))
         # A spread that swings, or that ends as paths are lost, counts as its largest so far.
-        widest = np.maximum.accumulate(np.where(np.array(spreads) < 1e99, spreads, 0.0), axis=0)
+        widest = np.maximum.accumulate(np.where(np.array(spreads) < 1e90, spreads, 0.0), axis=0)
         return leads, np.maximum(widest, np.where(widest[-1] > 0, 1e-6 * widest[-1], 1.0))
 
     def _forecast(self, step: int) -> Forecast:

@@ -42,7 +42,7 @@ class Move(NamedTuple):
 
     number: int
     parents: Indices  # each path's row in the ensemble before
-    after: Ensemble  # with those that have left, as they were at the end of the stage
+    after: Ensemble  # with those that have left, as they are at its end. The next move reuses its memory
     interval: Indices  # in which each left, or -1
     going: Indices  # the rows that are still safe, and finite
 
@@ -97,6 +97,19 @@ class Course:
     def most_paths(self) -> int:
         return max(min(MOST_PATHS, MOST_VALUES // self.width), at.LANES)
 
+    def history_rows(self, first: int, last: int) -> tuple[Indices, Indices]:
+        """Those that the steps from `first` to `last` may read, and those that they write."""
+        equation, ring = self.transient.equation, self.integrator.ring
+        if not ring:
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        read, span = np.zeros(ring, bool), min(last - first, ring)
+        for delay in (equation.control_delay, *equation.delays):
+            if delay:
+                read[(first - int(delay / self.dt) + np.arange(-2, span + 1)) % ring] = True
+        slots = np.flatnonzero(read), np.arange(last - span, last) % ring
+        reads, writes = (equation.size * it[:, None] + np.arange(equation.size) for it in slots)
+        return reads.ravel(), writes.ravel()
+
     def settings(self, length: int = at.BRANCH_KERNELS) -> Indices:
         settings, states = np.zeros(length, np.int64), self.transient.equation.size
         settings[[at.STATES, at.FILTERS]] = states, self.integrator.size - states
@@ -114,9 +127,9 @@ class Walk:
         self._random = np.random.Generator(np.random.SFC64(int.from_bytes(digest[8:24])))
         self._settings, self._memory = course.settings(), course.integrator.memory()
         self._settings[at.KEY] = int.from_bytes(digest[:8], signed=True)
-        arguments = "int int* int int* int* real* real* int* real* real* real* int*"
+        arguments = "int int* int int* int* int* real* real* int* real* real* real* int*"
         self._move, self.constants = generated("move", arguments), course.constants
-        self.start = self._roots()
+        self.start, self._buffers = self._roots(), [np.empty((0, 0))] * 2
 
     def _roots(self) -> Ensemble:
         """Each root has the weight 1, and its noise starts in the stationary law."""
@@ -152,9 +165,14 @@ class Walk:
         marks = self.course.marks
         earliest, latest = np.searchsorted(marks, [first + 1, last])
         pieces = np.diff(np.array([first, *marks[earliest:latest], last]))
-        moved, survived = np.empty((len(parents), paths.shape[1])), np.zeros(len(parents), np.int64)
-        self._settings[at.FIRST_STEP] = first
-        work = self._settings, self.constants, *self._memory
+        # Two buffers take turns, since fresh memory for each stage costs more than the steps.
+        self._buffers.reverse()
+        if len(self._buffers[0]) < len(parents):
+            self._buffers[0] = np.empty((2 * len(parents), paths.shape[1]))
+        moved, survived = self._buffers[0][: len(parents)], np.zeros(len(parents), np.int64)
+        reads, writes = self.course.history_rows(first, last)
+        self._settings[[at.FIRST_STEP, at.READS, at.WRITES]] = first, len(reads), len(writes)
+        work = np.append(reads, writes), self._settings, self.constants, *self._memory
         self._move(len(parents), parents, len(pieces), pieces, *work, paths, moved, survived)
         self.path_steps += len(parents) * (last - first)
         return moved, np.where(survived < len(pieces), survived + earliest, -1)

@@ -49,6 +49,7 @@ class ImportanceTable:
     """Arrays are by stage, branch and bin."""
 
     distance: Distance
+    stages: Indices
     limits: Array  # a path is in bin k or beyond if its distance is at most limits[..., k - 1]
     values: Array
     paths_per_root: Array  # that are expected in each stage
@@ -56,7 +57,7 @@ class ImportanceTable:
     bounding: bool  # whether arrival in BOUNDING_BIN counts as an exit
 
     def bins(self, stage: int, paths: Array) -> Indices:
-        distances = self.distance(int(self.distance.course.stages[stage]), paths)
+        distances = self.distance(int(self.stages[stage]), paths)
         pairs = zip(self.limits[stage], distances, strict=True)
         return np.array([np.searchsorted(-limits, -own, "right") for limits, own in pairs])
 
@@ -150,8 +151,10 @@ class Exploration:
         whole = max(float(effort.sum()), 1e-300)
         values = mean + spread * (SPLIT_PATHS * len(mass) / whole)
         paths = (mass * values).sum(axis=2).sum(axis=1) + LEAST_IMPORTANCE
-        roughness = float((effort * relative).sum() / whole)
-        return ImportanceTable(self.distance, self.limits, values, paths, roughness, bounding)
+        roughness = float((effort * np.minimum(relative, 4)).sum() / whole)
+        return ImportanceTable(
+            self.distance, self.course.stages, self.limits, values, paths, roughness, bounding
+        )
 
 
 def _is_bounding(bins: NDArray[np.int8]) -> NDArray[np.bool_]:

@@ -173,9 +173,10 @@ class Run:
         course, budget, per_bin = self.course, self.budget, PER_BIN
         stage = stage_steps_for(course.steps, STAGE_STEPS, LEAST_STAGES, MOST_STAGES)
         rows, aims, pilot_cost = self.rows, self.aims, self._cost(1)
+        distance = Distance(course)
         while pilot_cost < budget.left / 2:
             staged = replace(course, stage_steps=stage)
-            pilot = Exploration(staged, Distance(staged), per_bin, budget.seed)
+            pilot = Exploration(staged, distance, per_bin, budget.seed)
             budget.spend(pilot_cost := pilot.path_steps)
             table, wanted = _table(pilot, rows)
             if table is None:
