@@ -96,11 +96,11 @@ class Distance:
         lines = np.array([[branch[1:] for branch in self.branches]])
         self._present = Forecast(course.integrator, course.constants, 0, lines)
         self._forecasts: dict[int, Forecast] = {}
-        self._lead, self._horizon = COARSENING * LEAD_STEPS, 0
+        self._lead, self.horizon = COARSENING * LEAD_STEPS, 0  # in steps
         if course.width > 1:
             self._leads, self._spreads = self._measure_spreads()
             settled = (self._spreads >= SETTLED * self._spreads.max(axis=0)).argmax(axis=0).max()
-            self._horizon = int(self._leads[settled])
+            self.horizon = int(self._leads[settled])
 
     def margins(self, step: int, paths: Array) -> Array:
         return self._least(self._present, step, paths)
@@ -134,7 +134,7 @@ class Distance:
         return leads, np.maximum(widest, np.where(widest[-1] > 0, 1e-6 * widest[-1], 1.0))
 
     def _forecast(self, step: int) -> Forecast:
-        if not (ahead := min(self._horizon, self.course.steps - step)):
+        if not (ahead := min(self.horizon, self.course.steps - step)):
             return self._present
         if ahead not in self._forecasts:
             self._forecasts[ahead] = self._forecast_over(ahead)

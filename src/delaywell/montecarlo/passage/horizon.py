@@ -27,7 +27,7 @@ from delaywell.montecarlo.timestep.choice import relaxation_time
 
 # The first H to try. By H/2 a linear mode has decayed to e⁻¹², and by H/4 to e⁻⁶.
 RELAXATION_TIMES = 24
-SURVIVOR_PATHS = 8192
+SURVIVOR_PATHS = 4096
 # In standard errors. A normal deviate passes these with the probabilities 6e-5 and 3e-3. The first
 # is for many moments at once. A false alarm costs only a run of twice the length.
 MOMENT_ERRORS, HAZARD_ERRORS = 4.0, 3.0
@@ -117,7 +117,13 @@ def first_horizon(equation: SDDE) -> float:
     if (noise := equation.filter) is not None:
         slowest = noise.rates(np.zeros((len(noise.drift), 1)))[0]
         memory = float(f"{1 / slowest:.3g}") if slowest > 0 else 0.0
-    return RELAXATION_TIMES * max(relaxation_time(equation), memory)
+    # An oscillation's energy relaxes twice as fast as its amplitude.
+    roots = np.linalg.eigvals(
+        np.nan_to_num(equation.dynamics.linearise(equation.wells[:1].T)[1][..., 0])
+    )
+    slowest_root = roots[roots.real.argmax()]
+    swings = abs(slowest_root.imag) > 1.001 * abs(slowest_root.real)
+    return RELAXATION_TIMES * max(relaxation_time(equation) / (1 + swings), memory, equation.delay)
 
 
 def survivors_forget(course: Course) -> tuple[bool, int]:

@@ -31,6 +31,7 @@ BOUNDING_BIN = 62
 # These two decide only the variance. For each root, the share of h keeps one path going, and v
 # keeps so many more on average over the stages. No path's weight grows beyond 1 / LEAST_IMPORTANCE.
 SPLIT_PATHS, LEAST_IMPORTANCE = 3.0, 1 / 16
+POOLED = 6  # stages on each side, over which v / h is averaged
 
 
 class Transitions(NamedTuple):
@@ -146,8 +147,10 @@ class Exploration:
                 spread[stage, branch] = np.sqrt(variance)[filled]
         # A bin's few paths can miss its reward. But to be nearer to the edge is hardly ever safer.
         mean = np.maximum.accumulate(mean, axis=2)
-        effort = mass * spread
         relative = np.divide(spread, mean, np.zeros(mean.shape), where=mean > 0)
+        relative = np.sqrt(_pooled(relative * relative))
+        spread = relative * mean
+        effort = mass * spread
         whole = max(float(effort.sum()), 1e-300)
         values = mean + spread * (SPLIT_PATHS * len(mass) / whole)
         paths = (mass * values).sum(axis=2).sum(axis=1) + LEAST_IMPORTANCE
@@ -155,6 +158,13 @@ class Exploration:
         return ImportanceTable(
             self.distance, self.course.stages, self.limits, values, paths, roughness, bounding
         )
+
+
+def _pooled(values: Array) -> Array:
+    """The mean over nearby stages. A bin's few paths seldom show the rare moves that make up v."""
+    padded = np.pad(values, [(POOLED, POOLED), (0, 0), (0, 0)], "edge")
+    shifted = (padded[first : first + len(values)] for first in range(2 * POOLED + 1))
+    return np.asarray(sum(shifted) / (2 * POOLED + 1))
 
 
 def _is_bounding(bins: NDArray[np.int8]) -> NDArray[np.bool_]:

@@ -8,6 +8,7 @@ the step is checked again on them. Only the last sampler's paths count towards t
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.passage.distance import Distance
 from delaywell.montecarlo.passage.ensemble import Course, Walk, stage_steps_for
 from delaywell.montecarlo.passage.horizon import Beyond, Question
-from delaywell.montecarlo.passage.importance import Exploration, ImportanceTable
+from delaywell.montecarlo.passage.importance import BINS, Exploration, ImportanceTable
 from delaywell.montecarlo.passage.sampling import Genealogy, Lineages, Sampler
 from delaywell.montecarlo.timestep.choice import step_for
 from delaywell.montecarlo.transient import LOOKS, RETRIES, Transient, steps_to
@@ -29,7 +30,9 @@ STEP_SHARE = 0.5
 # However short the time. Splitting gains at most a few factors of e in a stage.
 LEAST_STEPS, LEAST_STAGES = 512, 128
 # The rest decide only the cost. The pilot keeps every stage, so their number is limited.
-STAGE_STEPS, MOST_STAGES, ROUGHEST = 16, 4096, 2.0
+# A stage has at first so many steps, or if longer a share of the time that a forecast looks ahead.
+# It is halved while the importance changes by more than ROUGHEST times itself in one.
+STAGE_STEPS, STAGES_AHEAD, MOST_STAGES, ROUGHEST = 16, 24, 4096, 2.0
 PER_BIN, MOST_PILOT_MOVES = 32, 2 * 10**7  # the pilot's paths in a bin at first, and in all stages
 SCOUTS = 256  # plain paths that choose the step
 # Plain paths are kept if they meet the error within so many steps, about what splitting takes.
@@ -60,6 +63,19 @@ class Budget:
     @property
     def left(self) -> float:
         return self.most - self.spent
+
+
+class Lesson(NamedTuple):
+    """What a pilot found, and what it took."""
+
+    table: ImportanceTable | None  # None if it led no path near the edge
+    wanted: NDArray[np.bool_]  # which of the question's rows the table serves
+    cost: float  # in steps
+    moves: int  # of a path through a stage
+
+    @property
+    def roughness(self) -> float:
+        return self.table.roughness if self.table else 0.0
 
 
 class Run:
@@ -127,9 +143,9 @@ class Run:
             self.course = self._course(dt)
         else:
             raise divergence(self.transient.equation, self.course.dt)
-        while (batches := self._batches_needed()) and self._affordable(batches):
+        while self._goes_on():
             # An early error is rough, so the count at most grows eightfold before it is seen again.
-            self._run(self._affordable(min(batches, 8 * self.sampler.batches)))
+            self._run(self._affordable(min(self._batches_needed(), 7 * self.sampler.batches)))
 
     @property
     def bounding(self) -> bool:
@@ -144,6 +160,11 @@ class Run:
 
     def _affordable(self, batches: int) -> int:
         return max(0, min(batches, int(self.budget.left / self._cost(1))))
+
+    def _goes_on(self) -> bool:
+        """A hazard that is seen to change ends a run at once."""
+        holds = self.bounding or self.question.holds(self.sampler.exits)
+        return bool(holds and self._affordable(self._batches_needed()))
 
     def _batches_needed(self) -> int:
         """More, by the errors so far. It aims a little beyond, so as seldom to stop on luck."""
@@ -171,41 +192,56 @@ class Run:
     def _learn(self) -> None:
         """Leaves a sampler of split paths that has run a little, unless the budget has no room."""
         course, budget, per_bin = self.course, self.budget, PER_BIN
-        stage = stage_steps_for(course.steps, STAGE_STEPS, LEAST_STAGES, MOST_STAGES)
-        rows, aims, pilot_cost = self.rows, self.aims, self._cost(1)
-        distance = Distance(course)
-        while pilot_cost < budget.left / 2:
-            staged = replace(course, stage_steps=stage)
-            pilot = Exploration(staged, distance, per_bin, budget.seed)
-            budget.spend(pilot_cost := pilot.path_steps)
-            table, wanted = _table(pilot, rows)
-            if table is None:
+        rows, aims, distance = self.rows, self.aims, Distance(course)
+        wish = max(STAGE_STEPS, distance.horizon // STAGES_AHEAD)
+        stage = stage_steps_for(course.steps, wish, LEAST_STAGES, MOST_STAGES)
+        # A pilot's paths fill about half of the bins of each branch.
+        paths = per_bin * len(distance.branches) * BINS / 2
+        cost = paths * course.steps * (1 + distance.steps_ahead(0) / stage)
+
+        def explore(stage: int) -> Lesson:
+            pilot = Exploration(replace(course, stage_steps=stage), distance, per_bin, budget.seed)
+            budget.spend(pilot.path_steps)
+            return _lesson(pilot, rows)
+
+        while cost < budget.left / 2:
+            lesson = explore(stage)
+            while (
+                per_bin == PER_BIN and lesson.roughness > ROUGHEST and 8 * lesson.cost < budget.left
+            ):
+                shorter = stage_steps_for(course.steps, stage // 2, LEAST_STAGES, MOST_STAGES)
+                # Roughness that short stages do not cure is due to the distance.
+                if (
+                    shorter == stage
+                    or (other := explore(shorter)).roughness > 0.8 * lesson.roughness
+                ):
+                    break
+                stage, lesson = shorter, other
+            if (table := lesson.table) is None:
                 return
-            shorter = stage_steps_for(course.steps, stage // 2, LEAST_STAGES, MOST_STAGES)
-            if table.roughness > ROUGHEST and shorter < stage and 4 * pilot_cost < budget.left:
-                stage = shorter
-                continue
-            self.rows = rows[wanted]
-            self.aims = np.full(1, 2 * LOOSEST) if table.bounding else aims[wanted]
-            self.sampler = Sampler(staged, table, "split", budget.seed, course.steps, per_bin)
+            self.rows = rows[lesson.wanted]
+            self.aims = np.full(1, 2 * LOOSEST) if table.bounding else aims[lesson.wanted]
+            name = "split", budget.seed, course.steps, per_bin
+            self.sampler = Sampler(replace(course, stage_steps=stage), table, *name)
             self._run(1)
-            while self.sampler.batches < 4 and self._batches_needed() and self._affordable(1):
+            while self._cost(self.sampler.batches) < 2 * lesson.cost and self._goes_on():
                 self._run(1)
-            moves = sum(len(it.weights) for it in pilot.transitions)
-            per_bin, pilot_cost = 4 * per_bin, 4 * pilot_cost
-            if self._cost(self._batches_needed()) < 4 * pilot_cost or 4 * moves > MOST_PILOT_MOVES:
+            per_bin, cost = 4 * per_bin, 4 * lesson.cost
+            worthwhile = self._goes_on() and self._cost(self._batches_needed()) > 8 * cost
+            if not worthwhile or 4 * lesson.moves > MOST_PILOT_MOVES:
                 return
 
 
-def _table(pilot: Exploration, rows: Array) -> tuple[ImportanceTable | None, NDArray[np.bool_]]:
-    """The importance, and which rows it serves. The last has half of the reward, or all of it."""
+def _lesson(pilot: Exploration, rows: Array) -> Lesson:
+    """The last row has half of the reward, or all of it, and each is relative to its own value."""
+    cost = pilot.path_steps, sum(len(it.weights) for it in pilot.transitions)
     values = (rows * pilot.exits).sum(axis=1)
     wanted, bounding = values > NEGLIGIBLE, not values[-1] > NEGLIGIBLE
     if bounding:
         wanted = np.arange(len(rows)) == len(rows) - 1
         values = (rows * pilot.bounding_exits()).sum(axis=1)
     if not values[-1] > 0:
-        return None, wanted
+        return Lesson(None, wanted, *cost)
     shares = np.append(np.ones(wanted.sum() - 1) / max(wanted.sum() - 1, 1), 1.0)
     rewards = (rows[wanted] * (shares / shares.sum() / values[wanted])[:, None]).sum(axis=0)
-    return pilot.table(rewards, bounding), wanted
+    return Lesson(pilot.table(rewards, bounding), wanted, *cost)

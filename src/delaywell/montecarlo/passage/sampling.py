@@ -18,7 +18,9 @@ from delaywell.montecarlo.passage.importance import BOUNDING_BIN, ImportanceTabl
 from delaywell.progress import Advance
 
 GROUPS = 256  # of families, whose totals are kept apart. An error is then itself known to about 5%
-BATCH_PATHS = 8192  # in a stage, on average. It decides only the speed
+# The paths in a stage, on average, or fewer for a batch that would take more steps than the second.
+# They decide only the speed.
+BATCH_PATHS, BATCH_STEPS = 8192, 5e7
 LINEAGES = 33  # recorded paths that leave. The number is odd, so that one is the median
 LOOKS = 256  # the most times at which a recorded path is kept
 
@@ -108,7 +110,9 @@ class Sampler:
     def __init__(self, course: Course, table: ImportanceTable | None, *name: object) -> None:
         self.course, self.table, self.name, self.batches = course, table, name, 0
         paths = np.ones(1) if table is None else table.paths_per_root
-        roots = min(BATCH_PATHS / paths.mean(), course.most_paths / 2 / paths.max())
+        steps = course.steps + (sum(map(table.distance.steps_ahead, table.stages)) if table else 0)
+        at_once = min(max(BATCH_STEPS / steps, BATCH_PATHS / 4), BATCH_PATHS)
+        roots = min(at_once / paths.mean(), course.most_paths / 2 / paths.max())
         self.roots = GROUPS * max(1, int(roots / GROUPS))
         self.exits = Exits(np.zeros((GROUPS, len(course.marks))), 0.0, 0, 0)
 
