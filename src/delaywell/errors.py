@@ -10,6 +10,7 @@ CAUSES = {
     # The method does not take this kind of problem. `model.features` detects these.
     "several_variables": "The method takes a Model, and was given a System.",
     "filter": "The method takes a Noise, and was given a Filter.",
+    "no_noise": "sigma is 0, and the method needs noise.",
     "depends_on_time": "The equation holds the time, and the method is for stationary states.",
     "delayed_terms": "The formulas hold the past, and the method takes a delay only as a Control.",
     "reflecting_wall": "The method takes no reflecting wall.",

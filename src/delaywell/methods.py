@@ -133,7 +133,7 @@ TAKES: dict[str, tuple[Feature, ...]] = {
     # The delay equation, simulated
     "mc": _SIMULATED,
     "snapshots": (*_SIMULATED, features.TIME),
-    "trajectories": (*_SIMULATED, features.TIME),
+    "trajectories": (*_SIMULATED, features.TIME, features.NO_NOISE),
     # Splitting
     "rare": tuple(it for it in _SIMULATED if it is not features.NO_RISK),
 }

@@ -5,6 +5,9 @@ Unless a case says otherwise, its values are from the backward Kolmogorov equati
 
 from typing import Any, NamedTuple
 
+import numpy as np
+from backward_kolmogorov import leaving_probability
+
 import delaywell as dw
 
 
@@ -14,11 +17,13 @@ class PassageCase(NamedTuple):
     exact: dict[float, float]  # by time
     control: Any = None
     start: Any = None
+    start_time: float = 0.0
 
     def run(self, **options):
         times = list(self.exact)
         arguments = self.model, self.noise, self.control
-        return dw.first_passage(*arguments, times=times, start=self.start, **options)
+        options |= {"start": self.start, "start_time": self.start_time}
+        return dw.first_passage(*arguments, times=times, **options)
 
 
 def bistable(forcing="", **more):
@@ -86,3 +91,37 @@ CASES = {
     # By Rice's formula, over 1,700 periods.
     "storm": lambda: PassageCase(roll(0.8), N(0.15), {10_800: 7.27e-7}),
 }
+
+
+def random_ramp(seed):
+    """A forced double well of random shape, and its probability from the backward equation.
+
+    The forcing is a ramp, an overshoot or a ramp that levels off. The noise may be multiplicative,
+    there may be a second edge, and the start and its time are random too.
+    """
+    random = np.random.default_rng(seed)
+    rate, time, sigma, slope, edge, start = np.round(
+        random.uniform([0.5, 4, 0.07, -0.3, -0.4, 0.7], [2, 25, 0.22, 0.3, 0.3, 1.1]), 3
+    )
+    height, year = round(random.uniform(0.05, 0.45), 3), float(random.choice([0, 1990]))
+    slope, top = slope * random.integers(2), random.choice([None, None, 1.45])
+    share = "((t - year)/time)"
+    shape = random.choice([share, f"exp(-(5*{share} - 2.5)**2)", f"tanh(3*{share})"])
+    drift = f"rate*(x - x**3 - height*{shape})"
+    values = {"rate": rate, "height": height, "slope": slope, "year": year, "time": time}
+    model = dw.Model(
+        drift=drift, coupling="1 + slope*x", target=1, safe=(edge, top), parameters=values
+    )
+    sigma = round(sigma * rate**0.5, 4)
+    code = compile(drift, "drift", "eval")
+    exact, error = leaving_probability(
+        lambda x, t: eval(code, {"exp": np.exp, "tanh": np.tanh, "x": x, "t": year + t}, values),
+        lambda x: sigma * (1 + slope * x),
+        start,
+        (edge, top or 1.8),
+        (True, top is not None),
+        time,
+        cells=1000,
+    )
+    noise = N(sigma, calculus="ito")
+    return PassageCase(model, noise, {year + time: exact}, start=start, start_time=year), error

@@ -130,7 +130,7 @@ def sweep(
         study="sweep",
         model="model",
         definition=model.definition,
-        sigma=tuple(Noise(value).sigma for value in _axis("sigma", sigma)),
+        sigma=tuple(checks.positive("sigma", value) for value in _axis("sigma", sigma)),
         s_cor=tuple(noise.s_cor for noise in noises),
         gain=tuple(checks.finite("gain", value) for value in _axis("gain", gain)),
         delay=tuple(checks.non_negative("delay", value) for value in _axis("delay", delay)),

@@ -45,6 +45,12 @@ FILTER = Feature(
     lambda problem: not isinstance(problem.forcing, Noise),
     "This method takes a Noise, not a Filter. Give one",
 )
+NO_NOISE = Feature(
+    "no_noise",
+    "No noise, `Noise(0)`",
+    lambda problem: isinstance(problem.forcing, Noise) and not problem.forcing.sigma,
+    "sigma is 0, and without noise there is no density and no risk. Give a positive sigma",
+)
 TIME = Feature(
     "depends_on_time",
     "The time `t`",
@@ -132,6 +138,7 @@ STRONG_DELAY = Feature(
 
 # A refusal gives the first that applies, so what causes another comes before it.
 FEATURES = (
+    NO_NOISE,
     *(SEVERAL_VARIABLES, FILTER, TIME, DELAYED_TERMS, WALLS, COLOURED_WALLS, NO_WELL, NO_RISK),
     *(KINKS, JUMPS, COLOURED_JUMPS, WHITE_JUMPS, ITO, NEGATIVE_GAIN, STRONG_DELAY),
 )

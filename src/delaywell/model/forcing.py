@@ -24,7 +24,8 @@ class Noise:
     """The term sigma * coupling(x) * ξ, where ξ has autocorrelation exp(-|t|/s_cor) / (2 s_cor).
 
     `s_cor=0` is white noise. Where it multiplies the state, `calculus` says how to read it:
-    "stratonovich", which is the limit of coloured noise, or "ito".
+    "stratonovich", which is the limit of coloured noise, or "ito". Only `trajectories` takes
+    `sigma=0`, which is the equation without noise.
     """
 
     sigma: float
@@ -32,7 +33,7 @@ class Noise:
     calculus: str = STRATONOVICH
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "sigma", checks.positive("sigma", self.sigma))
+        object.__setattr__(self, "sigma", checks.non_negative("sigma", self.sigma))
         object.__setattr__(self, "s_cor", checks.non_negative("s_cor", self.s_cor))
         word = self.calculus
         if isinstance(word, str) and unicodedata.normalize("NFC", word.lower()) in ("itô", "itō"):

@@ -12,8 +12,8 @@ class FirstPassage(Result):
     """The `probability` of having left the safe set at least once, by each of `times`.
 
     `stderr` is its standard error, and `bound` an upper bound at 95% confidence or more. Where it
-    is known only by its bound it is NaN, and `warning` says why. `rtol_met` is whether the last
-    time has the relative error `rtol`.
+    is known only by its bound it is NaN, and `warning` says why. `rtol_met` is false if the last
+    time has neither the relative error `rtol`, nor a probability too small to estimate.
 
     `path_x` is a typical path that tips, at `path_times`, with a column for each variable of a
     `System`. It is empty if none was seen.

@@ -8,11 +8,12 @@ little: a ship that is upright may be rolling fast, and a push may be on its way
 a filter. So the path is continued without noise, by the same stepper at a longer step. If m(ℓ) is
 its margin after the lead ℓ, and s(ℓ) is the spread that noise adds to a margin in that time, then
 
-    distance = min over ℓ of m(ℓ) / s(ℓ),
+    distance = min over ℓ of m(ℓ) / √s(ℓ),
 
-where ℓ does not pass the last time. For a linear equation this is the least noise, in standard
-deviations, that takes the path out: the reliability index of Hasofer and Lind (1974). Only the
-order in which it puts the paths is used, and `importance` learns the rest.
+where ℓ does not pass the last time. For a linear equation, the noise that takes a path out goes as
+m / s. For a swing that turns just short of a saddle it goes as m² / s, since the missing energy
+does. The second order is taken, because it costs a linear equation little, and the first fails at a
+saddle. Only the order of the paths is used, and `importance` learns the rest.
 """
 
 import ast
@@ -70,7 +71,7 @@ class Forecast(NamedTuple):
     integrator: Integrator
     constants: Array  # without noise
     leads: int
-    lines: Array  # by lead and branch: the offset and the sign, over the spread
+    lines: Array  # by lead and branch: the offset and the sign, over the root of the spread
 
 
 class Distance:
@@ -115,7 +116,7 @@ class Distance:
     def _measure_spreads(self) -> tuple[Indices, Array]:
         """Leads in steps, and each margin's standard deviation among paths from the start."""
         course = self.course
-        leads = np.append(2 ** np.arange(1, 5), self._lead * np.arange(1, MOST_LEADS + 1))
+        leads = np.append(2 ** np.arange(5), self._lead * np.arange(1, MOST_LEADS + 1))
         leads = np.unique(np.minimum(leads, course.steps))
         walk = Walk(course, SPREAD_PATHS, "spread")
         paths, rows, spreads = walk.start.paths, np.arange(SPREAD_PATHS), []
@@ -156,7 +157,9 @@ class Distance:
         spreads = (
             self._spreads[after - 1] + share[:, None] * np.diff(self._spreads, axis=0)[after - 1]
         )
-        return Forecast(integrator, constants, leads, self._present.lines / spreads[:, :, None])
+        return Forecast(
+            integrator, constants, leads, self._present.lines / np.sqrt(spreads)[:, :, None]
+        )
 
     def _least(self, forecast: Forecast, step: int, paths: Array) -> Array:
         fine, coarse = self.course.integrator, forecast.integrator

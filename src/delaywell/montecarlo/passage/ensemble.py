@@ -32,7 +32,7 @@ LIGHTEST, HEAVIEST = 0.4, 2.0
 MOST_PATHS, MOST_VALUES = 2**18, 2**24
 
 
-class Ensemble(NamedTuple):
+class WeightedPaths(NamedTuple):
     paths: Array  # a row each, as `kernel.passage` lays it out
     weights: Array
 
@@ -42,14 +42,14 @@ class Move(NamedTuple):
 
     number: int
     parents: Indices  # each path's row in the ensemble before
-    after: Ensemble  # with those that have left, as they are at its end. The next move reuses its memory
+    after: WeightedPaths  # at its end, with those that have left. The next move reuses its memory
     interval: Indices  # in which each left, or -1
     going: Indices  # the rows that are still safe, and finite
 
 
 # Of the rows that are still going, from the stage's number and the ensemble at its start. A path of
 # no importance is dropped. None leaves every path as it is.
-Importance = Callable[[int, Ensemble, Indices], Array] | None
+Importance = Callable[[int, WeightedPaths, Indices], Array] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ class Walk:
         self._move, self.constants = generated("move", arguments), course.constants
         self.start, self._buffers = self._roots(), [np.empty((0, 0))] * 2
 
-    def _roots(self) -> Ensemble:
+    def _roots(self) -> WeightedPaths:
         """Each root has the weight 1, and its noise starts in the stationary law."""
         integrator, plan = self.course.integrator, self.course.transient.start
         state, past = plan.starts[0], plan.starts[0] if plan.past is None else plan.past
@@ -140,7 +140,7 @@ class Walk:
         for column in integrator.noise_factor.T:
             normals = np.round(self._random.standard_normal((self.roots, 1)), 6)
             paths[:, len(state) : integrator.size] += normals * column
-        return Ensemble(paths, np.ones(self.roots))
+        return WeightedPaths(paths, np.ones(self.roots))
 
     def moves(self, importance: Importance = None) -> Iterator[Move]:
         """Stage by stage, until the course ends or no path is left."""
@@ -154,8 +154,8 @@ class Walk:
             if not len(parents):
                 return
             paths, interval = self.moved(ensemble.paths, parents, first, last)
-            finite = np.abs(paths[:, 0]) < 1e100
-            ensemble, going = Ensemble(paths, weights), np.flatnonzero((interval < 0) & finite)
+            finite = np.abs(sum(paths[:, i] for i in range(course.integrator.size))) < 1e100
+            ensemble, going = WeightedPaths(paths, weights), np.flatnonzero((interval < 0) & finite)
             yield Move(number, parents, ensemble, interval, going)
             if not len(going):
                 return

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from delaywell.arrays import Array
 from delaywell.montecarlo.passage.distance import Distance
-from delaywell.montecarlo.passage.ensemble import Course, Ensemble, Indices, Walk
+from delaywell.montecarlo.passage.ensemble import Course, Indices, Walk, WeightedPaths
 
 # The last bin has a probability of 2⁻⁷² = 2e-22, far under what the least answer is made of.
 BINS = 73
@@ -96,7 +96,7 @@ class Exploration:
         self.path_steps = walk.path_steps + ahead
 
     def _ranked(
-        self, stage: int, ensemble: Ensemble, going: Indices
+        self, stage: int, ensemble: WeightedPaths, going: Indices
     ) -> tuple[NDArray[np.int8], Array]:
         """Each path's bins, and its importance to the pilot."""
         bins = np.full((len(self.distance.branches), len(ensemble.weights)), BINS, np.int8)

@@ -7,7 +7,7 @@ the step is checked again on them. Only the last sampler's paths count towards t
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from delaywell.montecarlo.passage.ensemble import Course, Walk, stage_steps_for
 from delaywell.montecarlo.passage.horizon import Beyond, Question
 from delaywell.montecarlo.passage.importance import BINS, Exploration, ImportanceTable
 from delaywell.montecarlo.passage.sampling import Genealogy, Lineages, Sampler
+from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.timestep.choice import step_for
 from delaywell.montecarlo.transient import LOOKS, RETRIES, Transient, steps_to
 from delaywell.progress import Advance
@@ -44,6 +45,7 @@ LOOSEST = 0.1
 EARLIER = 2  # an earlier time aims at so many times the error of the last
 # The earlier times may take this many times what the last one needs.
 MOST_FOR_EARLIER = 4
+HOPELESS = 10  # an aim that would take so many budgets is not pursued
 
 
 @dataclass
@@ -65,6 +67,26 @@ class Budget:
         return self.most - self.spent
 
 
+@dataclass(frozen=True, eq=False)
+class ShortSDDE(SDDE):
+    """An equation with no delay over `longest`."""
+
+    longest: float
+
+    @property
+    def delays(self) -> tuple[float, ...]:
+        return tuple(min(delay, self.longest) for delay in self.dynamics.delays)
+
+
+def _for_a_time(equation: SDDE, end: float) -> SDDE:
+    """A delay that outlasts the run reads only the constant past, and so does a shorter one."""
+    if equation.delay <= (longest := 1.25 * end):
+        return equation
+    given = {it.name: getattr(equation, it.name) for it in fields(equation)}
+    given["control_delay"] = min(equation.control_delay, longest)
+    return ShortSDDE(**given, longest=longest)
+
+
 class Lesson(NamedTuple):
     """What a pilot found, and what it took."""
 
@@ -78,18 +100,15 @@ class Lesson(NamedTuple):
         return self.table.roughness if self.table else 0.0
 
 
-class Run:
+class Estimation:
     """After `sample`, `sampler` holds the answer's paths, and `plain` the plain ones."""
 
     def __init__(
         self, transient: Transient, question: Question, budget: Budget, dt: float | None
     ) -> None:
-        self.transient, self.question, self.budget, self.chooses = (
-            transient,
-            question,
-            budget,
-            not dt,
-        )
+        self.question, self.budget, self.chooses = question, budget, not dt
+        self.stuck = False  # not even a pilot's paths near the edge, so more are in vain
+        self.transient = replace(transient, equation=_for_a_time(transient.equation, question.end))
         self.course = self._course(dt) if dt else self._scouted()
 
     def _course(self, longest: float) -> Course:
@@ -97,7 +116,7 @@ class Run:
         equation, end = self.transient.equation, self.question.end
         longest = step_for(equation, min(longest, end / LEAST_STEPS) if self.chooses else longest)
         steps = steps_to(
-            end, longest, equation.delay, 4 if isinstance(self.question, Beyond) else 1
+            end, longest, equation.delay, 4 if isinstance(self.question, Beyond) else 2
         )
         stage = stage_steps_for(steps, steps, LEAST_STAGES, MOST_STAGES)
         course = Course(self.transient, end / steps, self.question.marks(steps), stage)
@@ -143,7 +162,7 @@ class Run:
             self.course = self._course(dt)
         else:
             raise divergence(self.transient.equation, self.course.dt)
-        while self._goes_on():
+        while self._goes_on() and not self.stuck:
             # An early error is rough, so the count at most grows eightfold before it is seen again.
             self._run(self._affordable(min(self._batches_needed(), 7 * self.sampler.batches)))
 
@@ -164,7 +183,18 @@ class Run:
     def _goes_on(self) -> bool:
         """A hazard that is seen to change ends a run at once."""
         holds = self.bounding or self.question.holds(self.sampler.exits)
-        return bool(holds and self._affordable(self._batches_needed()))
+        return bool(holds and self._affordable(self._batches_needed()) and not self._hopeless())
+
+    @property
+    def steps_needed(self) -> float:
+        """More, to meet the aims."""
+        return self._cost(self._batches_needed())
+
+    def _hopeless(self) -> bool:
+        """Whether there is a sound estimate, and an aim that the budget is sure to miss."""
+        values, errors = self.sampler.exits.estimate(self.rows[-1:])
+        sound = errors[0] < LOOSEST / 2 * values[0]
+        return bool(sound and self.steps_needed > HOPELESS * self.budget.most)
 
     def _batches_needed(self) -> int:
         """More, by the errors so far. It aims a little beyond, so as seldom to stop on luck."""
@@ -218,6 +248,7 @@ class Run:
                     break
                 stage, lesson = shorter, other
             if (table := lesson.table) is None:
+                self.stuck = self.sampler is self.plain and not self.plain.exits.by_group.any()
                 return
             self.rows = rows[lesson.wanted]
             self.aims = np.full(1, 2 * LOOSEST) if table.bounding else aims[lesson.wanted]
@@ -227,7 +258,7 @@ class Run:
             while self._cost(self.sampler.batches) < 2 * lesson.cost and self._goes_on():
                 self._run(1)
             per_bin, cost = 4 * per_bin, 4 * lesson.cost
-            worthwhile = self._goes_on() and self._cost(self._batches_needed()) > 8 * cost
+            worthwhile = self._goes_on() and self.steps_needed > 8 * cost
             if not worthwhile or 4 * lesson.moves > MOST_PILOT_MOVES:
                 return
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delaywell.arrays import Array
-from delaywell.montecarlo.passage.ensemble import Course, Ensemble, Indices, Walk
+from delaywell.montecarlo.passage.ensemble import Course, Indices, Walk, WeightedPaths
 from delaywell.montecarlo.passage.importance import BOUNDING_BIN, ImportanceTable, interval_of
 from delaywell.progress import Advance
 
@@ -37,7 +37,7 @@ class Lineages(NamedTuple):
 class Genealogy:
     """Keeps an ensemble's states at some of the stages, and which earlier row each came from."""
 
-    def __init__(self, course: Course, start: Ensemble) -> None:
+    def __init__(self, course: Course, start: WeightedPaths) -> None:
         self.course, self.size = course, course.integrator.size
         self.stride = math.ceil((len(course.stages) - 1) / LOOKS)
         self.steps, self.states = [0], [start.paths[:, : self.size].copy()]
@@ -45,7 +45,7 @@ class Genealogy:
         self.origin = np.arange(len(start.weights))
         self.ends: list[Array] = []  # a row each: weight, step, look, origin, state
 
-    def note(self, stage: int, parents: Indices, after: Ensemble, ending: Indices) -> None:
+    def note(self, stage: int, parents: Indices, after: WeightedPaths, ending: Indices) -> None:
         self.origin, step = self.origin[parents], int(self.course.stages[stage + 1])
         states = after.paths[:, : self.size]
         when = np.tile([step, len(self.origins)], (len(ending), 1))
@@ -135,7 +135,7 @@ class Sampler:
         by_group, groups = np.zeros((GROUPS, len(course.marks))), np.arange(self.roots) % GROUPS
         genealogy, lost, ahead = Genealogy(course, walk.start) if recording else None, 0.0, 0
 
-        def importance(stage: int, ensemble: Ensemble, going: Indices) -> Array:
+        def importance(stage: int, ensemble: WeightedPaths, going: Indices) -> Array:
             nonlocal ahead
             assert table is not None
             ahead += len(groups) * table.distance.steps_ahead(int(course.stages[stage]))

@@ -17,7 +17,7 @@ from delaywell.errors import InputError
 from delaywell.model.problem import Problem
 from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.passage.horizon import Beyond, Within, first_horizon, survivors_forget
-from delaywell.montecarlo.passage.run import Budget, Run
+from delaywell.montecarlo.passage.run import EARLIER, Budget, Estimation
 from delaywell.montecarlo.runner import MAX_THREADS, available_cores
 from delaywell.montecarlo.transient import Transient, elapsed, from_time, start_of
 from delaywell.progress import progress_bar
@@ -28,7 +28,6 @@ SPAN = 4  # a run answers times down to its last over this, so each has at least
 # With a larger relative error, fewer than ten independent exits were seen, and an error from so few
 # cannot be trusted.
 ROUGHEST = 0.3
-LEAST_PROBABILITY = 1e-15
 
 
 class Answers(NamedTuple):
@@ -66,33 +65,17 @@ def first_passage(
     posed, state = _with_edge(from_time(problem, start_time, waits[-1])), start_of(problem, start)
     _check_safe(posed, state)
 
-    # No path has left at the start itself.
-    found = Answers(*np.zeros((3, len(waits))))
-    runs: list[Run] = []
     with progress_bar(progress, "Paths", None, "steps") as advance:
         transient = Transient.of(posed, state, 0.0, waits[-1], advance, history)
-        budget, first, count = (
-            Budget(max_steps, seed, threads, advance),
-            int(not waits[0]),
-            len(waits),
-        )
-        while count > first:
-            runs.append(run := _run_to(transient, waits[first:count], rtol, budget, dt, not runs))
-            answers = np.array(_answers(run))
-            # The times after the last that failed are done. If the very last did, all are.
-            done = int(np.cumprod(np.isfinite(answers[0, ::-1])).sum())
-            for own, values in zip(found, answers, strict=True):
-                own[first:count] = values[-1]
-                own[count - done : count] = values[len(values) - done :]
-            count = count - done if done else first
-    bound = np.minimum.accumulate(np.fmax(found.bound, found.probability)[::-1])[::-1]
+        budget = Budget(max_steps, seed, threads, advance)
+        found, runs = _by_each_time(transient, waits, rtol, budget, dt)
     path_times, path_x = _typical_path(runs[0])
     result = FirstPassage(
         problem=problem,
         times=np.array(times, float),
         probability=found.probability[places],
         stderr=found.stderr[places],
-        bound=np.fmax(bound, found.probability)[places],
+        bound=found.bound[places],
         path_times=start_time + path_times,
         path_x=path_x if np.ndim(problem.dynamics.target) else path_x[:, 0],
         start_time=start_time,
@@ -101,7 +84,7 @@ def first_passage(
         if isinstance(runs[0].question, Beyond)
         else math.nan,
         rtol=rtol,
-        rtol_met=bool(found.stderr[-1] <= rtol * found.probability[-1]),
+        rtol_met=bool(found.stderr[-1] <= rtol * found.probability[-1] or _too_small(runs[0])),
         dt=runs[0].course.dt,
         path_steps=int(budget.spent),
     )
@@ -121,7 +104,7 @@ def _with_edge(problem: Problem) -> Problem:
         )
     if (basin := problem.model.safe_interval) == EVERYWHERE:
         raise InputError(
-            "The target's basin is the whole line, so there is nothing to leave. Give safe.",
+            "No barrier bounds the target's basin, so there is no edge to leave it by. Give safe.",
             "no_safe_region",
         )
     return replace(problem, dynamics=replace(problem.model, safe=basin))
@@ -135,14 +118,33 @@ def _check_safe(problem: Problem, state: Array) -> None:
         raise InputError(f"The start, {place}, is not safe. Give a start inside safe, or widen it.")
 
 
+def _by_each_time(
+    transient: Transient, waits: Array, rtol: float, budget: Budget, dt: float | None
+) -> tuple[Answers, list[Estimation]]:
+    """For rising times since the start. By the start itself, no path has left."""
+    found, runs, first, count = np.zeros((3, len(waits))), [], int(not waits[0]), len(waits)
+    while count > first:
+        own_rtol = rtol if count == len(waits) else EARLIER * rtol
+        runs.append(run := _run_to(transient, waits[first:count], own_rtol, budget, dt))
+        answers = np.array(_answers(run))
+        # The times after the last that failed are done. If the very last failed, all are.
+        done = int(np.cumprod(np.isfinite(answers[0, ::-1])).sum())
+        found[:, first:count] = answers[:, -1:]
+        found[:, count - done : count] = answers[:, answers.shape[1] - done :]
+        count = count - done if done else first
+    # Separate runs can put two nearly equal probabilities in the wrong order.
+    for row in found[0, first:], found[2, first:]:
+        row[:] = np.minimum.accumulate(row[::-1])[::-1]
+    return Answers(*found), runs
+
+
 def _run_to(
-    transient: Transient, waits: Array, rtol: float, budget: Budget, dt: float | None, first: bool
-) -> Run:
+    transient: Transient, waits: Array, rtol: float, budget: Budget, dt: float | None
+) -> Estimation:
     """A finished run that answers the last of these times, and some before it."""
-    rtol = rtol if first else 2 * rtol
     horizon = first_horizon(transient.equation)
     while 2 * horizon < waits[-1] and budget.left > 0:
-        run = Run(transient, Beyond(waits[waits > horizon], horizon), budget, dt)
+        run = Estimation(transient, Beyond(waits[waits > horizon], horizon), budget, dt)
         forgotten, steps = survivors_forget(run.course)
         budget.spend(steps)
         if forgotten:
@@ -150,15 +152,20 @@ def _run_to(
             if run.bounding or run.question.holds(run.sampler.exits):
                 return run
         horizon *= 2
-    run = Run(transient, Within(waits[waits >= waits[-1] / SPAN]), budget, dt)
+    run = Estimation(transient, Within(waits[waits >= waits[-1] / SPAN]), budget, dt)
     run.sample(rtol)
     return run
 
 
-def _answers(run: Run) -> Answers:
+def _loses_paths(run: Estimation) -> bool:
+    """Enough of them to change the answer by 1%, had they all left."""
+    return bool(run.sampler.exits.lost > 0.01 * run.sampler.exits.by_group.sum())
+
+
+def _answers(run: Estimation) -> Answers:
     exits, question, marks = run.sampler.exits, run.question, run.course.marks
     values, errors = question.answers(marks, exits)
-    if exits.lost > 0.01 * exits.by_group.sum() and not run.transient.may_diverge:
+    if _loses_paths(run) and not run.transient.may_diverge:
         raise divergence(run.transient.equation, run.course.dt)
     values = np.minimum(values, 1.0)
     # Where every path has left, the share that would not is still known only to about one path.
@@ -175,7 +182,7 @@ def _answers(run: Run) -> Answers:
     return Answers(values * blank, errors * blank, np.minimum(bounds, 1.0))
 
 
-def _typical_path(run: Run) -> tuple[Array, Array]:
+def _typical_path(run: Estimation) -> tuple[Array, Array]:
     """The path that left at the median time of those recorded."""
     paths, size = run.sampler.exits.lineages, run.transient.equation.size
     if paths is None or run.bounding:
@@ -188,28 +195,32 @@ def _typical_path(run: Run) -> tuple[Array, Array]:
     return steps[finite] * run.course.dt, x[finite]
 
 
-def _warning(result: FirstPassage, runs: list[Run], max_steps: float) -> str | None:
+def _too_small(run: Estimation) -> bool:
+    """Whether even the paths that only came near the edge were counted well."""
+    values, errors = run.sampler.exits.estimate(run.rows[-1:])
+    return bool(run.bounding and 0 < errors[0] <= ROUGHEST * values[0])
+
+
+def _warning(result: FirstPassage, runs: list[Estimation], max_steps: float) -> str | None:
     sentences, unknown = [], np.flatnonzero(np.isnan(result.probability))
     budget = f"the budget of {max_steps:.2g} path-steps"
     if len(unknown):
         latest = unknown[result.times[unknown].argmax()]
-        time, bound = result.times[latest], result.bound[latest]
-        if bound < LEAST_PROBABILITY * (1e3 if runs[-1].bounding else 1):
+        cause, remedy = f"was not found within {budget}", " Give a larger max_steps."
+        if _too_small(runs[-1]):
             cause, remedy = "is too small to estimate", ""
-        elif runs[-1].budget.left > max_steps / 2:
-            cause, remedy = "is unknown, since no path could be led to the edge", ""
-        else:
-            cause, remedy = f"was not found within {budget}", " Give a larger max_steps."
+        elif runs[-1].stuck:
+            cause, remedy = "is unknown, since the noise led no path towards the edge", ""
         sentences.append(
-            f"The probability by time {time:.12g} {cause}. "
-            f"It is NaN, and under {bound:.2g}.{remedy}"
+            f"The probability by time {result.times[latest]:.12g} {cause}. "
+            f"It is NaN, and under {result.bound[latest]:.2g}.{remedy}"
         )
     last = result.times.argmax()
     if not result.rtol_met and last not in unknown:
         sentences.append(
-            f"The relative error was {result.stderr[last] / result.probability[last]:.2g} when "
-            f"{budget} ran out, above rtol={result.rtol:g}. Give a larger rtol or max_steps."
+            f"The relative error is {result.stderr[last] / result.probability[last]:.2g}, and "
+            f"{budget} cannot bring it to rtol={result.rtol:g}. Give a larger rtol or max_steps."
         )
-    if any(run.sampler.exits.lost > 0.01 * run.sampler.exits.by_group.sum() for run in runs):
+    if any(map(_loses_paths, runs)):
         sentences.append("Some paths ran off to infinity within safe, and count as never leaving.")
     return " ".join(sentences) or None
