@@ -47,4 +47,8 @@ include: "rules/tables.smk"
 include: "rules/figures.smk"
 include: "rules/paper.smk"
 include: "rules/audit.smk"
-include: "rules/custom.smk"
+
+
+if ROOT == WORKFLOW:  # a folder from `delaywell init` includes its own
+
+    include: "rules/custom.smk"

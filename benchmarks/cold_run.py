@@ -37,7 +37,7 @@ def work_seconds(folder: Path, paths: int | None = None) -> float:
             contextlib.redirect_stderr(io.StringIO()),
             contextlib.chdir(folder),
         ):
-            runpy.run_path(f"scripts/{order['script']}.py", run_name="__main__")
+            runpy.run_path(order["path"], run_name="__main__")
     return time.process_time() - start
 
 

@@ -8,6 +8,10 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from delaywell.workflow.internals import check_snakemake
+
+check_snakemake(workflow)
+
 from delaywell import InputError
 from delaywell.paper.config import validated
 from delaywell.paper.plan import plan_run
@@ -17,7 +21,9 @@ from delaywell.workflow.context import OwnRules, RuleSpec, WorkflowContext
 from delaywell.workflow.names import files_of, plural, receipt_file
 from delaywell.workflow.template import workflow_files
 
-ROOT = Path(str(workflow.current_basedir)).parent
+WORKFLOW = Path(str(workflow.current_basedir)).parent
+# The folder of config.yaml and of the user's rules. One from `delaywell init` has set it by now.
+ROOT = globals().get("ROOT", WORKFLOW)
 # As inputs of the default target, these go into `snakemake --archive`.
 SOURCES = [ancient(local(str(path))) for path in workflow_files(ROOT)]
 
@@ -34,8 +40,8 @@ if workflow.modifier.is_main_snakefile():
 else:  # a module takes the `config:` of the workflow that imports it
     given = or_exit(read_files, [ROOT / "config.yaml"], config)
 plan, paper = or_exit(plan_run, or_exit(validated, given))
-context, custom = WorkflowContext(workflow, ROOT, plan), CustomSettings(plan.config.custom)
-own_rules = OwnRules(context)
+context, custom = WorkflowContext(workflow, WORKFLOW, plan), CustomSettings(plan.config.custom)
+own_rules = OwnRules(context, ROOT)
 results, setting = context.results, partial(or_exit, custom)
 rule_spec = partial(RuleSpec, context)
 
@@ -61,7 +67,7 @@ def own_files(wildcards):
 
 def shown(path, category, name):
     """An output that `snakemake --report` shows."""
-    caption = str(ROOT / "rules/caption.rst")
+    caption = str(WORKFLOW / "rules/caption.rst")
     return report(results(path), caption=caption, category=category, labels={"name": name})
 
 

@@ -32,6 +32,7 @@ def insert(path, before, text):
 def test_a_rule_and_a_figure_of_your_own_are_built_and_listed(workflow):
     (rule, _), (script, figure) = blocks("Add a rule"), blocks("Add a figure")
     append(workflow.folder / "rules/custom.smk", f"{rule}\n\n{figure}")
+    (workflow.folder / "scripts").mkdir()
     (workflow.folder / "scripts/risk_by_gain.py").write_text(script)
     workflow.configure(SMALL | {"custom": {"risk_limit": "7e-2"}}).run()
     assert set(pd.read_csv(workflow.results / "custom/risky_points.csv").gain) == {1}
@@ -64,6 +65,15 @@ def test_one_job_runs_under_the_debugger(workflow):
     output = workflow.results / "fpe" / f"{order.stem}.parquet"
     before = output.read_bytes()
     output.unlink()
-    words = "-m", "pdb", "-c", "continue", "-c", "quit", "scripts/solve.py", order
+    words = (
+        "-m",
+        "pdb",
+        "-c",
+        "continue",
+        "-c",
+        "quit",
+        json.loads(order.read_text())["path"],
+        order,
+    )
     command(sys.executable, *words, cwd=workflow.folder)
     assert output.read_bytes() == before

@@ -11,7 +11,7 @@ import time
 
 import psutil
 import pytest
-from running import Workflow, contents
+from running import ROOT, Workflow, contents
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +47,7 @@ def test_a_run_killed_again_and_again_ends_as_an_undisturbed_one(tmp_path, undis
 
 @pytest.mark.long
 def test_one_failing_point_costs_no_other_points_work(tmp_path):
-    workflow = Workflow(tmp_path)
+    workflow = Workflow(tmp_path).as_checkout()
     script = tmp_path / "scripts/simulate.py"
     sound = script.read_text()
     fail = "lambda job: 1 / (job.spec.point.gain - 1) and simulate_point(job)"
@@ -68,7 +68,7 @@ def test_a_failed_write_leaves_nothing_that_passes_for_a_result(workflow, script
     for path in (output, workflow.results / "receipts" / stem):
         path.unlink()
     done = subprocess.run(
-        [sys.executable, f"scripts/{script}.py", workflow.results / "logs" / stem],
+        [sys.executable, ROOT / f"scripts/{script}.py", workflow.results / "logs" / stem],
         cwd=workflow.folder,
         capture_output=True,
         text=True,

@@ -8,7 +8,7 @@ import sys
 import time
 
 import pytest
-from running import SMALL, Workflow, command, contents, delaywell, small
+from running import ROOT, SMALL, Workflow, command, contents, delaywell, small
 
 import delaywell as dw
 from delaywell.files import PACKAGE
@@ -68,7 +68,7 @@ def test_results_from_the_future_are_still_made_again(workflow):
 
 def test_a_job_run_by_hand_records_the_code_that_ran(workflow):
     script, order = (
-        workflow.folder / "scripts/solve.py",
+        workflow.as_checkout().folder / "scripts/solve.py",
         next(workflow.results.glob("logs/fpe/*.json")),
     )
     clean = script.read_text()
@@ -104,7 +104,7 @@ def test_a_forced_job_still_reruns_what_follows_it(workflow):
 @pytest.mark.long
 def test_an_edit_that_changes_no_number_changes_no_results_bytes(workflow):
     before = contents(workflow.results)
-    with (workflow.folder / "scripts/solve.py").open("a") as script:
+    with (workflow.as_checkout().folder / "scripts/solve.py").open("a") as script:
         script.write("# edited\n")
     assert "rule solve" in workflow.run().output
     after = contents(workflow.results)
@@ -167,7 +167,7 @@ def test_every_form_of_import_is_followed(tmp_path, line, module):
     assert PACKAGE / module in code_files(importing, [], unused)
 
 
-def test_a_relative_import_is_followed(workflow, tmp_path):
+def test_a_relative_import_is_followed(tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "site" / "delaywell")
     with (package / "workflow/jobs/montecarlo.py").open("a") as file:
         file.write("from ...cli import options\n")
@@ -176,9 +176,7 @@ def test_a_relative_import_is_followed(workflow, tmp_path):
         "print(*code_files(Path('scripts/simulate.py'), [], []))"
     )
     env = {"PYTHONPATH": str(package.parent)}
-    assert (
-        "options.py" in command(sys.executable, "-c", script, cwd=workflow.folder, env=env).stdout
-    )
+    assert "options.py" in command(sys.executable, "-c", script, cwd=ROOT, env=env).stdout
 
 
 @pytest.mark.parametrize(
@@ -249,4 +247,4 @@ def test_a_parameter_named_as_an_axis_is_reported_beside_it_and_two_seeds_verify
 )
 def test_the_files_of_an_earlier_release_are_told_in_one_line_how_to_upgrade(line):
     (message,) = command(sys.executable, "-c", line, check=False).stderr.splitlines()
-    assert "delaywell init" in message
+    assert "delaywell init --upgrade" in message

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -44,7 +45,7 @@ def small(**study):
 
 
 class Workflow:
-    """A copy of the workflow in a folder of its own."""
+    """A folder from `delaywell init`."""
 
     def __init__(self, folder, config=SMALL):
         self.folder, self.results = folder, folder / "results"
@@ -53,6 +54,13 @@ class Workflow:
 
     def configure(self, config):
         (self.folder / "mine.yaml").write_text(yaml.safe_dump(config))
+        return self
+
+    def as_checkout(self):
+        """With rules and scripts of its own, to edit."""
+        shutil.copy(ROOT / "Snakefile", self.folder)
+        for part in ("rules", "scripts"):
+            shutil.copytree(ROOT / part, self.folder / part, dirs_exist_ok=True)
         return self
 
     def words(self, *more):

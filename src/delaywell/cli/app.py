@@ -38,15 +38,28 @@ def _top(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write a runnable copy of the workflow.
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    empty: Annotated[bool, typer.Option("--empty", help="Leave out the paper.")] = False,
+    upgrade: Annotated[
+        bool, typer.Option("--upgrade", help="Convert a folder of release 1.0 or 1.1.")
+    ] = False,
+) -> None:
+    """Start a project: a config, profiles, and a Snakefile that brings in the workflow.
 
     Example: delaywell init paper && cd paper && snakemake --cores 2
     """
     from delaywell.workflow.template import write_workflow
+    from delaywell.workflow.upgrade import upgrade_folder
 
-    write_workflow(folder)
-    print(f"Wrote the workflow to {folder}. Run `snakemake --cores 2` there.")
+    if upgrade and empty:
+        raise InputError("--upgrade keeps the folder's config, so it cannot go with --empty.")
+    if upgrade:
+        print(*upgrade_folder(folder), sep="\n")
+        return
+    write_workflow(folder, empty)
+    first = "Describe your study in its config.yaml, and run" if empty else "Run"
+    print(f"Started a project in {folder}. {first} `snakemake --cores 2` there.")
 
 
 def _run(context: typer.Context) -> None:

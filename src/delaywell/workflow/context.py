@@ -75,7 +75,7 @@ Names = Iterable[str] | Callable[[Any], Iterable[str]]  # the function takes the
 
 
 class WorkflowContext:
-    """What all rules share in one call of Snakemake. `root` is the folder of the Snakefile."""
+    """What all rules share in one call of Snakemake. `root` holds the shipped rules."""
 
     def __init__(self, workflow: Any, root: Path, plan: Plan) -> None:
         self.workflow, self.root, self.plan = workflow, root, plan
@@ -202,6 +202,7 @@ class RuleSpec:
         inputs = {str(p).removeprefix(folder): str(p) for p in input if p != str(MARKER)}
         order = {
             "script": recipe.script,
+            "path": str(self.context.root / "scripts" / f"{recipe.script}.py"),
             "spec": recipe.parameters,
             "modules": recipe.modules(self.context.root / "scripts"),
             "libraries": library_versions(),
@@ -240,8 +241,8 @@ class OwnRules:
     reasons to rerun a job hold as well.
     """
 
-    def __init__(self, context: WorkflowContext) -> None:
-        self.context, self.folder = context, context.up_to_date.folder
+    def __init__(self, context: WorkflowContext, project: Path) -> None:
+        self.context, self.project, self.folder = context, project, context.up_to_date.folder
 
     def files(self) -> list[Any]:
         """What the rules make, or ask for, without wildcards. It forces them if that is stale."""
@@ -258,7 +259,7 @@ class OwnRules:
         return [
             rule
             for rule in self.context.workflow.rules
-            if Path(rule.snakefile).is_relative_to(self.context.root / "rules")
+            if Path(rule.snakefile).is_relative_to(self.project / "rules")
             and not rule.output.get("receipt")
         ]
 

@@ -1,0 +1,65 @@
+"""The parts of Snakemake that the workflow uses, though Snakemake does not promise to keep them.
+
+They are looked for before any rule is read, so that a Snakemake without one gets a message that
+says so. A test checks this list against the source.
+"""
+
+from importlib import import_module
+from importlib.metadata import version
+from inspect import signature
+from operator import attrgetter
+from typing import Any
+
+TESTED_WITH = "9.27"
+OF_WORKFLOW = (
+    "config_settings.config",
+    "config_settings.config_args",
+    "config_settings.configfiles",
+    "config_settings.overwrite_config",
+    "config_settings.replace_workflow_config",
+    "current_basedir",
+    "dag",
+    "dag_settings",
+    "globals",
+    "include",
+    "is_main_process",
+    "modifier.is_main_snakefile",
+    "modifier.modify_path",
+    "non_local_exec",
+    "rules",
+)
+OF_MODULES = (
+    "snakemake.dag:DAG.jobs",
+    "snakemake.io:_IOFile.is_callable",
+    "snakemake.io:_IOFile.is_storage",
+    "snakemake.io:_IOFile.is_temp",
+    "snakemake.io:_IOFile.storage_object",
+    "snakemake.rules:Rule.has_wildcards",
+    "snakemake.rules:RuleProxy.output",
+    "snakemake.settings.types:DAGSettings.forcerun",
+)
+
+
+def _missing(workflow: Any) -> list[str]:
+    missing = []
+    for name in (*OF_WORKFLOW, *OF_MODULES):
+        module, _, path = name.rpartition(":")
+        try:
+            owner = import_module(module) if module else workflow
+            parent, _, last = path.rpartition(".")
+            # Not `hasattr`, which would evaluate a property that has no value yet.
+            found = last in dir(attrgetter(parent)(owner) if parent else owner)
+        except (ImportError, AttributeError):
+            found = False
+        missing += [] if found else [name if module else f"workflow.{name}"]
+    if not missing and "overwrite_default_target" not in signature(workflow.include).parameters:
+        missing.append("workflow.include(overwrite_default_target)")
+    return missing
+
+
+def check_snakemake(workflow: Any) -> None:
+    if missing := _missing(workflow):
+        raise SystemExit(
+            f"Error: Snakemake {version('snakemake')} lacks {missing[0]}, which delaywell uses. "
+            f"Upgrade delaywell, or install snakemake=={TESTED_WITH}."
+        )
