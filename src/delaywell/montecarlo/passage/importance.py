@@ -25,9 +25,9 @@ from delaywell.montecarlo.passage.ensemble import Course, Indices, Walk, Weighte
 
 # The last bin has a probability of 2⁻⁷² = 2e-22, far under what the least answer is made of.
 BINS = 73
-# If no exit is as likely as 1e-17, arrival in this bin is counted as one. With 2⁻⁶² = 2e-19 at each
+# If no exit is as likely as 1e-17, arrival in this bin is counted as one. With 2⁻⁶⁶ = 1e-20 at each
 # of some hundred stages, that gives an upper bound under 1e-15.
-BOUNDING_BIN = 62
+BOUNDING_BIN = 66
 # These two decide only the variance. For each root, the share of h keeps one path going, and v
 # keeps so many more on average over the stages. No path's weight grows beyond 1 / LEAST_IMPORTANCE.
 SPLIT_PATHS, LEAST_IMPORTANCE = 3.0, 1 / 16

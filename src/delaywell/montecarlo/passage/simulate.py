@@ -59,11 +59,8 @@ def first_passage(
     )
     dt = None if dt is None else checks.positive("dt", dt)
     start_time, times = checks.finite("start_time", start_time), checks.sequence("times", times)
+    posed, state = checked_start(problem, times, start, start_time)
     waits, places = np.unique(elapsed(times, start_time), return_inverse=True)
-    if not waits[-1]:
-        raise InputError(f"Every time is the start, {start_time:.12g}. Give a later one.")
-    posed, state = _with_edge(from_time(problem, start_time, waits[-1])), start_of(problem, start)
-    _check_safe(posed, state)
 
     with progress_bar(progress, "Paths", None, "steps") as advance:
         transient = Transient.of(posed, state, 0.0, waits[-1], advance, history)
@@ -89,6 +86,17 @@ def first_passage(
         path_steps=int(budget.spent),
     )
     return result.warned(_warning(result, runs, max_steps))
+
+
+def checked_start(
+    problem: Problem, times: Any, start: Any, start_time: float
+) -> tuple[Problem, Array]:
+    """The problem with an edge, on a clock that reads 0 at the start; and the state then."""
+    if not (duration := max(elapsed(times, start_time))):
+        raise InputError(f"Every time is the start, {start_time:.12g}. Give a later one.")
+    posed, state = _with_edge(from_time(problem, start_time, duration)), start_of(problem, start)
+    _check_safe(posed, state)
+    return posed, state
 
 
 def _with_edge(problem: Problem) -> Problem:
@@ -164,7 +172,8 @@ def _loses_paths(run: Estimation) -> bool:
 
 def _answers(run: Estimation) -> Answers:
     exits, question, marks = run.sampler.exits, run.question, run.course.marks
-    values, errors = question.answers(marks, exits)
+    # Rounded, since the system's exp and log may differ between machines in the last bit.
+    values, errors = np.vectorize(checks.rounded)(question.answers(marks, exits), 9)
     if _loses_paths(run) and not run.transient.may_diverge:
         raise divergence(run.transient.equation, run.course.dt)
     values = np.minimum(values, 1.0)

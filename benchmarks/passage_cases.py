@@ -6,7 +6,7 @@ Unless a case says otherwise, its values are from the backward Kolmogorov equati
 from typing import Any, NamedTuple
 
 import numpy as np
-from backward_kolmogorov import leaving_probability
+from benchmarks.backward_kolmogorov import leaving_probability
 
 import delaywell as dw
 
