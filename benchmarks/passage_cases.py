@@ -6,9 +6,9 @@ Unless a case says otherwise, its values are from the backward Kolmogorov equati
 from typing import Any, NamedTuple
 
 import numpy as np
-from benchmarks.backward_kolmogorov import leaving_probability
 
 import delaywell as dw
+from benchmarks.backward_kolmogorov import leaving_probability
 
 
 class PassageCase(NamedTuple):

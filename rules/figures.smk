@@ -25,9 +25,9 @@ rule study_figure:
 
 
 rule figure:
-    """The plot of a design, a transient, some trajectories or a system."""
+    """The plot of a design, a transient, some trajectories, a system or a first passage."""
     input:
-        ENTRY.reads(lambda wildcards: [f"{plural(wildcards.kind)}/{wildcards.name}.parquet"]),
+        ENTRY.reads(lambda wildcards: ENTRY.recipe(wildcards).spec.files),
     output:
         results("figures/{kind}-{name}.parquet"),
         results("figures/{kind}-{name}.csv"),
@@ -39,7 +39,7 @@ rule figure:
     benchmark:
         ENTRY.benchmark
     wildcard_constraints:
-        kind="design|evolution|trajectory|system",
+        kind="design|evolution|trajectory|system|first_passage",
     resources:
         **ENTRY.resources(800, 2),
     params:

@@ -3,6 +3,8 @@ import re
 SIMULATE = rule_spec("mc/{name}.parquet")
 SHARD = rule_spec("shards/{name}/{paths}.parquet")
 RARE = rule_spec("rare/{name}.parquet")
+PASSAGE = rule_spec("first_passages/{name}.parquet")
+SERIES = rule_spec("series/{name}.parquet")
 DESIGN = rule_spec("designs/{name}.parquet")
 TRAJECTORIES = rule_spec("trajectories/{name}.parquet")
 SYSTEM = rule_spec("systems/{name}.parquet")
@@ -103,6 +105,46 @@ rule simulate_rare:
         **RARE.params,
     shell:
         calling("rare")
+
+
+rule series:
+    """Two columns of a CSV file, for each job whose equation reads them."""
+    input:
+        SERIES.reads(),
+    output:
+        results("series/{name}.parquet"),
+        receipt=SERIES.receipt,
+    log:
+        **SERIES.log,
+    benchmark:
+        SERIES.benchmark
+    localrule: True
+    resources:
+        **SERIES.resources(500, 5),
+    params:
+        **SERIES.params,
+    shell:
+        calling("series")
+
+
+rule first_passage:
+    """One point's probability of tipping by given times."""
+    input:
+        PASSAGE.reads(),
+    output:
+        results("first_passages/{name}.parquet"),
+        receipt=PASSAGE.receipt,
+    log:
+        **PASSAGE.log,
+    benchmark:
+        PASSAGE.benchmark
+    threads: PASSAGE.threads
+    resources:
+        **PASSAGE.resources(1200, 15, minutes_each=2e-6),
+    params:
+        **PASSAGE.params,
+    shell:
+        calling("first_passage")
 
 
 rule design:

@@ -134,6 +134,24 @@ def simulate_rare(
 
 
 @app.command()
+@o.also(o.equation, o.feedback, o.past, o.sampling, o.output)
+def first_passage(
+    context: typer.Context,
+    times: o.Deadlines,
+    start: o.Start = None,
+    rtol: o.Rtol = "0.05",
+    dt: o.Time = None,
+    max_steps: o.MaxSteps = None,
+    **shared: Any,
+) -> None:
+    """Print the probability of tipping by each time, as CSV. Exits with 1 if it missed --rtol.
+
+    Example: delaywell first-passage --sigma 0.2 --start 0.8 --times "5, 20"
+    """
+    _run(context)
+
+
+@app.command()
 @o.also(o.equation, o.sampling, o.output)
 def design(
     context: typer.Context,
@@ -152,7 +170,7 @@ def design(
 
 
 @app.command()
-@o.also(o.equation, o.feedback, o.output)
+@o.also(o.equation, o.feedback, o.past, o.output)
 def trajectories(
     context: typer.Context,
     duration: o.Time = None,
@@ -185,7 +203,7 @@ def evolve(
 
 
 @app.command()
-@o.also(o.equation, o.feedback, o.transient, o.sampling, o.output)
+@o.also(o.equation, o.feedback, o.transient, o.past, o.sampling, o.output)
 def snapshots(
     context: typer.Context, paths: o.Paths = "1e6", dt: o.Time = None, **shared: Any
 ) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from delaywell.errors import InputError
+from delaywell.formulas.series import Series
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.paper.models import DEFINITIONS
@@ -127,7 +128,19 @@ def dynamics(given: Arguments, parameters: Mapping[str, float]) -> Model | Syste
     stated["parameters"] = {**(stated.get("parameters") or {}), **parameters}
     if defined := given.pairs("define", values.text):
         stated["definitions"] = {**(stated.get("definitions") or {}), **defined}
+    for name, text in given.pairs("series", values.text).items():
+        stated["series"] = {**(stated.get("series") or {}), name: _series(name, text)}
     return System(**stated) if is_system else Model(**stated)
+
+
+def _series(name: str, text: str) -> Series:
+    """From FILE, or from FILE:TIME:VALUE."""
+    from delaywell.workflow.config.series_file import read_series  # only such a call waits for YAML
+
+    file, *columns = [text] if Path(text).is_file() else text.rsplit(":", 2)
+    if len(columns) == 1:
+        raise InputError(f"--series {name}: {text!r} is no file. Write FILE, or FILE:TIME:VALUE.")
+    return read_series(Path(file).expanduser(), name, *columns)
 
 
 def nearest_to_target(given: Arguments, axes: Mapping[str, Sequence[float]]) -> Model | System:
@@ -190,7 +203,6 @@ def _named(name: str | None, file: Path | None) -> dict[str, Any]:
     """The arguments of a model or a system of the config."""
     # A formula on the command line needs no config, and so does not wait for this import.
     from delaywell.paper.config import load_config
-    from delaywell.workflow.config.entries import SystemModelEntry
     from delaywell.workflow.config.schema import LISTS
     from delaywell.workflow.config.validation import model_name, system_entry
 
@@ -203,4 +215,4 @@ def _named(name: str | None, file: Path | None) -> dict[str, Any]:
     unused = dict.fromkeys(key for key in LISTS if key != "systems")
     config = load_config([file] if file else [], unused)
     entry = system_entry(config, name) or config.models[model_name(config, name)]
-    return entry.arguments if isinstance(entry, SystemModelEntry) else dict(entry)
+    return entry.arguments

@@ -98,6 +98,10 @@ def _transient(given: Arguments, model: dw.Model | dw.System) -> dict[str, Any]:
     return {"times": given.read("times", axis())} | start
 
 
+def _past(given: Arguments, model: dw.Model | dw.System) -> dict[str, Any]:
+    return {"history": _state(given, "history", model)} | given.numbers("start_time")
+
+
 def solve(given: Arguments) -> bool:
     show(given, dw.solve(*_problem(given), given["method"]))
     return True
@@ -138,6 +142,19 @@ def simulate_rare(given: Arguments) -> bool:
     return events.rtol_met
 
 
+def first_passage(given: Arguments) -> bool:
+    problem = _problem(given, systems_too=True)
+    options = _sampling(given, "rtol", "dt", "max_steps") | _past(given, problem[0])
+    start = _state(given, "start", problem[0])
+    found = dw.first_passage(*problem, times=given.read("times", axis()), start=start, **options)
+    if given["as_json"]:
+        show(given, found)
+    else:
+        show_table(given, found.to_frame())
+        draw(given, found)
+    return found.rtol_met
+
+
 def design(given: Arguments) -> bool:
     model, noise, control = _problem(given)
     options = _sampling(given, "paths", "max_risk", "max_gain")
@@ -152,7 +169,7 @@ def design(given: Arguments) -> bool:
 def trajectories(given: Arguments) -> bool:
     problem = _problem(given, systems_too=True)
     start = _state(given, "start", problem[0])
-    options = given.numbers("duration", "paths", "dt")
+    options = given.numbers("duration", "paths", "dt") | _past(given, problem[0])
     result = dw.trajectories(*problem, start=start, seed=given["seed"], **options)
     if given["as_json"] or not given.plot:
         show_table(given, result.to_frame())
@@ -170,5 +187,5 @@ def evolve(given: Arguments) -> bool:
 def snapshots(given: Arguments) -> bool:
     problem = _problem(given, systems_too=True)
     options = _transient(given, problem[0]) | _sampling(given, "paths", "dt")
-    show(given, dw.snapshots(*problem, **options))
+    show(given, dw.snapshots(*problem, **options | _past(given, problem[0])))
     return True

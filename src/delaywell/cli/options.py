@@ -68,6 +68,12 @@ Define = Annotated[
     list[str] | None,
     _option(MODEL, "NAME=FORMULA", "A named formula, which the others may use. Repeatable."),
 ]
+Series = Annotated[
+    list[str] | None,
+    _option(
+        MODEL, "NAME=FILE", "A table in time, from a CSV file. Name its columns as FILE:TIME:VALUE."
+    ),
+]
 Sigma = Annotated[str, _option(PROBLEM, "NUMBER", "Noise intensity.")]
 SCor = Annotated[str, _option(PROBLEM, "TIME", "Correlation time of the noise; 0 is white.")]
 Calculus = Annotated[str, _option(PROBLEM, "WORD", "stratonovich or ito, for white noise.")]
@@ -90,6 +96,11 @@ Times = Annotated[str, _option(PROBLEM, "TIMES", "When to take the density, such
 Mean = Annotated[str, _option(PROBLEM, "X", "Mean of the Gaussian start. For a system: 1,0.")]
 Std = Annotated[str | None, _option(PROBLEM, "X", "Its standard deviation; else a point.")]
 Start = Annotated[str | None, _option(PROBLEM, "X", "Where the paths start; else on the target.")]
+History = Annotated[
+    str | None, _option(PROBLEM, "X", "The state before the start; else the start.")
+]
+StartTime = Annotated[str, _option(PROBLEM, "TIME", "The value of t at the start, such as a year.")]
+Deadlines = Annotated[str, _option(PROBLEM, "TIMES", "By when, such as '10, 20' or 0:40:9.")]
 Paths = Annotated[str, _option(SAMPLING, "COUNT", "Independent paths.")]
 SomePaths = Annotated[
     str | None, _option(SAMPLING, "COUNT", "Independent paths: 1e6, or 1e5 for a system.")
@@ -121,6 +132,7 @@ def equation(
     boundary: Boundary = None,
     parameter: Parameter = None,
     define: Define = None,
+    series: Series = None,
 ) -> None:
     """The model and its noise."""
 
@@ -131,6 +143,10 @@ def feedback(gain: Gain = "0", delay: Delay = "0", shift: Shift = "target") -> N
 
 def transient(times: Times, mean: Mean, std: Std = None) -> None:
     """Where a transient starts, and when it is looked at."""
+
+
+def past(history: History = None, start_time: StartTime = "0") -> None:
+    """When simulated paths start, and where they were before."""
 
 
 def sampling(seed: Seed = 0, threads: Threads = None) -> None:

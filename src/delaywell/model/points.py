@@ -53,6 +53,11 @@ def build_dynamics(definition: Definition) -> Model | System:
     return System(**definition) if is_system(definition) else Model(**definition)
 
 
+def state_of(numbers: Sequence[float] | None, model: Model | System) -> Any:
+    """A state as a config lists it, in the form that the verbs take."""
+    return numbers[0] if numbers and isinstance(model, Model) else numbers
+
+
 def derived_seed(seed: int, identity: Any) -> int:
     """A seed for one simulation, from a run's seed and from what is simulated."""
     return int(digest(seed, identity), 16)

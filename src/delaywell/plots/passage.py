@@ -1,40 +1,79 @@
 """The probability of having tipped against time, and a path that tips."""
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from delaywell.plots import style
+from delaywell.plots import regime_map, style
 from delaywell.results.passage import FirstPassage
 
 MOST_MARKERS = 30  # more times than this are drawn as a line in a band
+MOST_CURVES = 6  # against time, each in a colour of its own
+LABEL, BOUND = "Probability of having tipped", "Upper bound"
 
 
-def draw_passage(passage: FirstPassage, axes: Any, colour: Any, label: str | None = None) -> None:
+def _curve(axes: Any, x: Any, rows: Any, **look: Any) -> None:
     """Estimates with two standard errors, and a triangle where only a bound is known."""
-    order = np.argsort(passage.times)
-    order = order[passage.times[order] > passage.start_time]
-    times, values, errors = passage.times[order], passage.probability[order], passage.stderr[order]
-    if len(times) > MOST_MARKERS:
-        axes.plot(times, values, color=colour, label=label)
+    order = np.argsort(x := np.asarray(x))
+    names = "probability", "probability_stderr", "probability_bound"
+    x, (values, errors, bounds) = x[order], (np.asarray(rows[it], float)[order] for it in names)
+    values, colour = np.where(values == 0, np.nan, values), look["color"]  # as at the start
+    if len(x) > MOST_MARKERS:
+        axes.plot(x, values, **look)
         band = values - 2 * errors, values + 2 * errors
-        axes.fill_between(times, *band, color=colour, alpha=0.25, linewidth=0)
+        axes.fill_between(x, *band, color=colour, alpha=0.25, linewidth=0)
     else:
-        look = {"marker": "o", "markersize": 3.5, "linewidth": 0.9}
-        axes.errorbar(times, values, 2 * errors, color=colour, label=label, **look)
-    if (unknown := np.isnan(values)).any():
-        look = {"marker": "v", "markersize": 4, "markerfacecolor": "none", "linestyle": "none"}
-        name = None if label else "Upper bound"
-        axes.plot(times[unknown], passage.bound[order][unknown], color=colour, label=name, **look)
+        axes.errorbar(x, values, 2 * errors, marker="o", markersize=3, linewidth=0.9, **look)
+    if (unknown := np.isnan(values) & (bounds > 0)).any():
+        named = any(line.get_label() == BOUND for line in axes.lines)
+        look = {"markersize": 4, "markerfacecolor": "none", "label": None if named else BOUND}
+        axes.plot(x[unknown], bounds[unknown], "v", color=colour, **look)
+
+
+def _scale(axes: Any, log: bool) -> None:
+    axes.set_ylabel(LABEL)
+    if log and np.isfinite(axes.dataLim.ymax):
+        axes.set_yscale("log")
+        axes.set_ylim(top=min(axes.get_ylim()[1], 2))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+
+
+def draw(table: Any, notes: dict[str, Any]) -> Figure:
+    """A few points against time. Otherwise the last time, along one axis or as a map over two."""
+    varying, last = notes["axes"], table.time.max()
+    against_time = table.time.nunique() > 1 and table.point.nunique() <= MOST_CURVES
+    final, when = table[table.time == last].drop_duplicates("point"), f"by time {last:.12g}"
+    if len(varying) > 1 and not against_time:
+        shown = {"quantities": ["probability"], "subtitle": when}
+        return regime_map.draw(final.assign(regime=None).reset_index(drop=True), notes | shown)
+    figure, (axes,) = style.panels(1, style.titled(notes))
+    figure.set_size_inches(style.COLUMN_AND_HALF, 3.5)
+    if against_time or not varying:
+        settings = product(*([style.setting(k, v) for v in of] for k, of in varying.items()))
+        points = zip(table.groupby("point", sort=False), settings, style.LINES, strict=False)
+        for (_, rows), words, (colour, dashes) in points:
+            look = {"color": colour, "linestyle": style.DASHES[dashes]}
+            _curve(axes, rows.time, rows, label=",  ".join(words) or None, **look)
+        axes.set_xlabel("Time")
+    else:
+        ((name, values),) = varying.items()
+        numeric = all(isinstance(value, float) for value in values)
+        _curve(axes, values if numeric else list(map(str, values)), final, color=style.BLUE)
+        axes.set(xlabel=style.axis_label(name), title=when.capitalize())
+    if table.probability_bound.isna().all():
+        style.say(axes, "No point has a result. The table says why.")
+    _scale(axes, log=True)
+    return figure
 
 
 def plot_passage(passage: FirstPassage, axes: Any, log: bool) -> None:
-    draw_passage(passage, axes, style.BLUE)
-    axes.set(xlabel="Time", ylabel="Probability of having tipped")
-    axes.set_yscale("log" if log else "linear")
-    if np.isnan(passage.probability).any():
-        axes.legend()
+    _curve(axes, passage.times, passage.columns(), color=style.BLUE)
+    axes.set_xlabel("Time")
+    _scale(axes, log)
 
 
 def plot_tipping_path(passage: FirstPassage, axes: Any) -> None:

@@ -117,7 +117,7 @@ def draw(table: Any, notes: dict[str, Any]) -> Figure:
                 _number_cells(axes, rows, column, scale)
         # The left panel names the row's settings, and the right one the method.
         first, *rest = (facet if index % across == 0 else ()) or [
-            style.look(notes["risk_by"])["label"]
+            notes.get("subtitle") or style.look(notes["risk_by"])["label"]
         ]
         words = style.wrapped(
             [f"{style.QUANTITIES[column]}:  {first}", *rest], style.HALF_PAGE_TITLE

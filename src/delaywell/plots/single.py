@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from delaywell.plots import design, style
 from delaywell.results.design import Design
+from delaywell.results.passage import FirstPassage
 from delaywell.results.rare import RareEvents
 from delaywell.results.result import Result
 
@@ -26,7 +27,7 @@ def save_result(result: Result, path: Path) -> None:
             title = style.titled({"calculus": result.calculus})
             figure = design.draw(result.to_frame(), {"rows": [summary], "title": title})
         else:
-            with_path = isinstance(result, RareEvents) and len(result.path_times) > 0
+            with_path = isinstance(result, RareEvents | FirstPassage) and len(result.path_times) > 0
             size = (style.PAGE, 3.1) if with_path else (style.COLUMN_AND_HALF, 3.3)
             figure = Figure(figsize=size, layout="constrained")
             panels = figure.subplots(1, 1 + with_path, squeeze=False)[0]
@@ -37,6 +38,6 @@ def save_result(result: Result, path: Path) -> None:
             words = (style.setting(*setting) for setting in settings.items())
             title = style.wrapped(words, size[0] / len(panels) - 0.8)
             result.plot(panels[0]).set_title(title)
-            if isinstance(result, RareEvents) and with_path:
+            if isinstance(result, RareEvents | FirstPassage) and with_path:
                 result.plot_path(ax=panels[1])
         style.save(figure, path)

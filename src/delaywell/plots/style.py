@@ -52,7 +52,12 @@ CROWDED = SIMULATED | {"markersize": 2, "markeredgewidth": 0.5}  # where every b
 TARGET_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "linestyle": ":", "zorder": 1}
 SYMBOLS = {"sigma": r"\sigma", "s_cor": "s", "gain": "a", "delay": r"\tau", "shift": r"\hat x"}
 CALCULI = {"ito": "Itô", "stratonovich": "Stratonovich"}
-QUANTITIES = {"regime": "Regime", "risk": "Risk", "escape_rate": "Escape rate"}
+QUANTITIES = {
+    "probability": "Probability",
+    "regime": "Regime",
+    "risk": "Risk",
+    "escape_rate": "Escape rate",
+}
 AXIS_LABELS = {
     "sigma": r"Noise intensity $\sigma$",
     "s_cor": "Correlation time $s$",

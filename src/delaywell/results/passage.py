@@ -6,6 +6,10 @@ from typing import Any
 from delaywell.arrays import Array
 from delaywell.results.result import Result, bulk
 
+PASSAGE_COLUMNS = dict.fromkeys(
+    ("time", "probability", "probability_stderr", "probability_bound"), "double"
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FirstPassage(Result):
@@ -52,9 +56,5 @@ class FirstPassage(Result):
         return self.row() | {"status": "ok" if self.rtol_met else "rtol_not_met"}
 
     def columns(self) -> dict[str, Any]:
-        return {
-            "time": self.times,
-            "probability": self.probability,
-            "probability_stderr": self.stderr,
-            "probability_bound": self.bound,
-        }
+        arrays = self.times, self.probability, self.stderr, self.bound
+        return dict(zip(PASSAGE_COLUMNS, arrays, strict=True))

@@ -17,6 +17,7 @@ from delaywell.model.problem import Problem
 from delaywell.results import storage
 from delaywell.results.density import Density
 from delaywell.results.histogram import Histogram, Marginals
+from delaywell.results.passage import FirstPassage
 from delaywell.results.rare import RareEvents
 from delaywell.results.version import MANIFEST, check_format
 
@@ -99,6 +100,24 @@ class Run:
         problem = _problem(stored)
         row |= {"variables": tuple(problem.dynamics.variables)}
         return RareEvents(**_arguments(RareEvents, row | _bins(stored) | path), problem=problem)
+
+    def first_passage(self, point: str) -> FirstPassage:
+        """What `first_passage` returned, for a `point` of the table `first_passages`."""
+        if point not in [path.stem for path in self._files("first_passages")]:
+            raise InputError(
+                f"{self.folder} has no first passage {point!r}. "
+                "Give a value of the column `point` in the table first_passages."
+            )
+        stored = storage.read(self.folder / f"first_passages/{point}.parquet", "first_passage")
+        if (row := dict(stored.results["rows"][0]))["status"] not in WITH_RESULT:
+            raise InputError(f"{point} has no result. {row['warning']}", row["status"])
+        row |= {f"path_{key}": values for key, values in stored.results["path"].items()}
+        row |= {key: np.array(row[key], float) for key in row if isinstance(row[key], list)}
+        definition = storage.with_series(
+            stored.parameters["definition"], lambda name: storage.read(self.folder / name, "series")
+        )
+        problem = Point(**stored.parameters["point"]).problem(build_dynamics(definition))
+        return FirstPassage(**_arguments(FirstPassage, row), problem=problem)
 
     def _stored(self, kind: str, point: str, method: str) -> tuple[storage.Stored, dict[str, Any]]:
         if not isinstance(point, str) or point not in [path.stem for path in self._files(kind)]:

@@ -7,7 +7,7 @@ that made it, and results that do not fit its columns. Files are written whole o
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -148,6 +148,13 @@ def _stamp_of(path: Path, schema: Any) -> dict[str, Any]:
         return {key: stamp[key] for key in ("kind", "parameters", "results")}
     except (KeyError, TypeError, json.JSONDecodeError):
         raise InputError(f"{path} was not written by delaywell. {REBUILD}") from None
+
+
+def with_series(definition: Mapping[str, Any], read: Callable[[str], Stored]) -> dict[str, Any]:
+    """A stored definition names the file of each series. This puts the tables in their place."""
+    tables = {name: read(file) for name, file in definition.get("series", {}).items()}
+    series = {name: (it.column("time"), it.column("value")) for name, it in tables.items()}
+    return {**definition, "series": series} if series else dict(definition)
 
 
 def read_stamp(path: Path) -> dict[str, Any]:

@@ -183,10 +183,11 @@ class RuleSpec:
         """The rule's input: these files of the results folder."""
 
         def inputs(wildcards: Any) -> list[Any]:
-            output = self.recipe(wildcards).outputs[0]
+            recipe = self.recipe(wildcards)
             try:
                 listed = list(names(wildcards) if callable(names) else names)
-                return self.context.inputs(output, listed, own())
+                found = self.context.inputs(recipe.outputs[0], [*listed, *recipe.series], own())
+                return [*found, *(ancient(local(path)) for path in recipe.sources)]
             except InputError as error:
                 raise SystemExit(f"Error: {error}") from None
 
@@ -199,7 +200,8 @@ class RuleSpec:
         """All that the job's script is told, as JSON. `workflow/job.py` reads it."""
         recipe, recipes = self.recipe(wildcards), self.context.plan.recipes
         folder = str(output.receipt).removesuffix(receipt_file(recipe.outputs[0]))
-        inputs = {str(p).removeprefix(folder): str(p) for p in input if p != str(MARKER)}
+        outside = str(MARKER), *recipe.sources
+        inputs = {str(p).removeprefix(folder): str(p) for p in input if p not in outside}
         order = {
             "script": recipe.script,
             "path": str(self.context.root / "scripts" / f"{recipe.script}.py"),

@@ -21,6 +21,9 @@ UNSET: list[tuple[str, Any]] = [
     ("drift", None),
     ("safe", None),
     ("definitions", {}),
+    ("series", {}),
+    ("history", None),
+    ("start_time", 0),
 ]
 
 
@@ -53,6 +56,16 @@ def simulated_file(point: Point) -> str:
 
 def rare_file(point: Point) -> str:
     return f"rare/{point.name}.parquet"
+
+
+def passage_file(point: Point, request: Mapping[str, Any]) -> str:
+    """Two entries may ask about one point, for other times or from other starts."""
+    return f"first_passages/{point.name}-{digest(request)[:6]}.parquet"
+
+
+def series_file(table: Any) -> str:
+    """It is named by its numbers, so a seed does not depend on how they were saved."""
+    return f"series/{digest(table)}.parquet"
 
 
 def solvers_of(methods: Iterable[str]) -> tuple[str, ...]:

@@ -3,7 +3,8 @@
 A study is a grid of points. If it is simulated or small, each point gets jobs of its own: one to
 solve it, one for its rare events, and one or several for its plain paths. Studies that share a
 point share those jobs. Any other study is solved in chunks, of which only table rows are kept.
-Each design, transient, set of trajectories and system is one more job, with a figure.
+Each design, transient, set of trajectories and system is one more job, with a figure. A first
+passage has a job for each point of its grid, and a series one that reads its CSV file.
 
 The plan computes nothing and knows no Snakemake. The files in `rules/` say which file feeds which.
 """
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from delaywell.errors import InputError
-from delaywell.files import digest
+from delaywell.files import digest, file_digest
 from delaywell.methods import METHODS, SHIFTS
 from delaywell.model.points import (
     AXES,
@@ -31,7 +32,7 @@ from delaywell.results.columns import varying_axes
 from delaywell.results.version import MANIFEST
 from delaywell.workflow.config.entries import Study
 from delaywell.workflow.config.schema import Config
-from delaywell.workflow.config.validation import dynamics_of, model_of
+from delaywell.workflow.config.validation import dynamics_of, model_name, model_of, system_entry
 from delaywell.workflow.names import (
     FEW_POINTS,
     REPORT,
@@ -39,6 +40,7 @@ from delaywell.workflow.names import (
     entry_seed,
     files_of,
     keeps_densities,
+    passage_file,
     plural,
     rare_file,
     simulated_file,
@@ -51,8 +53,10 @@ from delaywell.workflow.specs import (
     ChunkSpec,
     EntrySpec,
     FigureSpec,
+    PassageSpec,
     RareSpec,
     RunSpec,
+    SeriesSpec,
     SimulateSpec,
     SolveSpec,
     TableSpec,
@@ -69,6 +73,8 @@ STUDY_FIGURES = {
     "risks": ("delaywell.workflow.views.risks:view", "delaywell.plots.risks:draw"),
 }
 AS_STORED = "delaywell.workflow.jobs.figure:as_stored"
+PASSAGE_TABLE = "delaywell.workflow.views.passages:table"
+PASSAGE_FIGURE = "delaywell.workflow.views.passages:view", "delaywell.plots.passage:draw"
 SUMMARIES = "delaywell.workflow.jobs.tables:summaries"
 # For each kind of entry in the config: its script, and its plot.
 ENTRIES = {
@@ -87,6 +93,8 @@ FIGURE_CAPTIONS = {
     "and the simulation at the chosen gain, with two standard errors.",
     "evolution": "The density at each time of a transient.",
     "trajectory": "A few simulated paths.",
+    "first_passage": "The probability of having left the safe set, with two standard errors. "
+    "A triangle, or the sign <, marks an upper bound.",
     "system": "The simulated density of each variable, and of the first two together.",
 }
 TABLE_CAPTIONS = {
@@ -94,6 +102,7 @@ TABLE_CAPTIONS = {
     "accuracy": "Each method's error against simulation.",
     "designs": "Each designed controller, with its predicted, true and simulated risk.",
     "evolutions": "Each transient's moment and mean, and its distance to simulation.",
+    "first_passages": "The probability of having tipped, for each point and time.",
     "systems": "Each system's risk, means and covariances.",
 }
 
@@ -108,6 +117,10 @@ class Recipe:
     size: int = 1  # paths or points: what its time and memory grow with
     methods: tuple[str, ...] = ()  # those that it runs, so that an edit to another reruns nothing
     cancels: bool = False  # whether it first solves for the shift "cancel"
+    series: tuple[str, ...] = ()  # the stored tables that its equation reads
+    sources: tuple[
+        str, ...
+    ] = ()  # the user's own files that it reads, whose digests are in its spec
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
@@ -261,6 +274,7 @@ class Plan:
             spec = FigureSpec(view, plot, *words, grids=(grid,), methods=grid.methods)
             self.add_figure(f"study-{name}", spec)
         self.entries = {plural(kind): self._plan_entries(kind) for kind in ENTRIES}
+        self.entries["first_passages"] = self._plan_passages()
 
     def add(self, recipe: Recipe, wanted: bool = True) -> str:
         self.recipes |= dict.fromkeys(recipe.outputs, recipe)
@@ -348,6 +362,48 @@ class Plan:
         self.shards[whole.outputs[0]] = list(shards)
         return replace(whole, script="merge_system", size=len(shards))
 
+    def _plan_series(self, model: str) -> tuple[str, ...]:
+        """The jobs that store a model's series, and their files."""
+        config = self.config
+        entry = system_entry(config, model) or config.models[model_name(config, model)]
+        files = dynamics_of(config, model).get("series", {})
+        for name, file in files.items():
+            if file not in self.recipes:
+                source = entry.series[name]
+                spec = SeriesSpec(name, source.model_dump(), file_digest(source.path))
+                self.add(Recipe("series", (file,), spec, sources=(str(source.path.absolute()),)))
+        return tuple(dict.fromkeys(files.values()))
+
+    def _plan_passages(self) -> list[str]:
+        """A job for each point, one table of them all, and from that a figure for each entry."""
+        config, kind, grids = self.config, "first_passages", []
+        for entry in config.first_passages:
+            definition, series = dynamics_of(config, entry.model), self._plan_series(entry.model)
+            grid = grid_of(config, entry.name, dict(entry), (), True)
+            grids.append(grid := replace(grid, definition=definition))
+            for point in grid.points():
+                if (file := passage_file(point, entry.request)) not in self.recipes:
+                    seed, size = derived_seed(config.seed, point.digest), int(2000 / entry.rtol**2)
+                    spec, cancels = (
+                        PassageSpec(definition, point, seed, entry.request),
+                        point.shift == "cancel",
+                    )
+                    self.add(Recipe("first_passage", (file,), spec, size, (), cancels, series))
+            figure = FigureSpec(
+                *PASSAGE_FIGURE,
+                f"First passage: {entry.name}",
+                FIGURE_CAPTIONS["first_passage"],
+                files=(f"tables/{kind}.parquet",),
+                definition=definition,
+                settings=entry.model_dump(),
+            )
+            self.add_figure(f"first_passage-{slug(entry.name)}", figure)
+        if requests := tuple(entry.request for entry in config.first_passages):
+            self.add_table(
+                TableSpec(kind, PASSAGE_TABLE, TABLE_CAPTIONS[kind], tuple(grids), (), requests)
+            )
+        return [file for file in self.recipes if file.startswith(f"{kind}/")]
+
     def _plan_entries(self, kind: str) -> list[str]:
         (script, plot), key, files = ENTRIES[kind], plural(kind), []
         for given in getattr(self.config, key):
@@ -355,6 +411,8 @@ class Plan:
             definition = dynamics_of(self.config, given.model) if "model" in entry else None
             spec = EntrySpec(entry, definition, entry_seed(self.config.seed, entry, definition))
             recipe = Recipe(script, (f"{key}/{name}.parquet",), spec, given.paths, ("mc",), True)
+            if definition:
+                recipe = replace(recipe, series=self._plan_series(given.model))
             if kind == "system":
                 recipe = self._in_shards(replace(recipe, cancels=False), f"{key}/{name}")
             files.append(self.add(recipe))

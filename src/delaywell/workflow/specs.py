@@ -44,6 +44,23 @@ class RareSpec:
 
 
 @dataclass(frozen=True)
+class PassageSpec:
+    definition: Definition
+    point: Point
+    seed: int
+    request: Mapping[str, Any]  # the times, the start and the error, as `first_passage` names them
+
+
+@dataclass(frozen=True)
+class SeriesSpec:
+    """Two columns of a user's CSV file. `sha256` makes an edit to the file a change of the spec."""
+
+    name: str
+    source: Mapping[str, Any]  # the config's entry
+    sha256: str
+
+
+@dataclass(frozen=True)
 class ChunkSpec:
     grid: Grid
     start: int
@@ -70,6 +87,7 @@ class TableSpec:
     caption: str
     grids: tuple[Grid, ...] = ()
     files: tuple[str, ...] = ()
+    requests: tuple[Mapping[str, Any], ...] = optional(())  # of each grid of first passages
 
 
 @dataclass(frozen=True)

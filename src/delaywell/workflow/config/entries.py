@@ -8,11 +8,13 @@ import json
 import math
 from collections.abc import Iterable
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import model_validator
 
 from delaywell.errors import InputError
+from delaywell.formulas.series import Series
 from delaywell.methods import METHODS
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
@@ -22,6 +24,7 @@ from delaywell.model.scalar import Model
 from delaywell.model.system import System
 from delaywell.workflow.config import fields as f
 from delaywell.workflow.config.fields import Section, about
+from delaywell.workflow.config.series_file import read_series
 
 MAX_SIMULATED = 20_000  # points of a study that is too slow for `MAX_GRID`
 
@@ -47,7 +50,37 @@ DELAY = "Feedback delay τ."
 SHIFT = "`target`, `cancel` or a number."
 PARAMETERS = "Values of the names in the formulas."
 DEFINITIONS = "Named formulas, which the others may use, such as `u: kp*x(t - tau)`."
+SERIES = "Tables in time, by name, such as `F: {file: forcing.csv, time: year, value: co2}`."
+HISTORY = "The state before the start; else the start."
+START_TIME = "The value of `t` at the start, such as a year."
 FILTER = "Shaped noise, in place of `sigma` and `s_cor`."
+
+
+class SeriesEntry(Section):
+    """A table in time, from a CSV file with named columns. The formulas use it as `F(t)`."""
+
+    file: f.Text = about("The file, from the folder in which the workflow runs.")
+    time: f.Text | None = about("The column of times; else `time`, `t` or `year`.", None)
+    value: f.Text | None = about("The column of values; else the series' name, or the other.", None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        """A file's name alone will do."""
+        return super()._known_keys({"file": given} if isinstance(given, str) else given)  # type: ignore[operator]
+
+    @property
+    def path(self) -> Path:
+        return Path(self.file).expanduser()
+
+    def read(self, name: str) -> Series:
+        return read_series(self.path, name, self.time, self.value)
+
+
+def _with_tables(arguments: dict[str, Any]) -> dict[str, Any]:
+    """With each series read from its file, and without the key if there is none."""
+    tables = {name: entry.read(name) for name, entry in arguments.pop("series").items()}
+    return arguments | ({"series": tables} if tables else {})
 
 
 class ModelEntry(Section):
@@ -60,6 +93,7 @@ class ModelEntry(Section):
     target: f.Number = about("The state to hold, in or near a well.")
     parameters: dict[str, f.Number] = about(PARAMETERS, {})
     definitions: dict[str, f.Text] = about(DEFINITIONS, {})
+    series: dict[str, SeriesEntry] = about(SERIES, {})
     domain: tuple[f.DomainEnd, f.DomainEnd] | None = about("`[lo, hi]` narrows the support.", None)
     boundary: f.Boundary | None = about("`reflect` puts walls at the domain's ends.", None)
     safe: f.Region | None = about(
@@ -68,8 +102,12 @@ class ModelEntry(Section):
         None,
     )
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return _with_tables(dict(self))
+
     def build(self) -> Model:
-        return _built(Model, json.dumps(dict(self)))  # type: ignore[no-any-return]
+        return _built(Model, json.dumps(self.arguments))  # type: ignore[no-any-return]
 
     @model_validator(mode="after")
     def _builds(self) -> Self:
@@ -89,12 +127,13 @@ class SystemModelEntry(Section):
     target: f.Numbers = about("The state to hold, in or near a well.")
     parameters: dict[str, f.Number] = about(PARAMETERS, {})
     definitions: dict[str, f.Text] = about(DEFINITIONS, {})
+    series: dict[str, SeriesEntry] = about(SERIES, {})
     safe: f.Text | None = about("A condition such as `x > 0`; else the target's basin.", None)
 
     @property
     def arguments(self) -> dict[str, Any]:
         """Those of `System`, as written. Seeds rest on them, so empty `definitions` stay out."""
-        given = {key: getattr(self, key) for key in SystemModelEntry.model_fields}
+        given = _with_tables({key: getattr(self, key) for key in SystemModelEntry.model_fields})
         return {key: value for key, value in given.items() if key != "definitions" or value}
 
     def build(self) -> System:
@@ -146,11 +185,8 @@ class NamedEntry(Section):
     name: f.Name = about(NAME)
 
 
-class Study(NamedEntry):
-    """A grid of points. Each axis is a value, a list, or `{from, to, count}`.
-
-    With `scale: log`, such a range is spaced evenly in its logarithm.
-    """
+class GridEntry(NamedEntry):
+    """The keys that state a grid of problems."""
 
     model: f.Name = about(MODEL_OR_SYSTEM + " That lends its noise and control to keys left out.")
     sigma: f.PositiveAxis | None = about("Noise intensity σ, if there is no `filter`.", None)
@@ -163,6 +199,22 @@ class Study(NamedEntry):
     parameters: dict[str, f.SignedAxis] = about(
         "An axis for any parameter of the model or its filter.", {}
     )
+
+    def check_size(self, limit: int) -> None:
+        settings = self.sigma or [0], self.s_cor, self.gain, self.delay, self.shift
+        if (size := math.prod(map(len, (*settings, *self.parameters.values())))) > limit:
+            raise ValueError(
+                f"the grid of {self.name!r} has {size:,} points, and the limit is {limit:,}. "
+                "Use fewer values, or split the study."
+            )
+
+
+class Study(GridEntry):
+    """A grid of points. Each axis is a value, a list, or `{from, to, count}`.
+
+    With `scale: log`, such a range is spaced evenly in its logarithm.
+    """
+
     methods: f.Methods = about(
         f"Of {listing(METHODS)}. A default that cannot take the model is left out.",
         ["m0", "m2"],
@@ -178,15 +230,32 @@ class Study(NamedEntry):
     def _fits(self) -> Self:
         if not (self.methods or self.paths):
             raise ValueError("methods: [] leaves nothing to do. Give a method, or paths.")
-        settings = self.sigma or [0], self.s_cor, self.gain, self.delay, self.shift
-        size = math.prod(map(len, (*settings, *self.parameters.values())))
         slow = self.paths or any(METHODS[name].many is None for name in self.methods)
-        limit = MAX_SIMULATED if slow else MAX_GRID
-        if size > limit:
-            raise ValueError(
-                f"the grid of {self.name!r} has {size:,} points, and the limit is {limit:,}. "
-                "Use fewer values, or split the study."
-            )
+        self.check_size(MAX_SIMULATED if slow else MAX_GRID)
+        return self
+
+
+class PassageEntry(GridEntry):
+    """The probability of tipping by given times, as by `dw.first_passage`.
+
+    Its axes are as in a study, and each point is one job.
+    """
+
+    times: f.SignedAxis = about("By when, on the clock of `start_time`.")
+    start: f.Numbers | None = about("Where paths start; else on the target.", None)
+    history: f.Numbers | None = about(HISTORY, None)
+    start_time: f.Number = about(START_TIME, 0)
+    rtol: f.Share = about("The relative standard error at the last time.", 0.05)
+    dt: f.Positive | None = about("The longest step; chosen if left out.", None)
+
+    @property
+    def request(self) -> dict[str, Any]:
+        """The arguments of `first_passage` that all points share."""
+        return {key: value for key, value in self if key not in GridEntry.model_fields}
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        self.check_size(MAX_SIMULATED)
         return self
 
 
@@ -232,7 +301,10 @@ class TrajectoryEntry(OnePoint):
 
     model: f.Name = about(MODEL_OR_SYSTEM)
     duration: f.Positive | None = about("How long to follow them; chosen if left out.", None)
+    sigma: f.NonNegative = about("Noise intensity σ; 0 is the equation without noise.")
     start: f.Numbers | None = about("Where they start; else on the target.", None)
+    history: f.Numbers | None = about(HISTORY, None)
+    start_time: f.Number = about(START_TIME, 0)
     paths: f.FewPaths = about("How many to draw.", 5)
 
 

@@ -22,7 +22,7 @@ from delaywell.errors import InputError
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 8
 # The keys under these are users' names. All other keys are keywords, in any letter case.
-NAMED = ("models", "parameters", "definitions", "custom")
+NAMED = ("models", "parameters", "definitions", "series", "custom")
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -65,7 +65,7 @@ _Loader.yaml_implicit_resolvers = {
 }
 
 
-def _decode(data: bytes) -> str:
+def decoded_text(data: bytes) -> str:
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -98,7 +98,7 @@ def read_file(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError("it is over the limit of 1 MB. Write axes as {from, to, count}.")
-        content = _parsed(_decode(path.read_bytes()).replace("\xa0", " "))
+        content = _parsed(decoded_text(path.read_bytes()).replace("\xa0", " "))
         if not isinstance(content or {}, dict):
             raise InputError("it must hold `key: value` lines at its top level.")
         return dict(normalised(content or {}))

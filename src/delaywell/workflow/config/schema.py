@@ -18,6 +18,7 @@ from delaywell.workflow.config.entries import (
     DesignEntry,
     EvolutionEntry,
     ModelEntry,
+    PassageEntry,
     Study,
     SystemEntry,
     SystemModelEntry,
@@ -25,7 +26,14 @@ from delaywell.workflow.config.entries import (
 )
 from delaywell.workflow.config.fields import Section, about
 
-LISTS = ("studies", "designs", "evolutions", "trajectories", "systems")  # of things to compute
+LISTS = (
+    "studies",
+    "designs",
+    "evolutions",
+    "trajectories",
+    "first_passages",
+    "systems",
+)  # of things to compute
 
 Item = TypeVar("Item")
 # One mapping stands for a list of one.
@@ -68,6 +76,7 @@ class Config(Section):
     designs: Items[DesignEntry] = about("Controllers to design.", [])
     evolutions: Items[EvolutionEntry] = about("Transients to compute.", [])
     trajectories: Items[TrajectoryEntry] = about("A few paths to draw.", [])
+    first_passages: Items[PassageEntry] = about("Probabilities of tipping by given times.", [])
     systems: Items[SystemEntry] = about("Simulations in several dimensions.", [])
     custom: dict[str, Any] = about("Settings for your own rules in `rules/custom.smk`.", {})
 

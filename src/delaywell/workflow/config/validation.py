@@ -18,7 +18,7 @@ from delaywell.errors import InputError
 from delaywell.formulas.parsing import canonical, suggest
 from delaywell.methods import METHODS, check
 from delaywell.model.forcing import Noise
-from delaywell.model.points import DEFAULT_PATHS, check_swept, checked_shifts
+from delaywell.model.points import DEFAULT_PATHS, check_swept, checked_shifts, state_of
 from delaywell.model.problem import Problem
 from delaywell.model.rescaling import rescale
 from delaywell.model.scalar import Model
@@ -27,13 +27,16 @@ from delaywell.montecarlo.sdde import sdde_of
 from delaywell.theory.validity import check_start
 from delaywell.workflow.config.entries import (
     EvolutionEntry,
+    GridEntry,
     ModelEntry,
+    PassageEntry,
     Study,
     SystemEntry,
     SystemModelEntry,
     noise_of,
 )
 from delaywell.workflow.config.schema import LISTS, TAGS, Config
+from delaywell.workflow.names import series_file
 
 Kind = TypeVar("Kind", bound=Config)
 
@@ -95,9 +98,14 @@ def model_of(config: Config, name: str) -> Model | System:
 
 
 def dynamics_of(config: Config, name: str) -> dict[str, Any]:
-    """The arguments of the model or the system of this name, for an entry's spec and seed."""
+    """The arguments of the model or the system of this name, for an entry's spec and seed.
+
+    A series is too long for a spec, so it stands there as the name of its stored table.
+    """
     entry = system_entry(config, name)
-    return entry.arguments if entry else model_of(config, name).definition
+    given = entry.arguments if entry else model_of(config, name).definition
+    files = {key: series_file(table) for key, table in given.get("series", {}).items()}
+    return given | ({"series": files} if files else {})
 
 
 def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any:
@@ -116,15 +124,17 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
     if key == "trajectories":
         check("trajectories", problem := Problem(model, *entry.forcing()))
         _check_length(problem, "duration", entry.duration or 0)
-        if entry.start and len(entry.start) != model.size:
-            raise InputError(f"start needs a number for each of {', '.join(model.variables)}.")
+        _check_states(entry, model)
+        model.check_times(entry.start_time, entry.start_time + (entry.duration or 0))
         return entry
     if lender := system_entry(config, entry.model):
-        entry = _with_settings_of(lender, entry) if key == "studies" else entry
+        entry = _with_settings_of(lender, entry) if isinstance(entry, GridEntry) else entry
     else:
         entry = entry.model_copy(update={"model": model_name(config, entry.model)})
     if key == "studies":
         return _checked_study(entry, model)
+    if key == "first_passages":
+        return _checked_passage(entry, model)
     if isinstance(model, System):
         raise InputError(f"{entry.model!r} is a system, and {key} take one variable. Use a study.")
     if key == "evolutions":
@@ -134,7 +144,7 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
     return entry
 
 
-def _with_settings_of(system: SystemEntry, study: Study) -> Study:
+def _with_settings_of(system: SystemEntry, study: GridEntry) -> GridEntry:
     """The study, with the system's noise and control wherever it gives none of its own."""
     lent: dict[str, Any] = {"gain": (system.gain,), "delay": (system.delay,)}
     lent["shift"] = (system.shift or "target",)
@@ -147,16 +157,38 @@ def _with_settings_of(system: SystemEntry, study: Study) -> Study:
     )
 
 
+def _plainest(study: GridEntry, model: Model | System) -> Problem:
+    """A problem of the grid without control, once the grid's noise and axes are checked."""
+    sigma = study.sigma[0] if study.sigma else None
+    noises = [noise_of(sigma, s_cor, study.calculus, study.filter) for s_cor in study.s_cor]
+    shaping = study.filter.build().definition if study.filter else None
+    check_swept(study.parameters, model.definition, shaping)
+    return Problem(model, noises[0])
+
+
+def _check_states(entry: Any, model: Model | System) -> None:
+    for key in ("start", "history"):
+        if (state := getattr(entry, key)) and len(state) != model.size:
+            raise InputError(f"{key} needs a number for each of {', '.join(model.variables)}.")
+
+
+def _checked_passage(entry: PassageEntry, model: Model | System) -> PassageEntry:
+    from delaywell.montecarlo.passage.simulate import (
+        checked_start,  # which only such a config needs
+    )
+
+    check("first_passage", problem := _plainest(entry, model))
+    _check_states(entry, model)
+    checked_start(problem, entry.times, state_of(entry.start, model), entry.start_time)
+    return entry.model_copy(update={"shift": checked_shifts(entry.shift, model)})
+
+
 def _checked_study(study: Study, model: Model | System) -> Study:
     """With "mc" stated by `paths` alone, and without default methods that cannot take the model.
 
     Any other method that can take no point at all is a mistake.
     """
-    sigma = study.sigma[0] if study.sigma else None
-    noises = [noise_of(sigma, s_cor, study.calculus, study.filter) for s_cor in study.s_cor]
-    shaping = study.filter.build().definition if study.filter else None
-    check_swept(study.parameters, model.definition, shaping)
-    plainest, paths = Problem(model, noises[0]), study.paths
+    plainest, paths = _plainest(study, model), study.paths
     if "mc" in study.methods and not paths:
         if "paths" in study.model_fields_set:
             raise InputError("the method mc needs paths, which is 0. Raise it, or drop mc.")
@@ -176,7 +208,7 @@ def _checked_study(study: Study, model: Model | System) -> Study:
 
 def _check_transient(entry: EvolutionEntry, model: Model) -> None:
     check("snapshots" if entry.paths else "evolve", problem := Problem(model, *entry.forcing()))
-    checks.times(entry.times)
+    model.check_times(0.0, max(checks.times(entry.times)))
     if entry.paths:
         _check_length(problem, "times", max(entry.times))
     check_start(model, entry.mean, entry.std)

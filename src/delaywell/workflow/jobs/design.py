@@ -7,7 +7,7 @@ from delaywell.errors import DelaywellError
 from delaywell.model.forcing import Control, Noise
 from delaywell.model.scalar import Model
 from delaywell.results.design import TRADEOFF_COLUMNS
-from delaywell.results.storage import table_of
+from delaywell.results.storage import table_of, with_series
 from delaywell.workflow.config.entries import DesignEntry
 from delaywell.workflow.job import Job, log
 from delaywell.workflow.specs import EntrySpec
@@ -18,7 +18,7 @@ def design_controller(job: Job[EntrySpec]) -> None:
     row: dict[str, Any]
     try:
         result = design(
-            Model(**job.spec.definition or {}),
+            Model(**with_series(job.spec.definition or {}, job.read)),
             Noise(entry.sigma, entry.s_cor, entry.calculus),
             entry.delay,
             entry.max_risk,

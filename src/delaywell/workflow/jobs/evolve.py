@@ -12,7 +12,7 @@ from delaywell.methods import OTHER_VERBS
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.results.curves import l1_distance, probability_between, quantiles
-from delaywell.results.storage import table_of
+from delaywell.results.storage import table_of, with_series
 from delaywell.results.transient import Evolution, Snapshots
 from delaywell.workflow.config.entries import EvolutionEntry
 from delaywell.workflow.job import Job
@@ -45,7 +45,8 @@ def _row(theory: Evolution | None, simulated: Snapshots | None, k: int) -> dict[
 
 
 def evolve_density(job: Job[EntrySpec]) -> None:
-    entry, model = EvolutionEntry(**job.spec.entry), Model(**job.spec.definition or {})
+    entry = EvolutionEntry(**job.spec.entry)
+    model = Model(**with_series(job.spec.definition or {}, job.read))
     noise, control = entry.forcing()
     start: dict[str, Any] = {"times": entry.times, "mean": entry.mean, "std": entry.std}
     theory = simulated = None

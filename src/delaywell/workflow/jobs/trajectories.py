@@ -3,10 +3,9 @@
 import numpy as np
 
 from delaywell.api.simulation import trajectories
-from delaywell.model.points import build_dynamics
-from delaywell.model.scalar import Model
+from delaywell.model.points import build_dynamics, state_of
 from delaywell.results.columns import doubles
-from delaywell.results.storage import table_of
+from delaywell.results.storage import table_of, with_series
 from delaywell.workflow.config.entries import TrajectoryEntry
 from delaywell.workflow.job import Job
 from delaywell.workflow.specs import EntrySpec
@@ -15,13 +14,16 @@ COLUMNS = {"path": "int64", "variable": "string"} | doubles("time x")
 
 
 def record_paths(job: Job[EntrySpec]) -> None:
-    entry, dynamics = TrajectoryEntry(**job.spec.entry), build_dynamics(job.spec.definition or {})
+    entry = TrajectoryEntry(**job.spec.entry)
+    dynamics = build_dynamics(with_series(job.spec.definition or {}, job.read))
     result = trajectories(
         dynamics,
         *entry.forcing(),
         duration=entry.duration,
         paths=entry.paths,
-        start=entry.start[0] if entry.start and isinstance(dynamics, Model) else entry.start,
+        start=state_of(entry.start, dynamics),
+        history=state_of(entry.history, dynamics),
+        start_time=entry.start_time,
         seed=job.spec.seed,
     )
     notes = {

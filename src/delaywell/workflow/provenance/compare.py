@@ -35,7 +35,7 @@ PROSE = ("warning", "note", "message", "statement")
 # Of these, the ones that a table has tell its rows apart.
 KEYS = ("claim", "study", "point", "name", "method", "source", "equation", "quantity", "shift_mode")
 # These span many decades, so a small value is held to its own size, not to its column's.
-OF_ANY_SIZE = ("risk", "escape_rate")
+OF_ANY_SIZE = ("risk", "escape_rate", "probability")
 # These are functions of a design's gain, so they may differ wherever the gain is itself simulated.
 FOLLOW_THE_GAIN = ("shift", "predicted_risk", "full_risk", "full_risk_error")
 

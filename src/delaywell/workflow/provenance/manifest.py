@@ -59,7 +59,7 @@ def _files(job: Job[RunSpec]) -> dict[str, Path]:
 def write_manifest(job: Job[RunSpec]) -> None:
     files = _files(job)
     digests = {name: file_digest(path) for name, path in files.items()}
-    outputs, seeds, receipts = {}, {}, []
+    outputs, seeds, sources, receipts = {}, {}, {}, []
     for name, path in files.items():
         outputs[name] = {"sha256": digests[name], "bytes": path.stat().st_size}
         if name not in job.expected:  # a user's own rule made it
@@ -71,12 +71,15 @@ def write_manifest(job: Job[RunSpec]) -> None:
             job.check_stamp(name, parameters)
             if "seed" in parameters:
                 seeds[name] = parameters["seed"]
+            if name.startswith("series/"):
+                sources[parameters["source"]["file"]] = {"sha256": parameters["sha256"]}
     manifest = {
         "format": FORMAT_VERSION,
         "code": code_version(),
         "libraries": libraries_in(receipts),
         "config": job.spec.config,
         "seeds": seeds,
+        **({"inputs": sources} if sources else {}),  # the user's own files
         "outputs": outputs,
         # The only part of a run, besides logs and benchmark files, that differs on a rerun.
         "volatile": {
