@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from delaywell.api.runs import load
     from delaywell.api.simulation import simulate, simulate_system, snapshots, trajectories
     from delaywell.api.theory import evolve, solve
+    from delaywell.api.tuning import tune
     from delaywell.model.filter import Filter
     from delaywell.model.forcing import Control, Noise
     from delaywell.model.rescaling import rescale
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from delaywell.results.rare import RareEvents
     from delaywell.results.run import Run
     from delaywell.results.transient import Evolution, Snapshots, Trajectories
+    from delaywell.results.tuning import Tuning
 
 __version__ = "1.1.0"
 __all__ = [
@@ -52,6 +54,7 @@ __all__ = [
     "SolverError",
     "System",
     "Trajectories",
+    "Tuning",
     "ValidityWarning",
     "design",
     "evolve",
@@ -65,6 +68,7 @@ __all__ = [
     "solve",
     "sweep",
     "trajectories",
+    "tune",
 ]
 
 _HOMES = {
@@ -85,6 +89,7 @@ _HOMES = {
     "Snapshots": "delaywell.results.transient",
     "System": "delaywell.model.system",
     "Trajectories": "delaywell.results.transient",
+    "Tuning": "delaywell.results.tuning",
     "design": "delaywell.api.design",
     "evolve": "delaywell.api.theory",
     "first_passage": "delaywell.api.passage",
@@ -97,6 +102,7 @@ _HOMES = {
     "solve": "delaywell.api.theory",
     "sweep": "delaywell.api.grids",
     "trajectories": "delaywell.api.simulation",
+    "tune": "delaywell.api.tuning",
 }
 
 

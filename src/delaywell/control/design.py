@@ -14,7 +14,7 @@ import numpy as np
 
 from delaywell.analysis.landscape import COUPLING
 from delaywell.control.bounds import STRONGEST, GainBounds
-from delaywell.control.evaluation import SearchLog
+from delaywell.control.evaluation import Limit, SearchLog
 from delaywell.control.line_search import (
     PRECISION,
     WIDE_STEP,
@@ -152,7 +152,8 @@ def _proposal(search: GainSearch, max_risk: float) -> tuple[float | None, float]
 
 
 def _confirmed(search: GainSearch, max_risk: float, gain: float) -> bool:
-    return risk_bound(search.trial(gain)) <= max_risk and not search.curve.defect(gain)
+    under = Limit("risk", max_risk).is_confirmed_by(search.trial(gain))
+    return under and not search.curve.defect(gain)
 
 
 def _implied(search: GainSearch, max_risk: float, gain: float) -> float:

@@ -1,9 +1,11 @@
 """Estimate the risk of a candidate controller by simulation, and confirm that it meets a limit.
 
-A search proposes candidates, and `Trials` simulates each by whichever method is cheaper: directly
-where the risk is common, and by splitting where it is rare. A `rough` run steers the search. A
-`fine` one is accurate enough to confirm the limit, for which `results.design.risk_bound` must be
-under it. Nothing here knows what a candidate is: it may be a gain, or a tuple of several numbers.
+A `Limit` bounds the risk, the escape rate or the probability of tipping within a time. It reads its
+quantity from a result, and is confirmed if that is two standard errors under it. `simulated` runs
+the estimator that suits the limit. Both `design` and `tune` rest on these two.
+
+`Trials` keeps the runs of a search that has one seed and returns to its candidates, as `design`
+does. A `rough` run steers the search, and a `fine` one is accurate enough to confirm the limit.
 """
 
 import math
@@ -12,20 +14,28 @@ import time
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from delaywell.control.shift import with_rounded_shift
 from delaywell.errors import DelaywellError
 from delaywell.model.problem import Problem
+from delaywell.montecarlo.passage.simulate import first_passage
 from delaywell.montecarlo.pilot import Overrides
 from delaywell.montecarlo.runner import Sampling
-from delaywell.montecarlo.splitting.simulate import simulate_rare
-from delaywell.montecarlo.stationary import accumulate, histogram_of
+from delaywell.montecarlo.splitting.simulate import MAX_STEPS, simulate_rare
+from delaywell.montecarlo.stationary import simulate
 from delaywell.progress import QUIET_SECONDS
-from delaywell.results.design import Simulated, measured_risk, risk_was_measured
+from delaywell.results.design import (
+    CONFIDENCE,
+    Simulated,
+    measured_risk,
+    risk_bound,
+    risk_was_measured,
+)
 from delaywell.results.histogram import Histogram
+from delaywell.results.passage import FirstPassage
 from delaywell.results.rare import RareEvents
 
 Candidate = TypeVar("Candidate", bound=Hashable)
@@ -43,6 +53,85 @@ UNSEEN = 10  # over the number of paths: a risk that direct simulation excludes 
 # two let 98% of the runs at that risk pass.
 MARGIN = 4
 USUAL_STEPS = 15  # solutions and simulations in one search, for the estimate of its duration
+
+
+class Estimate(NamedTuple):
+    """What is unknown is NaN."""
+
+    value: float
+    stderr: float
+    bound: float  # what the run shows the quantity to be under. It is infinite if nothing
+
+
+class Limit(NamedTuple):
+    """The most that is allowed of "risk", "escape_rate", or "probability" `within` a time."""
+
+    quantity: str
+    most: float
+    within: float | None = None
+    start: Any = None
+
+    def estimate(self, result: Any) -> Estimate:
+        if isinstance(result, FirstPassage):
+            value, stderr, bound = result.probability[-1], result.stderr[-1], result.bound[-1]
+        elif self.quantity == "escape_rate":
+            value, stderr = result.escape_rate, result.escape_rate_stderr
+            bound = result.escape_rate_bound
+        else:
+            value = result.risk if risk_was_measured(result) else math.nan
+            stderr, bound = result.risk_stderr, risk_bound(result)
+            bound = bound if bound < 1 else math.inf
+        if value > 0 and stderr >= 0:
+            return Estimate(float(value), float(stderr), float(value + CONFIDENCE * stderr))
+        return Estimate(math.nan, math.nan, float(bound) if bound >= 0 else math.inf)
+
+    def is_confirmed_by(self, result: Any) -> bool:
+        return self.estimate(result).bound <= self.most
+
+
+def affordable_error(error: float, steps: float) -> float:
+    """The relative error that `MOST_STEPS` would give, if `steps` gave `error`."""
+    return error * math.sqrt(steps / MOST_STEPS)
+
+
+def _direct(problem: Problem, sampling: Sampling) -> Any:
+    return simulate(with_rounded_shift(problem), sampling, Overrides())
+
+
+def _options(sampling: Sampling) -> dict[str, Any]:
+    return {"seed": sampling.seed, "threads": sampling.threads, "progress": sampling.progress}
+
+
+def _split(
+    problem: Problem,
+    sampling: Sampling,
+    rtol: float,
+    rate_too: bool = False,
+    max_steps: float = MAX_STEPS,
+) -> RareEvents:
+    shifted, options = with_rounded_shift(problem), _options(sampling)
+    return simulate_rare(shifted, rtol=rtol, rate_too=rate_too, max_steps=max_steps, **options)
+
+
+def simulated(
+    problem: Problem, limit: Limit, sampling: Sampling, rtol: float, max_steps: float = MAX_STEPS
+) -> Any:
+    """A run that estimates the limit's quantity: by splitting, or directly if that fails."""
+    if limit.within is not None:
+        return first_passage(
+            with_rounded_shift(problem),
+            times=[limit.within],
+            start=limit.start,
+            rtol=rtol,
+            max_steps=max_steps,
+            **_options(sampling),
+        )
+    try:
+        return _split(problem, sampling, rtol, limit.quantity == "escape_rate", max_steps)
+    except DelaywellError:
+        if UNSEEN / sampling.paths > limit.most:
+            raise  # direct simulation could confirm nothing
+        return _direct(problem, sampling)
 
 
 class SearchLog:
@@ -98,7 +187,7 @@ class Trials(Generic[Candidate]):
             return first
         error = first.risk_stderr / first.risk
         room = abs(math.log(self.max_risk / expected)) if self.max_risk and expected else math.inf
-        affordable = error * math.sqrt(first.path_steps / MOST_STEPS)
+        affordable = affordable_error(error, first.path_steps)
         # Rounded, so that the steps taken do not depend on the last digits of the theory.
         rtol = round(max(min(room / MARGIN, LOOSEST), TIGHTEST, affordable), 3)
         if rtol < min(error, ROUGH):
@@ -115,10 +204,10 @@ class Trials(Generic[Candidate]):
                     self.regimes[candidate] = self._direct(candidate, self.few_paths).regime
         return self.regimes[candidate]
 
-    def _kept(self, candidate: Candidate, simulated: Simulated) -> Simulated:
-        self.results[candidate] = simulated
-        self.log(candidate, f"{measured_risk(simulated)} in simulation")
-        return simulated
+    def _kept(self, candidate: Candidate, result: Simulated) -> Simulated:
+        self.results[candidate] = result
+        self.log(candidate, f"{measured_risk(result)} in simulation")
+        return result
 
     def _cheaper(self, candidate: Candidate, expected: float, paths: int) -> Simulated:
         """By the method that suits the expected risk, and by the other if that one fails."""
@@ -138,20 +227,9 @@ class Trials(Generic[Candidate]):
         except DelaywellError:
             return direct or self._direct(candidate, paths)
 
-    def _problem(self, candidate: Candidate) -> Problem:
-        return with_rounded_shift(self.problem_at(candidate))
-
     def _direct(self, candidate: Candidate, paths: int) -> Histogram:
-        problem, sampling = self._problem(candidate), replace(self.sampling, paths=paths)
-        return histogram_of(problem, accumulate(problem, sampling, Overrides()))
+        found: Histogram = _direct(self.problem_at(candidate), replace(self.sampling, paths=paths))
+        return found
 
     def _split(self, candidate: Candidate, rtol: float) -> RareEvents:
-        sampling = self.sampling
-        return simulate_rare(
-            self._problem(candidate),
-            rtol=rtol,
-            seed=sampling.seed,
-            threads=sampling.threads,
-            progress=sampling.progress,
-            rate_too=False,
-        )
+        return _split(self.problem_at(candidate), self.sampling, rtol)
