@@ -10,7 +10,7 @@ from running import BIN, ROOT, Workflow, command
 import delaywell as dw
 
 pytestmark = pytest.mark.long
-PAGES = "api", "design", "full", "rare", "results", "simulation", "validity"
+PAGES = "api", "design", "full", "passage", "rare", "results", "simulation", "validity"
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +47,16 @@ def test_transients_follow_simulation(example):
     assert ramp["mean"].to_numpy() == pytest.approx(ramp.simulated_mean.to_numpy(), abs=0.01)
     l1 = workflow.table("tables/accuracy").set_index("method").l1
     assert l1["joint"] < l1["m2"] < l1["m0"]
+
+
+def test_a_slower_or_higher_overshoot_tips_more_often(example):
+    rows = example("tipping").table("tables/first_passages")
+    assert (rows.status == "ok").all()
+    grid = rows.query("name == 'overshoot'").pivot(index="height", columns="speed")[
+        "probability_bound"
+    ]
+    assert (np.diff(grid, axis=0) > 0).all()
+    assert (np.diff(grid, axis=1) < 0).all()
 
 
 def test_systems_agree_with_their_rescaled_forms(example):

@@ -167,6 +167,13 @@ def test_what_is_too_unlikely_gets_a_true_bound():
     assert found.rtol_met
 
 
+def test_two_edges_that_are_both_out_of_reach_get_a_bound():
+    case, _ = random_ramp(20)
+    with pytest.warns(dw.ValidityWarning, match="too small"):
+        found = case.run(threads=1, max_steps=1e9)
+    assert max(case.exact.values()) < found.bound[0] < 1e-14
+
+
 def test_a_small_budget_gives_a_bound_and_no_number():
     with pytest.warns(dw.ValidityWarning, match="larger max_steps"):
         found = passage(linear(3), N(1), times=[0.5], max_steps=1)

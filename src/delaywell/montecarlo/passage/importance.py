@@ -25,9 +25,9 @@ from delaywell.montecarlo.passage.ensemble import Course, Indices, Walk, Weighte
 
 # The last bin has a probability of 2⁻⁷² = 2e-22, far under what the least answer is made of.
 BINS = 73
-# If no exit is as likely as 1e-17, arrival in this bin is counted as one. With 2⁻⁶⁶ = 1e-20 at each
-# of some hundred stages, that gives an upper bound under 1e-15.
-BOUNDING_BIN = 66
+# If no exit is as likely as 1e-17, the edge is moved in to the nearest distance that this bin ever
+# has. With at most 2⁻⁶² = 2e-19 beyond it at each stage, that leaves room for a bound under 1e-15.
+BOUNDING_BIN = 62
 # These two decide only the variance. For each root, the share of h keeps one path going, and v
 # keeps so many more on average over the stages. No path's weight grows beyond 1 / LEAST_IMPORTANCE.
 SPLIT_PATHS, LEAST_IMPORTANCE = 3.0, 1 / 16
@@ -55,7 +55,7 @@ class ImportanceTable:
     values: Array
     paths_per_root: Array  # that are expected in each stage
     roughness: float  # v / h where v matters. Well over 1, the stages are too long
-    bounding: bool  # whether arrival in BOUNDING_BIN counts as an exit
+    last_bins: Indices | None  # for a bound: by stage and branch, the last bin that is no exit
 
     def bins(self, stage: int, paths: Array) -> Indices:
         distances = self.distance(int(self.stages[stage]), paths)
@@ -116,15 +116,24 @@ class Exploration:
             importance[rows] += self.per_bin / (nearer + shares[-1]) + self.per_bin / nearer[-1]
         return bins, importance[going]
 
-    def bounding_exits(self) -> Array:
-        """As `exits`, with a rough count of the arrivals in BOUNDING_BIN."""
+    def last_bins(self) -> Indices:
+        """By stage and branch, the last bin that is not wholly beyond the edge of a bound."""
+        own = self.limits[:, :, BOUNDING_BIN - 1]
+        level = np.where(np.isfinite(own), own, np.inf).min(axis=0)
+        level = np.where(level < np.inf, level, -np.inf)
+        return np.asarray((self.limits > level[:, None]).sum(axis=2))
+
+    def exits_beyond(self, last_bins: Indices) -> Array:
+        """As `exits`, with a rough count of the arrivals beyond these bins."""
         exits = self.exits.copy()
-        for stage, moves in enumerate(self.transitions):
-            arrived = _is_bounding(moves.after) & ~_is_bounding(moves.before)
-            exits[interval_of(self.course, stage)] += moves.weights[arrived].astype(float).sum()
+        for stage, moves in enumerate(self.transitions[: len(last_bins) - 1]):
+            was_inside = (moves.before <= last_bins[stage, :, None]).all(axis=0)
+            beyond = (moves.after > last_bins[stage + 1, :, None]) & (moves.after < BINS)
+            arrived = moves.weights[was_inside & beyond.any(axis=0)].astype(float)
+            exits[interval_of(self.course, stage + 1)] += arrived.sum()
         return exits
 
-    def table(self, rewards: Array, bounding: bool) -> ImportanceTable:
+    def table(self, rewards: Array, last_bins: Indices | None) -> ImportanceTable:
         """For rewards by interval, scaled so that a root's expected reward is about 1."""
         branches = len(self.distance.branches)
         mass, mean, spread = np.zeros((3, len(self.limits), branches, BINS))
@@ -132,8 +141,9 @@ class Exploration:
         for stage, moves in reversed(list(enumerate(self.transitions))):
             weights = moves.weights.astype(float)
             for branch, before in enumerate(moves.before):
-                if bounding:
-                    later[branch, BOUNDING_BIN:BINS] = rewards[interval_of(self.course, stage)]
+                if last_bins is not None and stage + 1 < len(last_bins):
+                    reward = rewards[interval_of(self.course, stage + 1)]
+                    later[branch, last_bins[stage + 1, branch] + 1 : BINS] = reward
                 earned = later[branch, moves.after[branch]]
                 earned[moves.left] = rewards[moves.interval] * (moves.branch == branch)
                 mass[stage, branch] = total = np.bincount(before, weights, BINS)
@@ -156,7 +166,7 @@ class Exploration:
         paths = (mass * values).sum(axis=2).sum(axis=1) + LEAST_IMPORTANCE
         roughness = float((effort * np.minimum(relative, 4)).sum() / whole)
         return ImportanceTable(
-            self.distance, self.course.stages, self.limits, values, paths, roughness, bounding
+            self.distance, self.course.stages, self.limits, values, paths, roughness, last_bins
         )
 
 
@@ -165,10 +175,6 @@ def _pooled(values: Array) -> Array:
     padded = np.pad(values, [(POOLED, POOLED), (0, 0), (0, 0)], "edge")
     shifted = (padded[first : first + len(values)] for first in range(2 * POOLED + 1))
     return np.asarray(sum(shifted) / (2 * POOLED + 1))
-
-
-def _is_bounding(bins: NDArray[np.int8]) -> NDArray[np.bool_]:
-    return np.asarray(((bins >= BOUNDING_BIN) & (bins < BINS)).any(axis=0))
 
 
 def interval_of(course: Course, stage: int) -> int:

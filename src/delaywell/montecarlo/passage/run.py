@@ -42,6 +42,9 @@ PLAIN_STEPS = 3e8
 NEGLIGIBLE = 1e-17
 # An error is trusted up to this, which needs a hundred independent exits. So no run aims looser.
 LOOSEST = 0.1
+# A bound makes do with this error, and is multiplied by the second number, since the few arrivals
+# that give such an error cannot be trusted to show it.
+BOUNDING_ERROR, BOUNDING_MARGIN = 0.5, 10
 EARLIER = 2  # an earlier time aims at so many times the error of the last
 # The earlier times may take this many times what the last one needs.
 MOST_FOR_EARLIER = 4
@@ -169,7 +172,7 @@ class Estimation:
     @property
     def bounding(self) -> bool:
         """Whether the exits include paths that only came near, so that they give a bound alone."""
-        return self.sampler.table is not None and self.sampler.table.bounding
+        return self.sampler.table is not None and self.sampler.table.last_bins is not None
 
     def _run(self, batches: int) -> None:
         self.sampler.run(batches, self.budget.threads, self.budget.spend)
@@ -236,22 +239,22 @@ class Estimation:
 
         while cost < budget.left / 2:
             lesson = explore(stage)
-            while (
-                per_bin == PER_BIN and lesson.roughness > ROUGHEST and 8 * lesson.cost < budget.left
-            ):
+            while lesson.roughness > ROUGHEST and 8 * lesson.cost < budget.left:
                 shorter = stage_steps_for(course.steps, stage // 2, LEAST_STAGES, MOST_STAGES)
-                # Roughness that short stages do not cure is due to the distance.
-                if (
-                    shorter == stage
-                    or (other := explore(shorter)).roughness > 0.8 * lesson.roughness
-                ):
+                if shorter == stage or 2 * lesson.moves > MOST_PILOT_MOVES:
+                    break
+                # Roughness that short stages do not cure is due to the forecast.
+                other = explore(shorter)
+                if distance.horizon and other.roughness > 0.8 * lesson.roughness:
                     break
                 stage, lesson = shorter, other
             if (table := lesson.table) is None:
                 self.stuck = self.sampler is self.plain and not self.plain.exits.by_group.any()
                 return
             self.rows = rows[lesson.wanted]
-            self.aims = np.full(1, 2 * LOOSEST) if table.bounding else aims[lesson.wanted]
+            self.aims = (
+                aims[lesson.wanted] if table.last_bins is None else np.full(1, BOUNDING_ERROR)
+            )
             name = "split", budget.seed, course.steps, per_bin
             self.sampler = Sampler(replace(course, stage_steps=stage), table, *name)
             self._run(1)
@@ -267,12 +270,12 @@ def _lesson(pilot: Exploration, rows: Array) -> Lesson:
     """The last row has half of the reward, or all of it, and each is relative to its own value."""
     cost = pilot.path_steps, sum(len(it.weights) for it in pilot.transitions)
     values = (rows * pilot.exits).sum(axis=1)
-    wanted, bounding = values > NEGLIGIBLE, not values[-1] > NEGLIGIBLE
-    if bounding:
-        wanted = np.arange(len(rows)) == len(rows) - 1
-        values = (rows * pilot.bounding_exits()).sum(axis=1)
+    wanted, last_bins = values > NEGLIGIBLE, None
+    if not wanted[-1]:
+        wanted, last_bins = np.arange(len(rows)) == len(rows) - 1, pilot.last_bins()
+        values = (rows * pilot.exits_beyond(last_bins)).sum(axis=1)
     if not values[-1] > 0:
         return Lesson(None, wanted, *cost)
     shares = np.append(np.ones(wanted.sum() - 1) / max(wanted.sum() - 1, 1), 1.0)
     rewards = (rows[wanted] * (shares / shares.sum() / values[wanted])[:, None]).sum(axis=0)
-    return Lesson(pilot.table(rewards, bounding), wanted, *cost)
+    return Lesson(pilot.table(rewards, last_bins), wanted, *cost)

@@ -14,7 +14,7 @@ import numpy as np
 
 from delaywell.arrays import Array
 from delaywell.montecarlo.passage.ensemble import Course, Indices, Walk, WeightedPaths
-from delaywell.montecarlo.passage.importance import BOUNDING_BIN, ImportanceTable, interval_of
+from delaywell.montecarlo.passage.importance import ImportanceTable, interval_of
 from delaywell.progress import Advance
 
 GROUPS = 256  # of families, whose totals are kept apart. An error is then itself known to about 5%
@@ -141,8 +141,8 @@ class Sampler:
             ahead += len(groups) * table.distance.steps_ahead(int(course.stages[stage]))
             bins = table.bins(stage, ensemble.paths)[:, going]
             found = table.at(stage, bins)
-            if table.bounding:  # count the arrivals, and end them
-                arrived = (bins >= BOUNDING_BIN).any(axis=0)
+            if table.last_bins is not None:  # count the arrivals, and end them
+                arrived = (bins > table.last_bins[stage, :, None]).any(axis=0)
                 rows, found[arrived] = going[arrived], 0.0
                 tally = np.bincount(groups[rows], ensemble.weights[rows], GROUPS)
                 by_group[:, interval_of(course, stage)] += tally

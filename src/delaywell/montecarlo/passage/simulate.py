@@ -17,7 +17,14 @@ from delaywell.errors import InputError
 from delaywell.model.problem import Problem
 from delaywell.montecarlo.integrator import divergence
 from delaywell.montecarlo.passage.horizon import Beyond, Within, first_horizon, survivors_forget
-from delaywell.montecarlo.passage.run import EARLIER, Budget, Estimation
+from delaywell.montecarlo.passage.run import (
+    BOUNDING_ERROR,
+    BOUNDING_MARGIN,
+    EARLIER,
+    NEGLIGIBLE,
+    Budget,
+    Estimation,
+)
 from delaywell.montecarlo.runner import MAX_THREADS, available_cores
 from delaywell.montecarlo.transient import Transient, elapsed, from_time, start_of
 from delaywell.progress import progress_bar
@@ -179,13 +186,16 @@ def _answers(run: Estimation) -> Answers:
     values = np.minimum(values, 1.0)
     # Where every path has left, the share that would not is still known only to about one path.
     errors = np.where(values > 0.5, np.maximum(errors, 1 / exits.roots), errors)
-    known = (values > 0) & (errors <= ROUGHEST * values)
+    known = (values > 0) & (errors <= (BOUNDING_ERROR if run.bounding else ROUGHEST) * values)
     # At 95%: Poisson's bound for the number of independent exits that gives the same error.
     bounds = values + 1.7 * errors + 3 * errors * errors / np.where(known, values, 1.0)
+    repeats = question.rows(marks)[-1].max()  # how often an exit counts, in a time beyond the run
+    if run.bounding:
+        bounds = np.maximum(BOUNDING_MARGIN * bounds, NEGLIGIBLE * repeats)
     # Plain paths give a bound that rests on no importance.
     plain = run.plain.exits
     seen = question.answers(marks, plain)[0]
-    unseen = question.rows(marks).max(axis=1)[-1] / plain.roots
+    unseen = repeats / plain.roots
     bounds = np.where(known, bounds, seen + 1.7 * np.sqrt(seen * unseen) + 3 * unseen)
     blank = np.where(known & (not run.bounding), 1.0, np.nan)
     return Answers(values * blank, errors * blank, np.minimum(bounds, 1.0))
@@ -207,7 +217,7 @@ def _typical_path(run: Estimation) -> tuple[Array, Array]:
 def _too_small(run: Estimation) -> bool:
     """Whether even the paths that only came near the edge were counted well."""
     values, errors = run.sampler.exits.estimate(run.rows[-1:])
-    return bool(run.bounding and 0 < errors[0] <= ROUGHEST * values[0])
+    return bool(run.bounding and 0 < errors[0] <= BOUNDING_ERROR * values[0])
 
 
 def _warning(result: FirstPassage, runs: list[Estimation], max_steps: float) -> str | None:

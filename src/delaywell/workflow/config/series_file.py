@@ -59,11 +59,16 @@ def _key(name: str) -> str:
     return " ".join(name.lstrip("#").split()).casefold()
 
 
+def _has_names(cells: list[str], wanted: list[str]) -> bool:
+    keys = set(map(_key, cells))
+    return keys.issuperset(map(_key, wanted)) if wanted else not keys.isdisjoint(TIME_NAMES)
+
+
 def _table(text: str, wanted: list[str]) -> tuple[str, Row, list[Row]]:
     """The separator, the header and the rows below it.
 
-    The header is the first row with the wanted names. If too few are given to know it by, it is
-    also the last row of words before the numbers.
+    The header is the last row of words above the numbers, of those that have the right names if
+    any has.
     """
     found: list[tuple[bool, int, str, Row, list[Row]]] = []
     for separator in SEPARATORS:
@@ -76,9 +81,9 @@ def _table(text: str, wanted: list[str]) -> tuple[str, Row, list[Row]]:
                 continue
             if not above:
                 continue
-            named = [k for k in above if {*map(_key, wanted)} <= {*map(_key, rows[k][1])}]
+            named = [k for k in above if _has_names(rows[k][1], wanted)]
             plain = [k for k in above if not rows[k][1][0].startswith("#")]
-            header = named[-1] if wanted and named else (plain or above)[-1]
+            header = (named or plain or above)[-1]
             below = [row for row in rows[header + 1 :] if not row[1][0].startswith("#")]
             found.append((not named, len(found), separator, rows[header], below))
             break
