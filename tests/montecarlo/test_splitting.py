@@ -68,7 +68,7 @@ def test_two_wells_of_unequal_weight():
 
 def test_extinction_has_a_rate_and_no_stationary_density():
     model = dw.Model(drift="x*(1-x)*(x-0.3)", coupling="x", target=1)
-    with pytest.warns(dw.ValidityWarning, match="never come back"):
+    with pytest.warns(dw.ValidityWarning, match="no stationary density or risk"):
         events = rare(model, N(0.15))
     assert agrees(events, "escape_rate", 1.391e-5)  # quadrature
     assert not events.stationary

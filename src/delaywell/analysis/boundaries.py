@@ -136,6 +136,8 @@ class Boundary:
             return f"is absorbed at {variable} = {self.position:g}, where the noise vanishes"
         if math.isnan(self.barrier):
             return f"spreads without end towards {self.position:+}"
+        if not self.depth:
+            return f"is carried off towards {self.position:+}"
         return f"leaks over the barrier at {variable} = {self.barrier:.4g}, and drains away"
 
 

@@ -184,12 +184,6 @@ def _on_a_line(equation: SDDE, loss: str | None) -> StateSpace:
     long_lived = not loss and rules.problem.long_lived
     shielded = drains.any() and has_exit[drains].all() and not long_lived
     restarts = bool(has_exit.any() and (loss or shielded))
-    if drains.any():
-        nearest = min(barriers[drains], key=lambda x: abs(x - model.landscape.well))
-        loss = (
-            loss
-            or f"Paths that cross the barrier near {model.variable} = {nearest:.3g} never come back"
-        )
     if restarts:
         # The time that a doomed path takes to reach an exit is part of the time to tip.
         wells = [well for well in wells if exits[0] < well < exits[1]] or [model.landscape.well]
@@ -203,7 +197,7 @@ def _on_a_line(equation: SDDE, loss: str | None) -> StateSpace:
         lost=_pair(lost),
         barriers=_pair(barriers),
         walls=_pair(np.where(rules.reflecting, model.support, EVERYWHERE)),
-        loss=loss,
+        loss=loss or rules.loss,
         long_lived=long_lived,
         restarts=restarts,
     )
