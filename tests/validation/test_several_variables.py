@@ -89,10 +89,14 @@ def test_a_model_takes_a_filter():
 
 
 def test_a_running_phase_gets_no_rate_from_well_to_well():
-    junction = oscillator("-0.5*v - sin(x) + 0.5", math.pi / 6, None)
-    marginals = dw.simulate(junction, N(0.4), paths=256, threads=1)
+    """With light damping, a phase that has begun to run passes every well too fast to settle."""
+    junction = oscillator("-0.1*v - sin(x) + 0.5", math.pi / 6, None)
+    marginals = dw.simulate(
+        junction, N(0.2), paths=64, dt=0.05, burn_in=50, duration=200, threads=1
+    )
     assert math.isnan(marginals.escape_rate)
-    assert "safe region that bounds x" in marginals.warning
+    assert "periodic in x" in marginals.warning
+    assert "settle in no well" in marginals.warning
     assert "burn_in" not in marginals.warning
 
 

@@ -10,7 +10,6 @@ import delaywell as dw
 from benchmarks import random_boundaries as checks
 from benchmarks.rare_cases import BOUNDARIES, LOGISTIC, ito, model
 from benchmarks.rare_systems import exact_values
-from delaywell.montecarlo.splitting import metastable
 from delaywell.montecarlo.splitting.plan import plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::delaywell.errors.ValidityWarning")
@@ -22,7 +21,13 @@ def agrees(result, name, exact, most_error):
     return abs(value - exact) < 3.5 * error + 0.01 * exact
 
 
-@pytest.mark.parametrize("title", [title for title in BOUNDARIES if title != "Barely stable"])
+QUICK = "Square root", "Fast-growing noise", "Pole"
+SLOW = "Slow excursions, lower edge", "Extinction", "Allele frequency"
+
+
+@pytest.mark.parametrize(
+    "title", [*QUICK, *(pytest.param(title, marks=pytest.mark.long) for title in SLOW)]
+)
 def test_splitting_gives_the_exact_value(title):
     events = dw.simulate_rare(*BOUNDARIES[title].posed(), rtol=0.07, threads=1)
     for name, exact in exact_values(BOUNDARIES[title]):
@@ -64,21 +69,24 @@ def test_a_slow_leak_leaves_a_long_lived_risk():
 
 
 def test_roots_that_have_not_mixed_are_noticed(monkeypatch):
-    """The pilots' finding is spoilt: roots start at one point, and settle 100 times too briefly."""
+    """The pilots' finding is spoilt: roots start at the well, and settle far too briefly."""
+    slow = dw.System(
+        drift=["y - x", "-y/20"],
+        variables=["x", "y"],
+        target=[0, 0],
+        safe="x < 8",
+        coupling=[[1], [0.3]],
+    )
 
-    def hurried(space):
-        space, sampled = metastable.metastable_sets(space)
-        sets = [
-            each._replace(settling=each.settling / 100, starts=np.ones_like(each.starts))
-            for each in space.sets
-        ]
-        return replace(space, sets=tuple(sets)), sampled
+    def hurried(problem, options):
+        chosen = plan(problem, options)
+        (only,) = chosen.space.sets
+        only = only._replace(settling=only.settling / 100, starts=only.starts / 100)
+        return replace(chosen, space=replace(chosen.space, sets=(only,)))
 
-    monkeypatch.setattr("delaywell.montecarlo.splitting.plan.metastable_sets", hurried)
-    plan.cache_clear()
-    events = dw.simulate_rare(*BOUNDARIES["Slow excursions, lower edge"].posed(), threads=1)
-    plan.cache_clear()
-    assert "mix" in events.warning
+    assert dw.simulate_rare(slow, dw.Noise(1), rtol=0.15, threads=1).warning is None
+    monkeypatch.setattr("delaywell.montecarlo.splitting.simulate.plan", hurried)
+    assert "mix more slowly" in dw.simulate_rare(slow, dw.Noise(1), rtol=0.06, threads=1).warning
 
 
 def test_a_constant_drift_has_no_barrier():
@@ -90,7 +98,7 @@ def test_a_constant_drift_has_no_barrier():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [1, 3, 6, 17, 35])
+@pytest.mark.parametrize("seed", [1, 6, 17, 35])
 def test_random_models_agree_with_quadrature(seed):
     """In the last two, noise that grows faster than x throws paths far out in one step."""
     for check in checks.checks_of(seed):

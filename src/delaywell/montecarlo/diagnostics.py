@@ -27,8 +27,8 @@ HEAVY_SCATTER, HEAVY_ERROR = 3.0, 0.01
 # A step that the user gives may exceed the one that a safe edge asks for by this factor. The bias
 # goes as its square, from under 1% of the risk to about 10%.
 MOST_OVER_APPROACH = 4
-# Of the time: that spent outside the target's basin before another well is reached. A rate from
-# well to well counts this as time at home, and would be too low by as much.
+# Of the time at home: that spent outside the target's basin before another well is reached. A rate
+# is too low by as much, if such paths never settle anywhere.
 MOST_UNSETTLED = 0.1
 USE_SAFE = "Say where an escape ends with safe=..."
 # What goes wrong beyond an exit need not spoil the rate of reaching it. After a failure with one of
@@ -82,7 +82,7 @@ def not_stationary(problem: Problem, equation: SDDE, totals: Accumulator) -> str
     if phase := _running_phase(equation, totals):
         return (
             f"The drift is periodic in {phase}, so nothing confines it and it has no stationary "
-            f"density. Use snapshots, or count its slips with a safe region that bounds {phase}."
+            "density. Use snapshots, or read the escape rate, which counts its slips."
         )
     rare = " If transitions are rare, use simulate_rare." if problem.has_risk else ""
     return (
@@ -161,8 +161,9 @@ def no_escape_rate(
     if not totals.sums[at.SAMPLES_AT_HOME].any():
         return "No path was in the target's well, so the escape rate is unknown. Give more paths."
     at_home = totals.sums[at.SAMPLES_AT_HOME].sum() / totals.group_samples.sum()
-    if not (equation.landscape or equation.has_edge) and (
-        at_home + estimators.risk(totals)[0] > 1 + MOST_UNSETTLED
+    unsettled = at_home - (1 - estimators.risk(totals)[0])
+    if not (steady or equation.landscape or equation.has_edge) and (
+        unsettled > MOST_UNSETTLED * at_home
     ):
         return f"Paths leave the basin but settle in no well, so the rate is unknown. {USE_SAFE}"
     # Without a stationary density, a rate still holds if escapes are slow beside the settling.

@@ -30,8 +30,9 @@ FRESH_STRIDE = 2  # one pass of the stepper, since a fresh start may be lost at 
 PATIENCE = (
     300  # times the expected cost of a call, after which its walkers must be caught somewhere
 )
-# The check of the bulk runs so many groups of 32 plain roots, which settle so many times as long.
-CHECK_GROUPS, CHECK_SETTLING = 8, 3
+# The check of the bulk runs groups of 32 plain roots, which settle so many times as long. It takes
+# this share of the estimates' steps, within these numbers of groups.
+CHECK_SETTLING, CHECK_SHARE, CHECK_GROUPS = 3, 0.05, (8, 256)
 CHECK_STREAM = 2**41  # apart from those of the estimates
 
 
@@ -128,13 +129,18 @@ class Allocation:
         return np.asarray(groups)
 
 
-def plain_sums(plan: SplittingPlan, origin: int, seed: int) -> tuple[Array, int]:
-    """Sums by row and group, of unsplit roots with a longer burn-in; and the steps taken."""
+def plain_sums(plan: SplittingPlan, origin: int, seed: int, spent: int) -> tuple[Array, int]:
+    """Sums by row and group, of unsplit roots with a longer burn-in; and the steps taken.
+
+    `spent` are the steps that the estimates took.
+    """
     sets = [each._replace(settling=CHECK_SETTLING * each.settling) for each in plan.space.sets]
     space = replace(
         plan.space, sets=tuple(sets), basins=plan.space.basins._replace(descent_step=0.0)
     )
     ensemble = Ensemble(space, origin=origin, stride=plan.levels_by_set[origin].stride, seed=seed)
     most = PATIENCE * LANES * sets[origin].settling / space.dt
-    outcomes = [ensemble.run(LANES, CHECK_STREAM + group, most) for group in range(CHECK_GROUPS)]
+    outcomes = [ensemble.run(LANES, CHECK_STREAM, most)]
+    groups = int(np.clip(CHECK_SHARE * spent / outcomes[0].steps, *CHECK_GROUPS))
+    outcomes += [ensemble.run(LANES, CHECK_STREAM + group, most) for group in range(1, groups)]
     return np.array([it.sums for it in outcomes]).T, sum(it.steps for it in outcomes)

@@ -57,7 +57,7 @@ def _mixing_check(
     if not chosen.space.sets:
         return None, 0
     origin = int(found.time_shares[: len(chosen.space.sets)].argmax())
-    plain, steps = plain_sums(chosen, origin, seed)
+    plain, steps = plain_sums(chosen, origin, seed, int(allocation.steps.sum()))
     return bulk_warning(allocation.sums[origin], plain), steps
 
 
