@@ -52,6 +52,18 @@ def test_each_cpu_has_entries_of_its_own(cache):
     assert [run(cache, NUMBA_CPU_NAME="generic"), run(cache)] == [COMPILED, CACHED]
 
 
+def test_each_version_of_a_compiler_has_entries_of_its_own(cache, tmp_path):
+    (tmp_path / "sympy-0.1.dist-info").mkdir()
+    (tmp_path / "sympy-0.1.dist-info/METADATA").write_text("Name: sympy\nVersion: 0.1\n")
+    assert run(cache, first=f"import sys; sys.path.insert(0, {str(tmp_path)!r})") == COMPILED
+
+
+def test_avx_is_left_out_if_numbas_config_file_says_so(tmp_path):
+    (tmp_path / ".numba_config.yaml").write_text("enable_avx: 0")
+    script = "from delaywell.native.loader import cpu; print(cpu()[1])"
+    assert "+avx" not in command(sys.executable, "-c", script, cwd=tmp_path).stdout
+
+
 @pytest.mark.long
 def test_code_from_other_settings_is_kept_apart(tmp_path):
     cache = tmp_path / "cache"

@@ -1,9 +1,9 @@
 """Load a kernel's machine code from the cache, or compile it and put it there.
 
 Numba's own cache needs Numba imported, which would be most of a short job's time, and it is not
-safe on a shared disk. Here an entry is named by a digest of the source, the CPU and Numba's
-settings, written under a temporary name, and checked when read. So jobs may race, nodes may differ,
-and a damaged or unwritable cache costs only a compilation.
+safe on a shared disk. Here an entry is named by a digest of the source, the CPU, the compilers'
+versions and Numba's settings, written under a temporary name, and checked when read. So jobs may
+race, nodes may differ, and a damaged or unwritable cache costs only a compilation.
 
 To read the source that is generated for an equation, set DELAYWELL_KERNEL_SOURCE to a folder. Each
 generated function is then written there, as <name>-<digest>.py, even if its kernel is cached.
@@ -15,11 +15,13 @@ import fcntl
 import gc
 import hashlib
 import os
+import platform
 import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -72,9 +74,19 @@ def aligned(count: int, dtype: type = np.float64) -> NDArray[Any]:
 @cache
 def cpu() -> tuple[str, str]:
     """The name and features to compile for, honouring Numba's own overrides."""
-    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    name = settings.given("CPU_NAME") or llvm.get_host_cpu_name()
     features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
-    return name, os.environ.get("NUMBA_CPU_FEATURES", features)
+    if settings.given("ENABLE_AVX") in ("0", "False"):
+        features = features.replace("+avx", "-avx")
+    chosen = settings.given("CPU_FEATURES")
+    return name, features if chosen is None else chosen
+
+
+@cache
+def _versions() -> tuple[str, ...]:
+    """Of all that turns a formula into machine code. Numba and SymPy are not imported for it."""
+    libraries = (version(name) for name in ("numba", "numpy", "sympy"))
+    return platform.python_version(), llvmlite.__version__, *libraries
 
 
 def target_machine() -> Any:
@@ -106,7 +118,7 @@ def load_kernel(recipe: object, arguments: str, build: Callable[[], Callable[...
     arguments, as words from "int", "int*" and "real*".
     """
     source = (recipe, arguments, source_digest("native/*.py"))
-    compiler = (cpu(), llvm.get_process_triple(), llvmlite.__version__, settings.declared())
+    compiler = (cpu(), llvm.get_process_triple(), _versions(), settings.declared())
     key = hashlib.sha256(repr((source, compiler)).encode()).hexdigest()[:32]
     with _lock:
         if (folder := source_folder()) and (key, folder) not in _written:

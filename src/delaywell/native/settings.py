@@ -38,6 +38,16 @@ def declared() -> dict[str, str | bytes]:
     return found
 
 
+def given(name: str) -> str | None:
+    """One setting as text. As in Numba, the environment overrides the config file."""
+    if f"NUMBA_{name}" in os.environ or not CONFIG_FILE.is_file():
+        return os.environ.get(f"NUMBA_{name}")
+    import yaml
+
+    in_file = yaml.safe_load(CONFIG_FILE.read_bytes()) or {}
+    return next((str(value) for key, value in in_file.items() if key.upper() == name), None)
+
+
 def are_default() -> bool:
     """False also if the program has assigned to `numba.config`, which `declared` cannot see."""
     from numba import config
