@@ -33,9 +33,8 @@ rule tables:
 
 
 rule audit:
-    """The claims, the report and the manifest."""
+    """The report and the manifest, and the claims if any of the paper is built."""
     input:
-        results("audit/claims.parquet"),
         results("audit/report.html"),
         results("audit/manifest.json"),
     localrule: True

@@ -1,7 +1,7 @@
-PAGE = rule_spec("audit/report.html")
-RECORD = rule_spec("audit/manifest.json")
+PAGE = rule_spec("audit/report.html", own_rules.origins)
+RECORD = rule_spec("audit/manifest.json", own_rules.origins)
 SHOWN = [
-    "audit/claims.parquet",
+    *(["audit/claims.parquet"] if paper.built else []),
     *(f"tables/{name}.parquet" for name in plan.tables),
     *(f"figures/{name}.{suffix}" for name in plan.figures for suffix in ("parquet", "png")),
 ]
@@ -11,7 +11,7 @@ EVERYTHING = [*plan.outputs, *map(receipt_file, plan.wanted)]
 rule audit_report:
     """The run for people: one page that works offline."""
     input:
-        PAGE.reads(SHOWN),
+        PAGE.reads(SHOWN, own_rules.figures),
     output:
         results("audit/report.html"),
         receipt=PAGE.receipt,

@@ -17,8 +17,9 @@ from delaywell.paper.config import validated
 from delaywell.paper.plan import plan_run
 from delaywell.workflow.config.custom import CustomSettings
 from delaywell.workflow.config.reading import read_command_line, read_files
-from delaywell.workflow.context import OwnRules, RuleSpec, WorkflowContext
+from delaywell.workflow.context import RuleSpec, WorkflowContext
 from delaywell.workflow.names import files_of, plural, receipt_file
+from delaywell.workflow.own_rules import OwnRules
 from delaywell.workflow.template import workflow_files
 
 WORKFLOW = Path(str(workflow.current_basedir)).parent

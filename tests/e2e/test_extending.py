@@ -1,6 +1,7 @@
 """The recipes of docs/extending.md, taken from the page itself."""
 
 import json
+import os
 import re
 import shutil
 import sys
@@ -38,8 +39,16 @@ def test_a_rule_and_a_figure_of_your_own_are_built_and_listed(workflow):
     assert set(pd.read_csv(workflow.results / "custom/risky_points.csv").gain) == {1}
     listed = json.loads((workflow.results / "audit/manifest.json").read_text())["outputs"]
     assert listed.keys() >= {"custom/risky_points.csv", "custom/risk_by_gain.png"}
+    origin = listed["custom/risk_by_gain.png"]
+    assert origin["script"] == "scripts/risk_by_gain.py"
+    assert origin["inputs"] == ["tables/regimes.parquet"]
+    page = (workflow.results / "audit/report.html").read_text()
+    assert '<img alt="The risk against the gain, by each method." src="data:image/png' in page
     assert delaywell("verify", workflow.results).stdout.endswith(" intact\n")
     assert "Nothing to be done" in workflow.run().output
+    append(workflow.folder / "scripts/risk_by_gain.py", "# edited")
+    os.utime(workflow.folder / "scripts/risk_by_gain.py", (1e9, 1e9))
+    assert workflow.pending().keys() >= {"risk_by_gain", "audit_report", "manifest"}
     done = workflow.configure(SMALL | {"custom": {"risk_limt": 1}}).run(check=False)
     assert "Did you mean 'risk_limit'" in done.output
 

@@ -38,7 +38,7 @@ def kill_when(workflow, pattern):
 @pytest.mark.long
 def test_a_run_killed_again_and_again_ends_as_an_undisturbed_one(tmp_path, undisturbed):
     workflow = Workflow(tmp_path)
-    for moment in ("logs/mc/*.log", "fpe/*.parquet", "figures/.*.png.*", "audit/claims.parquet"):
+    for moment in ("logs/mc/*.log", "fpe/*.parquet", "figures/.*.png.*", "audit/report.html"):
         kill_when(workflow, moment)
         workflow.run("--unlock")
     workflow.run()

@@ -3,6 +3,8 @@
 import pytest
 from running import SMALL, STUDY, Workflow, contents, delaywell, small
 
+import delaywell as dw
+
 
 def test_a_study_gets_its_rows_and_its_plot(workflow):
     rows = workflow.table("tables/regimes")
@@ -12,7 +14,7 @@ def test_a_study_gets_its_rows_and_its_plot(workflow):
     assert (rows.status == "ok").all()
     assert rows.risk[2] == pytest.approx(rows.risk[1], rel=0.06)
     assert set(workflow.table("figures/study-small").method) == {"m0", "m2", "mc"}
-    assert set(workflow.table("audit/claims").verdict) == {"not_run"}
+    assert dw.load(workflow.results).tables.keys() == {"regimes", "accuracy"}  # none of the paper's
 
 
 def test_every_job_has_a_log_and_a_benchmark_file(workflow):
@@ -31,7 +33,9 @@ def test_every_job_has_a_log_and_a_benchmark_file(workflow):
     ],
 )
 def test_each_target_asks_for_its_files(tmp_path, target, files):
-    lines = Workflow(tmp_path).run("--dry-run", target).output.splitlines()
+    lines = (
+        Workflow(tmp_path, SMALL | {"figures": [1]}).run("--dry-run", target).output.splitlines()
+    )
     outputs = " ".join(line for line in lines if line.strip().startswith("output:"))
     assert [name for name in files if f"results/{name}." not in outputs] == []
 

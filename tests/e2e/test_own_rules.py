@@ -59,8 +59,13 @@ def assert_current(workflow, limit=1):
 
 def test_wildcards_and_folders_are_built_and_listed(built):
     listed = json.loads((built.results / "audit/manifest.json").read_text())["outputs"]
-    mine = {name for name, entry in listed.items() if "script" not in entry}
+    mine = {name for name, entry in listed.items() if "rule" in entry}
     assert mine == {*FILES, "custom/folder/other.txt"}
+    assert listed[FILES[0]]["inputs"] == ["tables/regimes.csv"]
+    assert (listed[FILES[1]]["rule"], listed[FILES[1]]["script"]) == (
+        "gathered",
+        "rules/custom.smk",
+    )
     assert_current(built)
 
 

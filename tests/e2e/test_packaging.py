@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from running import ROOT, command
 
-from delaywell.workflow.template import PARTS
+from delaywell.workflow.provenance.archive import SOURCE_PARTS
 
 pytestmark = pytest.mark.long
 PIP = sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"
@@ -22,7 +22,7 @@ def wheel(folder):
 
 def git_url(folder):
     """Of the files as they are now, committed or not."""
-    for part in (*PARTS, "src", "pyproject.toml", "README.md", ".gitignore"):
+    for part in (*SOURCE_PARTS, "src", ".gitignore"):
         (shutil.copytree if (ROOT / part).is_dir() else shutil.copy)(ROOT / part, folder / part)
     identity = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
     for words in (["init"], ["add", "."], [*identity, "commit", "--message", "Test"]):

@@ -229,6 +229,42 @@ def verify(
     raise typer.Exit(0 if verify_folders(folder, other, strict) else 1)
 
 
+@app.command()
+def explain(
+    results: Annotated[Path, typer.Argument(metavar="RESULTS")],
+    figure: Annotated[str, typer.Argument(metavar="FIGURE")],
+    panel: Annotated[str | None, typer.Argument(metavar="[PANEL]")] = None,
+) -> None:
+    """Print what made a figure, and the command that rebuilds it.
+
+    Example: delaywell explain results fig2 b
+    """
+    from delaywell.workflow.provenance.explain import explain
+
+    for heading, lines in explain(results, figure, panel).items():
+        print(heading, *lines, sep="\n  ")
+
+
+@app.command()
+def archive(
+    results: Annotated[Path, typer.Argument(metavar="RESULTS")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.zip")],
+) -> None:
+    """Write a run as one deposit, with all that is needed to rebuild it.
+
+    Example: delaywell archive results run.zip
+    """
+    from delaywell.paper.config import load_config
+    from delaywell.paper.plan import plan_run
+    from delaywell.results.run import read_manifest
+    from delaywell.results.version import MANIFEST
+    from delaywell.workflow.provenance.archive import write_archive
+
+    read_manifest(results)  # first, since it says best what is wrong with a folder
+    plan, _ = plan_run(load_config([results / MANIFEST]))
+    print(f"Wrote {write_archive(results, plan, file):,} files to {file}.")
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII terminal has no ± or σ

@@ -63,8 +63,10 @@ def plan_run(config: PaperConfig) -> tuple[Plan, Paper]:
     own_figures, plan.figures = plan.figures, []
     _plan_figures(plan, config, paper)
     plan.figures += own_figures
-    _plan_tables(plan, paper.panels, paper.threshold_files if 6 in config.figures else [])
-    plan.add(Recipe("claims", (CLAIMS, "audit/claims.csv"), ClaimsSpec(tuple(paper.built))))
+    audited = bool(config.figures)
+    _plan_tables(plan, paper.panels, paper.threshold_files if 6 in config.figures else [], audited)
+    claims = Recipe("claims", (CLAIMS, "audit/claims.csv"), ClaimsSpec(tuple(paper.built)))
+    plan.add(claims, audited)
     plan.add_record()
     return plan, paper
 
@@ -82,14 +84,18 @@ def _plan_thresholds(plan: Plan, config: PaperConfig) -> list[str]:
     return files
 
 
-def _plan_tables(plan: Plan, grids: Sequence[Grid], threshold_files: Sequence[str]) -> None:
+def _plan_tables(
+    plan: Plan, grids: Sequence[Grid], threshold_files: Sequence[str], wanted: bool
+) -> None:
+    if wanted and "accuracy" not in plan.tables:  # the claims read it, even if it is empty
+        plan.add_table(plan.recipes["tables/accuracy.parquet"].spec)
     for kind, builder, of_grids, files in (
         ("budget", "delaywell.paper.budget:budget", grids, ()),
         ("diagnostics", "delaywell.paper.diagnostics:diagnose", grids, ()),
         ("thresholds", "delaywell.paper.thresholds:table", (), threshold_files),
     ):
         caption = panels.TABLE_CAPTIONS[kind]
-        plan.add_table(TableSpec(kind, builder, caption, tuple(of_grids), tuple(files)))
+        plan.add_table(TableSpec(kind, builder, caption, tuple(of_grids), tuple(files)), wanted)
 
 
 def _plan_figures(plan: Plan, config: PaperConfig, paper: Paper) -> None:

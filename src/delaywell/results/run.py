@@ -39,6 +39,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return dict(manifest)
 
 
+def is_ours(entry: Mapping[str, Any]) -> bool:
+    """Whether delaywell made this output of a manifest, and not a rule of the user's own."""
+    return "script" in entry and "rule" not in entry
+
+
 @dataclass(frozen=True, repr=False)
 class Run:
     """A results folder. A `point` is a value of the regime table's column of that name."""
@@ -59,9 +64,7 @@ class Run:
             return paths
         # Files of an earlier config stay on the disk, and a user's rule may write here too.
         listed = read_manifest(self.folder)["outputs"]
-        return [
-            p for p in paths if "script" in listed.get(p.relative_to(self.folder).as_posix(), {})
-        ]
+        return [p for p in paths if is_ours(listed.get(p.relative_to(self.folder).as_posix(), {}))]
 
     def density(self, point: str, method: str = "m2") -> Density:
         """A point's stored density, as `solve` returned it."""

@@ -13,17 +13,16 @@ import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
 from snakemake.io import ancient, local
 from snakemake.logging import logger
-from snakemake.rules import RuleProxy
 
 from delaywell.errors import InputError
-from delaywell.files import digest, file_digest, files_in
+from delaywell.files import digest, file_digest
 from delaywell.results.version import MANIFEST
 from delaywell.workflow.names import receipt_file
 from delaywell.workflow.plan import Plan, Recipe
@@ -150,11 +149,14 @@ class RuleSpec:
     """The directives of one rule: its inputs, log, receipt, threads, resources and parameters.
 
     `pattern` is the rule's first output, relative to the results folder. A job's wildcards fill it
-    in, and the file that results is the key of the job's `Recipe` in the plan.
+    in, and the file that results is the key of the job's `Recipe` in the plan. `own` gives the
+    origins of the user's own files, for a job that reads some.
     """
 
-    def __init__(self, context: WorkflowContext, pattern: str) -> None:
-        self.context, self.pattern = context, pattern
+    def __init__(
+        self, context: WorkflowContext, pattern: str, own: Callable[[], dict[str, Any]] = dict
+    ) -> None:
+        self.context, self.pattern, self.own = context, pattern, own
         stem = pattern.rpartition(".")[0]
         self.receipt = context.results(receipt_file(pattern))
         self.benchmark = context.results(f"benchmarks/{stem}.tsv")
@@ -211,6 +213,7 @@ class RuleSpec:
             "inputs": inputs,
             "expected": {name: recipes[name].digest for name in inputs if name in recipes},
             "outputs": {str(p).removeprefix(folder): str(p) for p in output if p != output.receipt},
+            "own": {name: origin for name, origin in self.own().items() if name in inputs},
             "receipt": str(output.receipt),
             "threads": threads if isinstance(threads, int) else 1,
         }
@@ -234,80 +237,3 @@ class RuleSpec:
             return f"{math.ceil(minutes + work) << (attempt - 1)}m"
 
         return {"mem_mb": memory, "runtime": runtime}
-
-
-class OwnRules:
-    """A user's own rules: what they make, and whether that can be trusted.
-
-    They leave no receipts, so their files are checked against the last manifest. Snakemake's own
-    reasons to rerun a job hold as well.
-    """
-
-    def __init__(self, context: WorkflowContext, project: Path) -> None:
-        self.context, self.project, self.folder = context, project, context.up_to_date.folder
-
-    def files(self) -> list[Any]:
-        """What the rules make, or ask for, without wildcards. It forces them if that is stale."""
-        if self.context.workflow.is_main_process and self._is_stale:
-            self.context.workflow.dag.forcerules.update(self._rules)
-        return self._files
-
-    def results(self) -> dict[str, Any]:
-        """Those of the files that the manifest lists, by name."""
-        return self._named(self.files())
-
-    @cached_property
-    def _rules(self) -> list[Any]:
-        return [
-            rule
-            for rule in self.context.workflow.rules
-            if Path(rule.snakefile).is_relative_to(self.project / "rules")
-            and not rule.output.get("receipt")
-        ]
-
-    @cached_property
-    def _files(self) -> list[Any]:
-        files: list[Any] = []
-        for rule in self._rules:
-            if not rule.has_wildcards():
-                files += RuleProxy(rule).output or [f for f in rule.input if not f.is_callable()]
-        return [file for file in files if not file.is_temp]
-
-    def _named(self, files: list[Any]) -> dict[str, Any]:
-        paths = {Path(f.storage_object.query if f.is_storage else f): f for f in files}
-        names = {self._name(p): f for p, f in paths.items() if self.folder in p.parents}
-        return {name: file for name, file in names.items() if name not in self.context.plan.recipes}
-
-    def _name(self, path: Path) -> str:
-        return path.relative_to(self.folder).as_posix()
-
-    @cached_property
-    def _is_stale(self) -> bool:
-        """Whether a file exists, though the run is no longer as the manifest recorded it."""
-        paths = (self.folder / name for name in self._named(self._files))
-        present = [self._name(file) for path in paths if path.exists() for file in files_in(path)]
-        if not present:
-            return False
-        from delaywell.results.run import read_manifest  # PyArrow would slow every dry run
-        from delaywell.results.storage import plain
-
-        try:
-            manifest = read_manifest(self.folder)
-            settings = manifest["config"].get("custom", {})
-        except (InputError, OSError, KeyError, AttributeError):
-            return True
-        recorded = {name: entry["sha256"] for name, entry in manifest["outputs"].items()}
-        asked = json.loads(json.dumps(plain(self.context.plan.config.custom)))
-        on_disk = self.context.up_to_date.digest
-        for name in present:
-            if name in recorded and on_disk(name) != recorded[name]:
-                path = self.context.results(name)
-                logger.warning(f"Warning: {path} is not as last recorded, so it is made again.")
-        # Snakemake makes a missing file again, but looks no further if its folder is there.
-        kept = [name for name in recorded if on_disk(name) or self._in_own_folder(name)]
-        return settings != asked or any(
-            on_disk(name) != recorded.get(name) for name in {*present, *kept}
-        )
-
-    def _in_own_folder(self, name: str) -> bool:
-        return any(name.startswith(f"{folder}/") for folder in self._named(self._files))

@@ -11,7 +11,7 @@ import platform
 import sys
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic
 
@@ -34,6 +34,7 @@ class Job(Generic[Spec]):
     outputs: Mapping[str, Path]
     expected: Mapping[str, str]  # for each input, the digest of the spec that must have made it
     threads: int = 1
+    own: Mapping[str, Any] = field(default_factory=dict)  # origins of the user's own inputs
 
     def input(self, name: str) -> Path:
         if name not in self.inputs:
@@ -77,7 +78,8 @@ def perform(work: Callable[[Job[Spec]], None], kind: type[Spec], order: Mapping[
     inputs, outputs = ({n: Path(p) for n, p in order[key].items()} for key in ("inputs", "outputs"))
     read = {name: file_digest(path) for name, path in inputs.items()}
     code = code_digest(Path(sys.argv[0]), order["modules"])
-    work(Job(decoded(kind, order["spec"]), inputs, outputs, order["expected"], order["threads"]))
+    spec = decoded(kind, order["spec"])
+    work(Job(spec, inputs, outputs, order["expected"], order["threads"], order["own"]))
     made = {name: file_digest(path) for name, path in outputs.items()}
     origin = order["script"], digest(order["spec"]), code
     receipt = Receipt(*origin, read, made, _loaded_versions(order["libraries"]))

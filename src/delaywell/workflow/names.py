@@ -15,6 +15,14 @@ from delaywell.workflow.specs import encoded
 FEW_POINTS = 8  # up to here a study is plotted as densities, in a page of panels
 MODELS_PER_JOB = 500  # each value of a swept parameter is a new model, whose wells must be found
 REPORT = "audit/report.html"
+# A user's own file is a figure if it has one of these endings, each with its media type.
+PICTURES = {
+    ".png": "image/png",
+    ".jpg": "image/jpeg",
+    ".jpeg": "image/jpeg",
+    ".svg": "image/svg+xml",
+    ".pdf": "application/pdf",
+}
 # Keys that earlier releases lacked. At these values they are left out of a seed, so that it stays.
 UNSET: list[tuple[str, Any]] = [
     ("calculus", "stratonovich"),

@@ -265,7 +265,8 @@ class Plan:
             ("regimes", self.grids, "delaywell.workflow.jobs.tables:regimes"),
             ("accuracy", self.simulated, "delaywell.workflow.jobs.tables:accuracy"),
         ):
-            self.add_table(TableSpec(kind, builder, TABLE_CAPTIONS[kind], tuple(grids)))
+            table = TableSpec(kind, builder, TABLE_CAPTIONS[kind], tuple(grids))
+            self.add_table(table, wanted=kind == "regimes" or bool(grids))
         for name, grid in self.studies.items():
             figure_kind = _figure_kind(grid)
             view, plot = STUDY_FIGURES[figure_kind]
@@ -282,10 +283,11 @@ class Plan:
             self.wanted.append(recipe.outputs[0])
         return recipe.outputs[0]
 
-    def add_table(self, spec: TableSpec) -> None:
+    def add_table(self, spec: TableSpec, wanted: bool = True) -> None:
         outputs = f"tables/{spec.kind}.parquet", f"tables/{spec.kind}.csv"
-        self.add(Recipe("table", outputs, spec, size=sum(map(len, spec.grids))))
-        self.tables.append(spec.kind)
+        self.add(Recipe("table", outputs, spec, size=sum(map(len, spec.grids))), wanted)
+        if wanted:
+            self.tables.append(spec.kind)
 
     def add_figure(self, name: str, spec: FigureSpec, wanted: bool = True) -> None:
         outputs = tuple(f"figures/{name}.{suffix}" for suffix in FIGURE_FORMATS)

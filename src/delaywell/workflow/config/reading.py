@@ -18,6 +18,7 @@ from typing import Any
 import yaml
 
 from delaywell.errors import InputError
+from delaywell.results.version import MANIFEST
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 8
@@ -94,8 +95,18 @@ def _parsed(text: str) -> Any:
     return content
 
 
+def _recorded_config(manifest: Path) -> Any:
+    """A run's manifest stands for the config that made the run."""
+    try:
+        return dict(json.loads(manifest.read_bytes())["config"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError("it is not the manifest of a run. Give a config another name.") from None
+
+
 def read_file(path: Path) -> dict[str, Any]:
     try:
+        if path.name == Path(MANIFEST).name:
+            return dict(normalised(_recorded_config(path)))
         if path.stat().st_size > MAX_BYTES:
             raise InputError("it is over the limit of 1 MB. Write axes as {from, to, count}.")
         content = _parsed(decoded_text(path.read_bytes()).replace("\xa0", " "))

@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from delaywell.results import storage
+from delaywell.results.run import is_ours
 from delaywell.workflow.provenance.verify import Finding, RecordedRun
 
 # Solved numbers are equal within RELATIVE of their size plus OF_COLUMN of their column's largest.
@@ -190,7 +191,7 @@ def compare(first: RecordedRun, second: RecordedRun, sampling: bool = True) -> l
             return Comparison(alone, f"only in {(first if name in outputs[0] else second).folder}")
         if outputs[0][name]["sha256"] == outputs[1][name]["sha256"]:
             return Comparison("identical", same_numbers=True)
-        if "script" not in outputs[0][name]:
+        if not is_ours(outputs[0][name]):
             return Comparison("different", "a rule of your own made it, and its bytes differ")
         stem, _, suffix = name.rpartition(".")
         if (paths := _sample_paths_in(stem)) and len({seeds.get(paths) for seeds in seeded}) > 1:

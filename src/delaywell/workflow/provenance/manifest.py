@@ -46,6 +46,16 @@ def _origin(receipt: Receipt) -> dict[str, Any]:
     }
 
 
+def _own_origin(job: Job[RunSpec], name: str) -> dict[str, Any]:
+    """Of a file that a user's own rule made, perhaps as part of a folder."""
+    for output, origin in job.own.items():
+        if Path(name).is_relative_to(output):
+            paths = {source: Path(path) for source, path in origin["sources"].items()}
+            digests = {source: file_digest(path) for source, path in paths.items() if path.exists()}
+            return dict(origin, sources=digests)
+    return {}
+
+
 def _files(job: Job[RunSpec]) -> dict[str, Path]:
     """By name. A user's own rule may make a whole folder."""
     return {
@@ -62,7 +72,8 @@ def write_manifest(job: Job[RunSpec]) -> None:
     outputs, seeds, sources, receipts = {}, {}, {}, []
     for name, path in files.items():
         outputs[name] = {"sha256": digests[name], "bytes": path.stat().st_size}
-        if name not in job.expected:  # a user's own rule made it
+        if name not in job.expected:
+            outputs[name] |= _own_origin(job, name)
             continue
         receipts.append(_receipt(job, name, digests))
         outputs[name] |= _origin(receipts[-1])

@@ -7,7 +7,7 @@ says what it was made for, and that must agree with the manifest's config and se
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from delaywell.errors import InputError
 from delaywell.files import digest, file_digest, files_in, write_text
 from delaywell.model.points import AXES, STRATONOVICH, Point, derived_seed
-from delaywell.results.run import read_manifest
+from delaywell.results.run import is_ours, read_manifest
 from delaywell.results.storage import plain, read_stamp
 from delaywell.results.version import MANIFEST
 from delaywell.workflow.names import entry_seed, plural
@@ -118,7 +118,9 @@ class RecordedRun:
     def unlisted(self) -> list[Finding]:
         """Files that are not recorded: left by an earlier config, or put there by hand."""
         names = (path.relative_to(self.folder).as_posix() for path in files_in(self.folder))
-        listed = {MANIFEST, *self.manifest["outputs"]}
+        listed = {MANIFEST, *self.outputs}
+        # A user's rule may read a file that another made only for it.
+        listed.update(name for entry in self.outputs.values() for name in entry.get("inputs", ()))
         return [
             Finding(name, "unlisted", f"in {self.folder}, but not a result of this run")
             for name in names
@@ -134,9 +136,10 @@ class RecordedRun:
         """The outputs that the folder should hold. A reference keeps only some."""
         return list(self.manifest.get("kept", self.manifest["outputs"]))
 
-    def check(self) -> list[Finding]:
+    def check(self, only: Collection[str] | None = None) -> list[Finding]:
         """A finding for each file: intact, missing, truncated, altered or misrecorded."""
-        return [self._check(name, self.manifest["outputs"][name]) for name in self.held]
+        names = (name for name in self.held if only is None or name in only)
+        return [self._check(name, self.manifest["outputs"][name]) for name in names]
 
     def _check(self, name: str, recorded: dict[str, Any]) -> Finding:
         path = self.folder / name
@@ -150,7 +153,7 @@ class RecordedRun:
             )
         if file_digest(path) != recorded["sha256"]:
             return Finding(name, "altered", f"its digest in {self.folder} is not the manifest's")
-        ours = name.endswith(".parquet") and "script" in recorded and not self.is_partial
+        ours = name.endswith(".parquet") and is_ours(recorded) and not self.is_partial
         if ours and (reason := contradiction(name, read_stamp(path), self.manifest)):
             return Finding(name, "misrecorded", f"in {self.folder}, {reason}")
         return Finding(name, "intact")

@@ -16,6 +16,7 @@ from delaywell.files import write_text
 from delaywell.model.points import AXES, Grid, is_system
 from delaywell.results.columns import axes_of
 from delaywell.workflow.job import Job
+from delaywell.workflow.names import PICTURES
 from delaywell.workflow.provenance.versions import code_version
 from delaywell.workflow.report.wording import number_text, settings_text
 from delaywell.workflow.specs import RunSpec, decoded
@@ -41,7 +42,7 @@ def _axes(grid: Mapping[str, Any]) -> dict[str, Any]:
 
 def _simulated_points(tables: Mapping[str, Any], made: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Each simulated point of a figure's study, with each solver's distance to it."""
-    if not made["grids"]:
+    if not made["grids"] or "accuracy" not in tables:
         return []
     grid = decoded(Grid, made["grids"][0])
     regimes, accuracy = (t[t.study == grid.study] for t in (tables["regimes"], tables["accuracy"]))
@@ -94,6 +95,14 @@ def _figure(job: Job[RunSpec], name: str, tables: Mapping[str, Any]) -> dict[str
     }
 
 
+def _own_figure(job: Job[RunSpec], name: str) -> dict[str, Any]:
+    """A browser cannot show a PDF as a picture, so that gets a link alone."""
+    kind = PICTURES[Path(name).suffix.lower()]
+    content = base64.b64encode(job.input(name).read_bytes()).decode()
+    image = f"data:{kind};base64,{content}" if kind.startswith("image/") else None
+    return {**job.own[name], "name": name, "image": image}
+
+
 def _paths(regimes: Any) -> str:
     counts = sorted(set(regimes.paths.dropna().astype(int)))
     return " to ".join(f"{count:,}" for count in dict.fromkeys(counts[:1] + counts[-1:]))
@@ -113,6 +122,7 @@ def write_report(job: Job[RunSpec], template: Path = TEMPLATE, **more: Any) -> N
     config = dict(job.spec.config)
     page = environment.get_template(template.name).render(
         figures=[_figure(job, name, tables) for name in job.spec.figures],
+        own_figures=[_own_figure(job, name) for name in sorted(job.own)],
         tables={name: f.parameters["caption"] for name, f in stored.items() if len(f.table)},
         config=config,
         config_text=yaml.safe_dump(
