@@ -23,7 +23,7 @@ studies:
   - name: fin-gains
     model: ship
     # xi'' + 0.4 xi' + xi is white noise, so the waves peak near the ship's own frequency.
-    filter:
+    filter: &sea
       a: [[0, -1], [1, 0.4]]
       b: [[0], [1]]
     parameters:
@@ -31,3 +31,19 @@ studies:
       kd: [0.3, 0.6, 0.9]
     methods: [rare]
     rtol: 0.1
+# The least fin effort for which the ship capsizes in a three-hour storm with a probability under
+# 1e-6, whether the fin is 0.3 or 0.5 late. With a natural frequency of 1 rad/s, that is t = 10,800.
+# The waves are lower than in the map above, where the fin saturates too often to come near that.
+tunings:
+  - name: storm
+    model: ship
+    filter: *sea
+    vary:
+      kp: [-0.5, 1]
+      kd: [0, 2]
+    cost: "fin^2"
+    max_probability: 1e-6
+    within: 10800
+    across:
+      tau: [0.3, 0.5]
+      waves: 0.07

@@ -25,7 +25,7 @@ rule study_figure:
 
 
 rule figure:
-    """The plot of a design, a transient, some trajectories, a system or a first passage."""
+    """The plot of a design, tuning, transient, system, first passage or set of trajectories."""
     input:
         ENTRY.reads(lambda wildcards: ENTRY.recipe(wildcards).spec.files),
     output:
@@ -39,7 +39,7 @@ rule figure:
     benchmark:
         ENTRY.benchmark
     wildcard_constraints:
-        kind="design|evolution|trajectory|system|first_passage",
+        kind="design|tuning|evolution|trajectory|system|first_passage",
     resources:
         **ENTRY.resources(800, 2),
     params:

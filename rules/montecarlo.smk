@@ -6,6 +6,7 @@ RARE = rule_spec("rare/{name}.parquet")
 PASSAGE = rule_spec("first_passages/{name}.parquet")
 SERIES = rule_spec("series/{name}.parquet")
 DESIGN = rule_spec("designs/{name}.parquet")
+TUNING = rule_spec("tunings/{name}.parquet")
 TRAJECTORIES = rule_spec("trajectories/{name}.parquet")
 SYSTEM = rule_spec("systems/{name}.parquet")
 SYSTEM_SHARD = rule_spec("shards/systems/{name}/{paths}.parquet")
@@ -165,6 +166,26 @@ rule design:
         **DESIGN.params,
     shell:
         calling("design")
+
+
+rule tune:
+    """The values of least cost that meet a limit, confirmed by fresh runs."""
+    input:
+        TUNING.reads(),
+    output:
+        results("tunings/{name}.parquet"),
+        receipt=TUNING.receipt,
+    log:
+        **TUNING.log,
+    benchmark:
+        TUNING.benchmark
+    threads: TUNING.threads
+    resources:
+        **TUNING.resources(1500, 15, minutes_each=2e-6),
+    params:
+        **TUNING.params,
+    shell:
+        calling("tune")
 
 
 rule trajectories:

@@ -46,7 +46,7 @@ rule accuracy_table:
 
 
 rule table:
-    """The summaries of all designs, transients, systems or first passages."""
+    """The summaries of all designs, tunings, transients, systems or first passages."""
     input:
         SUMMARY.reads(lambda wildcards: plan.entries[wildcards.name]),
     output:
@@ -58,7 +58,7 @@ rule table:
     benchmark:
         SUMMARY.benchmark
     wildcard_constraints:
-        name="designs|evolutions|systems|first_passages",
+        name="designs|tunings|evolutions|systems|first_passages",
     resources:
         **SUMMARY.resources(500, 5),
     params:

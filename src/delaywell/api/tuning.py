@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from delaywell.control.evaluation import FEW_PATHS
-from delaywell.control.tuning import TuningRequest, find_values, limit_of
+from delaywell.control.tuning import TuningRequest, find_values
 from delaywell.methods import check
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
@@ -72,6 +72,15 @@ def tune(
     """
     problem = Problem.of(model, noise, control)
     limits = {"max_risk": max_risk, "max_rate": max_rate, "max_probability": max_probability}
-    request = TuningRequest.of(problem, vary, cost, limit_of(limits, within, start), across, rtol)
+    request = TuningRequest.of(
+        problem,
+        vary=vary,
+        cost=cost,
+        across=across,
+        rtol=rtol,
+        within=within,
+        start=start,
+        **limits,
+    )
     check(request.method, problem)
     return find_values(request, Sampling(FEW_PATHS, seed, threads, progress)).announced()

@@ -170,6 +170,28 @@ def design(
 
 
 @app.command()
+@o.also(o.equation, o.feedback, o.sampling, o.output)
+def tune(
+    context: typer.Context,
+    vary: o.Vary,
+    cost: o.Cost,
+    max_risk: o.RiskLimit = None,
+    max_rate: o.RateLimit = None,
+    max_probability: o.ProbabilityLimit = None,
+    within: o.Within = None,
+    start: o.Start = None,
+    across: o.Across = None,
+    rtol: o.Rtol = "0.05",
+    **shared: Any,
+) -> None:
+    """Find the values of least cost that meet a limit on tipping. Exits with 1 if it finds none.
+
+    Example: delaywell tune --sigma 0.6 --vary control.gain=0:4 --cost control.gain --max-risk 1e-4
+    """
+    _run(context)
+
+
+@app.command()
 @o.also(o.equation, o.feedback, o.past, o.output)
 def trajectories(
     context: typer.Context,

@@ -12,7 +12,15 @@ from typing import Any
 import numpy as np
 
 import delaywell as dw
-from delaywell.cli.arguments import Arguments, Parse, axis, dynamics, nearest_to_target, vector
+from delaywell.cli.arguments import (
+    Arguments,
+    Parse,
+    axis,
+    dynamics,
+    interval,
+    nearest_to_target,
+    vector,
+)
 from delaywell.results.result import Result
 from delaywell.workflow.config import values
 
@@ -164,6 +172,20 @@ def design(given: Arguments) -> bool:
     parts = {name: getattr(result, name) for name in ("predicted", "full", "simulated")}
     show(given, result, row | {name: part and part.row() for name, part in parts.items()})
     return result.met
+
+
+def tune(given: Arguments) -> bool:
+    problem = _problem(given, systems_too=True)
+    options = _sampling(given, "max_risk", "max_rate", "max_probability", "within", "rtol")
+    options |= {"vary": given.pairs("vary", interval), "across": given.pairs("across", axis())}
+    best = dw.tune(
+        *problem, cost=given["cost"], start=_state(given, "start", problem[0]), **options
+    )
+    row = best.row()
+    if given["as_json"]:
+        row |= {"parameters": best.parameters, "warning": best.warning}
+    show(given, best, row)
+    return best.met
 
 
 def trajectories(given: Arguments) -> bool:

@@ -9,6 +9,7 @@ import typer
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 MODEL, PROBLEM, SAMPLING, OUTPUT = "Model", "Noise and control", "Simulation", "Output"
+TUNING = "Tuning"
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
@@ -92,6 +93,18 @@ Autocorrelation = Annotated[
 ]
 MaxRisk = Annotated[str | None, _option(PROBLEM, "P", "The risk to stay under; else the least.")]
 MaxGain = Annotated[str | None, _option(PROBLEM, "NUMBER", "The highest gain to consider.")]
+Vary = Annotated[
+    list[str], _option(TUNING, "NAME=LO:HI", "A parameter, or such as control.gain. Repeatable.")
+]
+Cost = Annotated[str, _option(TUNING, "FORMULA", "What to minimise. It may hold the state.")]
+RiskLimit = Annotated[str | None, _option(TUNING, "P", "The risk to stay under.")]
+RateLimit = Annotated[str | None, _option(TUNING, "RATE", "Or the escape rate.")]
+ProbabilityLimit = Annotated[str | None, _option(TUNING, "P", "Or the probability of tipping.")]
+Within = Annotated[str | None, _option(TUNING, "TIME", "The time that --max-probability covers.")]
+Across = Annotated[
+    list[str] | None,
+    _option(TUNING, "NAME=VALUES", "The limit must hold at each, as 'tau=0.2, 0.4'. Repeatable."),
+]
 Times = Annotated[str, _option(PROBLEM, "TIMES", "When to take the density, such as '0.5, 1, 2'.")]
 Mean = Annotated[str, _option(PROBLEM, "X", "Mean of the Gaussian start. For a system: 1,0.")]
 Std = Annotated[str | None, _option(PROBLEM, "X", "Its standard deviation; else a point.")]

@@ -73,6 +73,8 @@ class Cost:
                 problem.value(setting)  # which refuses the noise's numbers for a Filter
                 aliases[setting] = alias
         cost = cls(text, problem, aliases)
+        if not names_in(cost._tree):
+            raise InputError("cost is a constant. Give a formula in the names that vary.")
         if cost.holds_time and limit.within is None:
             raise InputError(
                 "cost holds the time, so it has no stationary mean. Leave the time out, or give "
@@ -116,8 +118,6 @@ class Cost:
     def exact(self) -> Any:
         """A function of named values, which may be arrays. It is infinite where undefined."""
         names = list(self._ones)
-        if not names_in(self._tree):
-            raise InputError("cost is a constant. Give a formula in the names that vary.")
         evaluate = evaluator([Formula.of_tree(self._tree, {})], names, {})
 
         def value(values: Mapping[str, Any]) -> Array:

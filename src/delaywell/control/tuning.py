@@ -38,7 +38,7 @@ LIMITS = {"max_risk": "risk", "max_rate": "escape_rate", "max_probability": "pro
 UNCONVERGED = "The search ended before it converged, so other values may do better."
 
 
-def limit_of(given: Mapping[str, Any], within: Any, start: Any) -> Limit:
+def _limit_of(given: Mapping[str, Any], within: Any, start: Any) -> Limit:
     """From the values of all `LIMITS`, of which one must be given."""
     named = [name for name in LIMITS if given[name] is not None]
     if len(named) != 1:
@@ -117,8 +117,10 @@ class TuningRequest:
 
     @classmethod
     def of(
-        cls, problem: Problem, vary: Any, cost: Any, limit: Limit, across: Any, rtol: Any
+        cls, problem: Problem, *, vary: Any, cost: Any, across: Any, rtol: Any, **limits: Any
     ) -> "TuningRequest":
+        """From the arguments of `tune`. `limits` are all of `LIMITS`, with `within` and `start`."""
+        limit = _limit_of(limits, limits["within"], limits["start"])
         if not 0 < checks.finite("rtol", rtol) < 1:
             raise InputError(
                 f"rtol is {rtol}. Give a relative error between 0 and 1, such as 0.05."
@@ -129,6 +131,7 @@ class TuningRequest:
                 "Give max_probability and within.",
                 "depends_on_time",
             )
+        problem.dynamics.check_times(0.0, limit.within or 0.0)
         if limit.start is not None:
             problem.dynamics.point("start", limit.start)
         ranges = _ranges(vary, problem)

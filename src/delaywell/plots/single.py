@@ -5,11 +5,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from delaywell.plots import design, style
+from delaywell.plots import design, style, tuning
 from delaywell.results.design import Design
 from delaywell.results.passage import FirstPassage
 from delaywell.results.rare import RareEvents
 from delaywell.results.result import Result
+from delaywell.results.tuning import Tuning
 
 
 def name_calculus(axes: Any, calculus: str | None) -> None:
@@ -26,6 +27,8 @@ def save_result(result: Result, path: Path) -> None:
             summary = result.table_row() | {"max_risk": result.max_risk}
             title = style.titled({"calculus": result.calculus})
             figure = design.draw(result.to_frame(), {"rows": [summary], "title": title})
+        elif isinstance(result, Tuning):
+            figure = tuning.figure_of(result, style.titled({"calculus": result.calculus}))
         else:
             with_path = isinstance(result, RareEvents | FirstPassage) and len(result.path_times) > 0
             size = (style.PAGE, 3.1) if with_path else (style.COLUMN_AND_HALF, 3.3)

@@ -1,11 +1,12 @@
 """What a tuning tried: its cost against its risk, and its place among the values that vary."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from delaywell.plots import style
 from delaywell.results.tuning import Tuning
@@ -90,3 +91,23 @@ def plot_values(tuning: Tuning, axes: Any, names: Sequence[str]) -> None:
     # The other kinds are named beside the cost, where these have no place.
     if failed := [line for line in axes.lines if line.get_label() == "No answer"]:
         axes.legend(handles=failed, loc="lower right", bbox_to_anchor=(1, 0.98), borderaxespad=0)
+
+
+def figure_of(tuning: Tuning, title: str | None) -> Figure:
+    """Both plots, side by side."""
+    figure, (left, right) = style.panels(2, title, height=2.9)
+    plot_tuning(tuning, left, True)
+    plot_values(tuning, right, [*tuning.ranges][:2])
+    left.set_title(style.lettered(0, "What was tried"))
+    right.set_title(style.lettered(1, "Where"))
+    return figure
+
+
+def draw(frame: Any, notes: Mapping[str, Any]) -> Figure:
+    """From a stored tuning."""
+    if "tuning" in notes:
+        return figure_of(Tuning.from_record(notes["tuning"]), style.titled(notes))
+    figure, (axes,) = style.panels(1, style.titled(notes))
+    style.say(axes, notes["rows"][0]["message"])
+    axes.set_axis_off()
+    return figure

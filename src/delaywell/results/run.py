@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ import numpy as np
 
 from delaywell.errors import InputError
 from delaywell.formulas.parsing import suggest
+from delaywell.model.filter import Filter
+from delaywell.model.forcing import Control, Noise
 from delaywell.model.points import Point, build_dynamics, is_system
 from delaywell.model.problem import Problem
 from delaywell.results import storage
@@ -19,9 +21,12 @@ from delaywell.results.density import Density
 from delaywell.results.histogram import Histogram, Marginals
 from delaywell.results.passage import FirstPassage
 from delaywell.results.rare import RareEvents
+from delaywell.results.tuning import Tuning
 from delaywell.results.version import MANIFEST, check_format
 
 WITH_RESULT = ("ok", "not_stationary", "rtol_not_met")  # statuses
+# The results that may confirm a tuning.
+CONFIRMING = {kind.__name__: kind for kind in (RareEvents, FirstPassage, Histogram, Marginals)}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -121,6 +126,42 @@ class Run:
         )
         problem = Point(**stored.parameters["point"]).problem(build_dynamics(definition))
         return FirstPassage(**_arguments(FirstPassage, row), problem=problem)
+
+    def tuning(self, name: str) -> Tuning:
+        """What `tune` returned, for a `name` of the table `tunings`."""
+        files = {storage.read_stamp(it)["results"]["title"]: it for it in self._files("tunings")}
+        if name not in files:
+            raise InputError(
+                f"{self.folder} has no tuning {name!r}. "
+                "Give a value of the column `name` in the table tunings."
+            )
+        stored = storage.read(files[name], "tuning")
+        notes, entry = stored.results, stored.parameters["entry"]
+        if (row := notes["rows"][0])["status"] != "ok":
+            raise InputError(f"{name} has no result. {row['message']}", row["status"])
+        definition = storage.with_series(
+            stored.parameters["definition"], lambda name: storage.read(self.folder / name, "series")
+        )
+        shaping = notes["filter"]
+        noise = (entry[key] for key in ("sigma", "s_cor", "calculus"))
+        problem = Problem(
+            build_dynamics(definition),
+            Filter.from_definition(shaping) if shaping else Noise(*noise),
+            Control(entry["gain"], entry["delay"], entry["shift"]),
+        )
+        found = Tuning.from_record(notes["tuning"], problem)
+        if found.worst is None:
+            return found
+        kind, row = CONFIRMING[notes["result"]["type"]], dict(notes["result"])
+        for key in (key for key in row if isinstance(row[key], list)):
+            whole = key.endswith("counts")
+            row[key] = (
+                tuple(row[key])
+                if key == "variables"
+                else np.array(row[key], int if whole else float)
+            )
+        tuned = problem.with_values(found.parameters | found.worst.case)
+        return replace(found, result=kind(**_arguments(kind, row), problem=tuned))
 
     def _stored(self, kind: str, point: str, method: str) -> tuple[storage.Stored, dict[str, Any]]:
         if not isinstance(point, str) or point not in [path.stem for path in self._files(kind)]:

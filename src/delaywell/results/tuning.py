@@ -2,11 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, Self
 
 from delaywell.errors import InputError
 from delaywell.results.result import Result, bulk
+
+# The types of the columns of `Tuning.summary`, as they are stored.
+TUNING_COLUMNS = (
+    dict.fromkeys(("name", "model", "status"), "string")
+    | {"met": "bool", "parameter": "string", "value": "double", "on_edge": "bool"}
+    | {"cost": "double", "cost_stderr": "double", "quantity": "string"}
+    | dict.fromkeys(("limit", "estimate", "estimate_stderr", "estimate_bound"), "double")
+    | {"runs": "int64", "message": "string", "warning": "string"}
+)
 
 
 def in_words(values: Mapping[str, float]) -> str:
@@ -91,12 +100,58 @@ class Tuning(Result):
         name = self.quantity
         return {name: trial.value, f"{name}_stderr": trial.stderr, f"{name}_bound": trial.bound}
 
+    @property
+    def runs(self) -> int:
+        """The number of simulations of the limited quantity."""
+        return sum(trial.stage != "screen" for trial in self.trials)
+
+    @property
+    def _worst(self) -> Trial:
+        return self.worst or Trial(self.parameters, {}, "confirm", "failed")
+
+    def summary(self) -> list[dict[str, Any]]:
+        """A row for each name that varies, so that all tunings share their columns."""
+        worst = self._worst
+        shared = {name: getattr(self, name) for name in TUNING_COLUMNS if hasattr(self, name)}
+        shared |= {"status": "ok", "estimate": worst.value}
+        shared |= {"estimate_stderr": worst.stderr, "estimate_bound": worst.bound}
+        return [
+            shared | {"parameter": name, "value": value, "on_edge": name in self.on_edge}
+            for name, value in self.parameters.items()
+        ]
+
+    def record(self) -> dict[str, Any]:
+        """All but `problem` and `result`, for JSON."""
+        names = (f.name for f in fields(self) if f.name not in ("problem", "result"))
+        return {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any], problem: Any = None) -> Self:
+        """The inverse of `record`. The plots need no problem."""
+
+        def number(value: Any) -> Any:
+            return math.nan if value is None else value
+
+        def trial(row: list[Any]) -> Trial:
+            return Trial._make([*row[:5], *map(number, row[5:])])
+
+        restored = {
+            "cost": number(record["cost"]),
+            "cost_stderr": number(record["cost_stderr"]),
+            "parameters": {name: number(value) for name, value in record["parameters"].items()},
+            "ranges": {name: tuple(ends) for name, ends in record["ranges"].items()},
+            "on_edge": tuple(record["on_edge"]),
+            "worst": record["worst"] and trial(record["worst"]),
+            "trials": tuple(map(trial, record["trials"])),
+        }
+        return cls(**{**record, **restored}, problem=problem)
+
     def row(self) -> dict[str, Any]:
-        worst = self.worst or Trial(self.parameters, {}, "confirm", "failed")
-        row = {"met": self.met, "cost": self.cost, "cost_stderr": self.cost_stderr}
+        worst = self._worst
+        row: dict[str, Any] = {"met": self.met, "cost": self.cost, "cost_stderr": self.cost_stderr}
         row |= self._estimates(worst) | {"limit": self.limit}
-        runs = sum(trial.stage != "screen" for trial in self.trials)
-        return _beside(self.parameters | worst.case, row | {"runs": runs, "message": self.message})
+        row |= {"runs": self.runs, "message": self.message}
+        return _beside(self.parameters | worst.case, row)
 
     def columns(self) -> dict[str, Any]:
         """A row for each trial. `chosen` marks the fresh runs at the values that were returned."""

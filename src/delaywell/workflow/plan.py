@@ -3,8 +3,8 @@
 A study is a grid of points. If it is simulated or small, each point gets jobs of its own: one to
 solve it, one for its rare events, and one or several for its plain paths. Studies that share a
 point share those jobs. Any other study is solved in chunks, of which only table rows are kept.
-Each design, transient, set of trajectories and system is one more job, with a figure. A first
-passage has a job for each point of its grid, and a series one that reads its CSV file.
+Each design, tuning, transient, set of trajectories and system is one more job, with a figure. A
+first passage has a job for each point of its grid, and a series one that reads its CSV file.
 
 The plan computes nothing and knows no Snakemake. The files in `rules/` say which file feeds which.
 """
@@ -79,6 +79,7 @@ SUMMARIES = "delaywell.workflow.jobs.tables:summaries"
 # For each kind of entry in the config: its script, and its plot.
 ENTRIES = {
     "design": ("design", "delaywell.plots.design:draw"),
+    "tuning": ("tune", "delaywell.plots.tuning:draw"),
     "evolution": ("evolve", "delaywell.plots.evolution:draw"),
     "trajectory": ("trajectories", "delaywell.plots.trajectories:draw"),
     "system": ("system", "delaywell.plots.system:draw"),
@@ -91,6 +92,8 @@ FIGURE_CAPTIONS = {
     "system risks": "Risk and escape rate by simulation, with two standard errors.",
     "design": "Risk and peak drift against the gain, by M=2 and for the delay equation itself, "
     "and the simulation at the chosen gain, with two standard errors.",
+    "tuning": "The cost against the limited quantity for all values that were tried, in the worst "
+    "case that was run, and where those values lie.",
     "evolution": "The density at each time of a transient.",
     "trajectory": "A few simulated paths.",
     "first_passage": "The probability of having left the safe set, with two standard errors. "
@@ -101,6 +104,7 @@ TABLE_CAPTIONS = {
     "regimes": "Regime, peak and risk for each point and method.",
     "accuracy": "Each method's error against simulation.",
     "designs": "Each designed controller, with its predicted, true and simulated risk.",
+    "tunings": "Each tuned value, with the cost and the fresh run that confirms the limit.",
     "evolutions": "Each transient's moment and mean, and its distance to simulation.",
     "first_passages": "The probability of having tipped, for each point and time.",
     "systems": "Each system's risk, means and covariances.",

@@ -69,7 +69,7 @@ class ChunkSpec:
 
 @dataclass(frozen=True)
 class EntrySpec:
-    """A design, a transient, some trajectories or a system of the config.
+    """A design, a tuning, a transient, some trajectories or a system of the config.
 
     In a shard of a system, the entry's `paths` are numbered from `first` on.
     """

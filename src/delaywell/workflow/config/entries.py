@@ -18,7 +18,7 @@ from delaywell.formulas.series import Series
 from delaywell.methods import METHODS
 from delaywell.model.filter import Filter
 from delaywell.model.forcing import Control, Noise
-from delaywell.model.points import DEFAULT_PATHS, MAX_GRID
+from delaywell.model.points import DEFAULT_PATHS, MAX_GRID, state_of
 from delaywell.model.problem import Problem
 from delaywell.model.scalar import Model
 from delaywell.model.system import System
@@ -282,6 +282,45 @@ class DesignEntry(Uncontrolled):
         if (self.max_risk or 0) >= 1:
             raise ValueError(f"max_risk is {self.max_risk:g}. Give a probability below 1.")
         return self
+
+
+class TuningEntry(NamedEntry):
+    """Values to tune for a limit on tipping, as by `dw.tune`. Give one of the three limits."""
+
+    model: f.Name = about(MODEL_OR_SYSTEM)
+    sigma: f.Positive | None = about("Noise intensity σ, if there is no `filter`.", None)
+    s_cor: f.NonNegative = about(S_COR, 0)
+    calculus: f.Calculus = about(CALCULUS, "stratonovich")
+    filter: FilterEntry | None = about(FILTER, None)
+    gain: f.Number = about(GAIN, 0)
+    delay: f.NonNegative = about(DELAY, 0)
+    shift: f.ShiftOrState = about(SHIFT + " For a system, `target` or a list.", "target")
+    vary: dict[str, f.Numbers] = about("`[lo, hi]` for up to four names, such as `control.gain`.")
+    cost: f.Text = about("A formula in those names, the definitions and the state.")
+    max_risk: f.Positive | None = about("The risk to stay under.", None)
+    max_rate: f.Positive | None = about("The escape rate to stay under.", None)
+    max_probability: f.Positive | None = about("The probability of tipping to stay under.", None)
+    within: f.Positive | None = about("The time that `max_probability` covers.", None)
+    start: f.Numbers | None = about("The state at its start; else the target.", None)
+    across: dict[str, f.SignedAxis] = about("Values, by name, at which the limit must hold.", {})
+    rtol: f.Share = about("The largest relative error of a confirming run.", 0.05)
+
+    @property
+    def paths(self) -> int:
+        """About as many plain paths as would cost the same, for the job's time limit."""
+        runs = 10 * (1 + len(self.vary)) * math.prod(map(len, self.across.values()))
+        return int(runs * 2000 / self.rtol**2)
+
+    def problem(self, dynamics: Model | System) -> Problem:
+        noise = noise_of(self.sigma, self.s_cor, self.calculus, self.filter)
+        return Problem.of(dynamics, noise, Control(self.gain, self.delay, self.shift))
+
+    def request(self, dynamics: Model | System) -> dict[str, Any]:
+        """The keyword arguments of `tune`. Names are sorted, since a digest ignores their order."""
+        plain = "cost", "max_risk", "max_rate", "max_probability", "within", "rtol"
+        named = {key: dict(sorted(getattr(self, key).items())) for key in ("vary", "across")}
+        start = state_of(self.start, dynamics)
+        return {key: getattr(self, key) for key in plain} | named | {"start": start}
 
 
 class OnePoint(Uncontrolled):

@@ -57,6 +57,9 @@ Paths = Annotated[int, PlainValidator(values.whole(LANES, values.MAX_PATHS)), ON
 FewPaths = Annotated[int, PlainValidator(values.whole(1, MAX_DRAWN)), ONE]
 PathsOrNone = Annotated[int, PlainValidator(values.paths_or_none), ONE]
 Shift = Annotated[float | str, PlainValidator(values.shift), ONE]
+ShiftOrState = Annotated[
+    float | str | tuple[float, ...], PlainValidator(values.shift_or_state), many(NUMBER)
+]
 Text = Annotated[str, PlainValidator(values.text), ONE]
 Name = Annotated[str, PlainValidator(values.name), ONE]
 DomainEnd = Annotated[float | None, PlainValidator(values.domain_end), WithJsonSchema(END)]

@@ -23,12 +23,14 @@ from delaywell.workflow.config.entries import (
     SystemEntry,
     SystemModelEntry,
     TrajectoryEntry,
+    TuningEntry,
 )
 from delaywell.workflow.config.fields import Section, about
 
 LISTS = (
     "studies",
     "designs",
+    "tunings",
     "evolutions",
     "trajectories",
     "first_passages",
@@ -74,6 +76,7 @@ class Config(Section):
     models: dict[f.Name, AnyModel] = about("Models and systems, by name.", {})
     studies: Items[Study] = about("Grids of points to solve and simulate.", [])
     designs: Items[DesignEntry] = about("Controllers to design.", [])
+    tunings: Items[TuningEntry] = about("Values to tune for a limit on tipping.", [])
     evolutions: Items[EvolutionEntry] = about("Transients to compute.", [])
     trajectories: Items[TrajectoryEntry] = about("A few paths to draw.", [])
     first_passages: Items[PassageEntry] = about("Probabilities of tipping by given times.", [])

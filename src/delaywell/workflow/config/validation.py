@@ -33,6 +33,7 @@ from delaywell.workflow.config.entries import (
     Study,
     SystemEntry,
     SystemModelEntry,
+    TuningEntry,
     noise_of,
 )
 from delaywell.workflow.config.schema import LISTS, TAGS, Config
@@ -135,6 +136,8 @@ def _cross_checked(config: Config, key: str, entry: Any, taken: set[str]) -> Any
         return _checked_study(entry, model)
     if key == "first_passages":
         return _checked_passage(entry, model)
+    if key == "tunings":
+        return _checked_tuning(entry, model)
     if isinstance(model, System):
         raise InputError(f"{entry.model!r} is a system, and {key} take one variable. Use a study.")
     if key == "evolutions":
@@ -168,7 +171,7 @@ def _plainest(study: GridEntry, model: Model | System) -> Problem:
 
 def _check_states(entry: Any, model: Model | System) -> None:
     for key in ("start", "history"):
-        if (state := getattr(entry, key)) and len(state) != model.size:
+        if (state := getattr(entry, key, None)) and len(state) != model.size:
             raise InputError(f"{key} needs a number for each of {', '.join(model.variables)}.")
 
 
@@ -181,6 +184,15 @@ def _checked_passage(entry: PassageEntry, model: Model | System) -> PassageEntry
     _check_states(entry, model)
     checked_start(problem, entry.times, state_of(entry.start, model), entry.start_time)
     return entry.model_copy(update={"shift": checked_shifts(entry.shift, model)})
+
+
+def _checked_tuning(entry: TuningEntry, model: Model | System) -> TuningEntry:
+    from delaywell.control.tuning import TuningRequest  # which only such a config needs
+
+    _check_states(entry, model)
+    request = TuningRequest.of(entry.problem(model), **entry.request(model))
+    check(request.method, request.problem)
+    return entry
 
 
 def _checked_study(study: Study, model: Model | System) -> Study:

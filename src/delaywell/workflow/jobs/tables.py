@@ -11,6 +11,7 @@ from delaywell.lazy import resolve
 from delaywell.results.columns import REGIME_COLUMNS, doubles
 from delaywell.results.design import DESIGN_COLUMNS
 from delaywell.results.storage import table_of, table_of_rows
+from delaywell.results.tuning import TUNING_COLUMNS
 from delaywell.workflow.job import Job
 from delaywell.workflow.names import solvers_of
 from delaywell.workflow.point_results import grid_rows, simulated_points
@@ -24,6 +25,7 @@ ACCURACY_COLUMNS = (
 )
 SUMMARY_COLUMNS = {
     "designs": DESIGN_COLUMNS,
+    "tunings": TUNING_COLUMNS,
     "evolutions": {"name": "string", "method": "string"}
     | doubles("time moment l1 l1_stderr")
     | {"warning": "string", "calculus": "string"}
@@ -58,6 +60,6 @@ def accuracy(job: Job[TableSpec]) -> Any:
 
 
 def summaries(job: Job[TableSpec]) -> Any:
-    """Of the designs, the transients or the systems."""
+    """Of the designs, the tunings, the transients or the systems."""
     rows = [row for name in job.spec.files for row in job.read(name).results["rows"]]
     return table_of_rows(rows, SUMMARY_COLUMNS[job.spec.kind])

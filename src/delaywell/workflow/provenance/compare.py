@@ -158,10 +158,14 @@ def _compare_pictures(first: Path, second: Path) -> tuple[str, str]:
     return verdict, f"{share:.3%} of the pixels differ; {PIXEL_SHARE:.2%} may"
 
 
-def _sample_paths_in(stem: str) -> str | None:
-    """The file of trajectories that this output is, or shows."""
-    match = re.fullmatch("(?:trajectories/|figures/trajectory-)(.+)", stem)
-    return f"trajectories/{match[1]}.parquet" if match else None
+def _bound_to_seeds(stem: str) -> tuple[str, str] | None:
+    """For an output that another seed changes beyond any stated error: what it is, and the start
+    of the names of the files whose seeds it rests on."""
+    if match := re.fullmatch("(?:trajectories/|figures/trajectory-)(.+)", stem):
+        return "sample paths", f"trajectories/{match[1]}.parquet"
+    if match := re.fullmatch("(?:tunings/|figures/tuning-)(.+)", stem):
+        return "searches", f"tunings/{match[1]}.parquet"
+    return ("searches", "tunings/") if stem == "tables/tunings" else None
 
 
 def compare(first: RecordedRun, second: RecordedRun, sampling: bool = True) -> list[Finding]:
@@ -194,8 +198,10 @@ def compare(first: RecordedRun, second: RecordedRun, sampling: bool = True) -> l
         if not is_ours(outputs[0][name]):
             return Comparison("different", "a rule of your own made it, and its bytes differ")
         stem, _, suffix = name.rpartition(".")
-        if (paths := _sample_paths_in(stem)) and len({seeds.get(paths) for seeds in seeded}) > 1:
-            return Comparison(alone, "sample paths of two seeds cannot be compared")
+        if bound := _bound_to_seeds(stem):
+            ours, theirs = ({v for k, v in it.items() if k.startswith(bound[1])} for it in seeded)
+            if ours != theirs:
+                return Comparison(alone, f"{bound[0]} of two seeds cannot be compared")
         if suffix == "parquet":
             if name in held:
                 return tables(name)
