@@ -49,7 +49,7 @@ def worst(gains: Sequence[float], delays: Sequence[float]) -> tuple[float, float
 
 
 def grid_runs(delays: Sequence[float], cost: float) -> int | str:
-    """Of the coarsest even grid that holds a feasible point of this cost. Unstable ones are free."""
+    """The stable points of the coarsest even grid that holds a feasible one of this cost."""
     if math.isnan(LEAST_COSTS[tuple(delays)]):
         return "none"
     for side in count(2):

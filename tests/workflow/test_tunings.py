@@ -70,7 +70,10 @@ def test_a_tuning_is_stored_drawn_and_loaded(tmp_path):
     best = run.tuning("Least k")
     assert best.parameters == {"k": best.result.problem.value("k")} == {"k": good.value}
     assert best.result.risk == best.worst.value == good.estimate
-    assert best.to_frame().cost.tolist() == workflow.table("figures/tuning-least-k").cost.tolist()
+    assert (
+        best.to_frame().cost.tolist()
+        == workflow.table("figures/tuning-Least_k-bf39e2").cost.tolist()
+    )
     with pytest.raises(dw.InputError, match="not safe"):
         run.tuning("unsafe")
 

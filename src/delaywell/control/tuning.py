@@ -33,6 +33,7 @@ DIGITS = 5  # of a range's width, to which values are rounded
 # The relative errors of a mean cost, in the search and as reported: well under its tolerance.
 COST_ERROR, REPORTED_COST_ERROR = 0.005, 0.0025
 PATHS = 10 * FEW_PATHS  # of a direct simulation that confirms, where splitting fails
+USUAL_RUNS = 4  # for each case, and each name and one more. It only scales the progress bar
 NO_WELL = "no_well", "well_vanished", "unstable_feedback"
 LIMITS = {"max_risk": "risk", "max_rate": "escape_rate", "max_probability": "probability"}
 UNCONVERGED = "The search ended before it converged, so other values may do better."
@@ -341,8 +342,9 @@ def _unanswered(simulations: Simulations) -> str:
 
 def find_values(request: TuningRequest, sampling: Sampling) -> Tuning:
     """Run the search, and gather what it found. The paths of `sampling` are ignored."""
-    task = f"Tuning {', '.join(request.ranges)}"
-    with progress_bar(sampling.progress, task, None, "runs") as advance:
+    usual = USUAL_RUNS * (1 + len(request.ranges)) * len(request.cases)
+    task = f"Tuning {', '.join(request.ranges)}, in about {usual} runs"
+    with progress_bar(sampling.progress, task, usual, "runs") as advance:
         simulations = Simulations(request, replace(sampling, progress=False), advance)
         runs, converged = least_cost(simulations, request.rtol, request.guess)
     limit, trials = request.limit, simulations.trials

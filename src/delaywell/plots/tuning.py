@@ -95,11 +95,19 @@ def plot_values(tuning: Tuning, axes: Any, names: Sequence[str]) -> None:
 
 def figure_of(tuning: Tuning, title: str | None) -> Figure:
     """Both plots, side by side."""
-    figure, (left, right) = style.panels(2, title, height=2.9)
+    figure, (left, right) = style.panels(2, title, height=3.1)
     plot_tuning(tuning, left, True)
     plot_values(tuning, right, [*tuning.ranges][:2])
     left.set_title(style.lettered(0, "What was tried"))
     right.set_title(style.lettered(1, "Where"))
+    # One legend below both, where it covers no point.
+    lines = {line.get_label(): line for line in (*left.lines, *right.lines)}
+    for legend in filter(None, (left.get_legend(), right.get_legend())):
+        legend.remove()
+    handles = [lines[name] for name in (*LOOKS, "Limit") if name in lines]
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=len(handles), handletextpad=0.3
+    )
     return figure
 
 
