@@ -1,14 +1,18 @@
-"""The shipped profile on a real one-node cluster."""
+"""The shipped profile on a real two-node cluster."""
 
 import os
 import subprocess
 import time
 
 import pytest
-from running import ROOT, Workflow, command, contents, small
+from running import ROOT, STUDY, Workflow, command, contents, small
 
 pytestmark = pytest.mark.slurm
-CONFIG = small(gain=[1, 2, 3], paths=200_000) | {"monte_carlo": {"paths_per_job": 150_000}}
+RARE = STUDY | {"name": "rare", "sigma": 0.6, "gain": 1, "methods": ["rare"], "rtol": 0.2}
+SYSTEM = {"name": "pair", "variables": ["x", "y"], "drift": ["y - x", "-y"], "target": [0, 0]}
+CONFIG = small(gain=[1, 2], paths=200_000) | {"monte_carlo": {"paths_per_job": 150_000}}
+CONFIG["studies"].append(RARE)
+CONFIG["systems"] = [SYSTEM | {"safe": "x < 1", "sigma": 1, "paths": 2000}]
 PATIENCE = 400  # seconds
 
 
@@ -31,18 +35,26 @@ def queue(cluster, states):
     return dict(line.split(maxsplit=1) for line in listed.stdout.splitlines())
 
 
-def cancel_a_running_shard(cluster, run):
+def wait_for(run, find):
     deadline = time.monotonic() + PATIENCE
-    while run.poll() is None and time.monotonic() < deadline:
-        for number, comment in queue(cluster, "running").items():
-            if "rule_shard" in comment:
-                command(cluster / "scancel", number)
-                return number
+    while not (found := find()):
+        assert run.poll() is None, "Snakemake ended first"
+        assert time.monotonic() < deadline
         time.sleep(0.1)
-    return None
+    return found
 
 
-def test_a_cancelled_job_is_retried_and_the_results_are_a_local_runs(cluster, tmp_path):
+def running_job(cluster, run, rule, but=None):
+    """The newest, which is the least likely to end before it is disturbed."""
+
+    def find():
+        jobs = queue(cluster, "running")
+        return max((n for n in jobs if rule in jobs[n] and n != but), key=int, default=None)
+
+    return wait_for(run, find)
+
+
+def test_a_cancelled_job_and_a_lost_node_leave_the_results_of_a_local_run(cluster, tmp_path):
     remote, local = (Workflow(tmp_path / name, CONFIG) for name in ("remote", "local"))
     local.run()
     words = remote.words()[:3]
@@ -55,7 +67,18 @@ def test_a_cancelled_job_is_retried_and_the_results_are_a_local_runs(cluster, tm
             stderr=log,
         )
         try:
-            cancelled = cancel_a_running_shard(cluster, run)
+            cancelled = running_job(cluster, run, "rule_shard")
+            command(cluster / "scancel", cancelled)
+            # Only once both nodes have compiled, so that the results mix their kernels.
+            wait_for(
+                run, lambda: len({p.parent for p in cluster.parent.glob("kernels-*/*.o")}) == 2
+            )
+            lost = running_job(cluster, run, "rule_", but=cancelled)
+            node = command(
+                cluster / "squeue", "-h", "--states=all", "-j", lost, "--format=%N"
+            ).stdout
+            down = f"nodename={node.strip()}", "state=down", "reason=lost"
+            command(cluster / "scontrol", "update", *down)
             run.wait(PATIENCE)
         finally:
             run.kill()
@@ -67,7 +90,9 @@ def test_a_cancelled_job_is_retried_and_the_results_are_a_local_runs(cluster, tm
         command(cluster / "squeue", "-h", "--states=all", "-j", job, "--format=%m %l").stdout
         for job in (cancelled, retry)
     )
-    assert (first, second) == ("600M 6:00\n", "1200M 12:00\n")
-    assert sum("rule_shard" in comment for comment in completed.values()) == 6
-    assert len(completed) <= 6 + 4  # the eight short jobs share allocations
+    factor = 4 if queue(cluster, "node_fail").get(lost) == comment else 2  # it may be hit twice
+    assert (first, second) == ("600M 6:00\n", f"{600 * factor}M {6 * factor}:00\n")
+    assert lost in queue(cluster, "node_fail")
+    assert sum("rule_shard" in comment for comment in completed.values()) == 4
+    assert len(completed) <= 4 + 2 + 4  # after the simulations, eight short jobs share allocations
     assert contents(remote.results) == contents(local.results)
