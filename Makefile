@@ -4,8 +4,10 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
 LOWEST := .venv/lowest
+CONDA := .venv/conda
+CONDA_TESTS ?= tests/api tests/native tests/e2e/test_outputs.py
 
-.PHONY: paper test lint test-long test-slurm test-lowest reference schema benchmarks lock has-which
+.PHONY: paper test lint test-long test-slurm test-lowest test-conda reference schema benchmarks lock has-which
 
 paper: has-which $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -46,6 +48,12 @@ test-lowest: has-which
 	$(LOWEST)/bin/python tests/support/lowest.py pins > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --no-compile -r $(LOWEST)/pins.txt .
 	$(LOWEST)/bin/python tests/support/lowest.py run
+
+# envs/conda.yaml as written, with the newest Python that is supported. Needs micromamba.
+test-conda: has-which
+	micromamba create --yes --quiet --prefix $(abspath $(CONDA)) --file envs/conda.yaml python=3.14
+	$(CONDA)/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(CONDA)/bin/python -m pytest $(CONDA_TESTS)
 
 # Only when results are meant to change.
 reference: paper

@@ -4,6 +4,7 @@
 # log, receipt, resources and parameters, and its `reads` marks the inputs so that the job runs
 # exactly when it is out of date. src/delaywell/workflow/context.py says how.
 
+import re
 import sys
 from functools import partial
 from pathlib import Path
@@ -72,9 +73,15 @@ def shown(path, category, name):
     return report(results(path), caption=caption, category=category, labels={"name": name})
 
 
+def sharded_in(folder):
+    """A pattern for the names that have so many paths that they are merged from shards."""
+    names = (Path(file).stem for file in plan.shards if file.startswith(f"{folder}/"))
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
 def calling(name):
     """Run a script through the shell, which starts far faster than `script:`."""
     return (
         "printf %s {params.order:q} > {log.order:q}\n"
-        "{params.python:q} -P {params.scripts:q}/" + name + ".py {log.order:q} 2> {log.text:q}"
-    )
+        "{params.python:q} -P {params.scripts:q}/NAME.py {log.order:q} 2> {log.text:q}"
+    ).replace("NAME", name)

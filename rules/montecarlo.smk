@@ -1,5 +1,3 @@
-import re
-
 SIMULATE = rule_spec("mc/{name}.parquet")
 SHARD = rule_spec("shards/{name}/{paths}.parquet")
 RARE = rule_spec("rare/{name}.parquet")
@@ -10,12 +8,6 @@ TUNING = rule_spec("tunings/{name}.parquet")
 TRAJECTORIES = rule_spec("trajectories/{name}.parquet")
 SYSTEM = rule_spec("systems/{name}.parquet")
 SYSTEM_SHARD = rule_spec("shards/systems/{name}/{paths}.parquet")
-
-
-def sharded_in(folder):
-    """A pattern for the names that have so many paths that they are merged from shards."""
-    names = (Path(file).stem for file in plan.shards if file.startswith(f"{folder}/"))
-    return "|".join(map(re.escape, names)) or "(?!)"
 
 
 ruleorder: merge > simulate

@@ -1,10 +1,14 @@
 """Snakemake's own ways of running a workflow, and of configuring it."""
 
 import json
+import re
 import shutil
 
 import pytest
-from running import BIN, SMALL, Workflow, command, contents, small
+from running import BIN, ROOT, SMALL, Workflow, command, contents, small
+
+from delaywell.files import PACKAGE
+from delaywell.workflow import internals
 
 NOTHING = "Nothing to be done"
 
@@ -67,3 +71,27 @@ def test_null_on_the_command_line_drops_a_key(tmp_path):
     assert "results/figures/fig1" in output
     assert "study-regimes" not in output
     assert "null/" not in output
+
+
+def test_the_linter_asks_only_for_environments():
+    output = command(BIN / "snakemake", "--lint", cwd=ROOT, check=False).output
+    assert set(re.findall(r"^ +\* (.+):$", output, re.M)) == {
+        "Specify a conda environment or container for each rule."  # docs/cluster.md says why not
+    }
+
+
+def test_every_attribute_of_the_workflow_that_is_used_is_looked_for():
+    files = [*ROOT.glob("rules/*.smk"), *(PACKAGE / "workflow").glob("*.py")]
+    source = "".join(path.read_text() for path in files)
+    used = set(re.findall(r"(?<!delaywell\.)\bworkflow\.([a-z_]+)", source))
+    assert used == {name.partition(".")[0] for name in internals.OF_WORKFLOW}
+
+
+def test_a_snakemake_that_lacks_a_part_gets_one_line(tmp_path):
+    workflow, snakefile = Workflow(tmp_path), tmp_path / "Snakefile"
+    removal = "import snakemake.rules\ndel snakemake.rules.RuleProxy\n"
+    snakefile.write_text(removal + snakefile.read_text())
+    last = workflow.run("--dry-run", check=False).stderr.splitlines()[-1]
+    assert re.match(
+        r"Error: Snakemake .* lacks snakemake.rules:RuleProxy.*install snakemake==", last
+    )

@@ -1,4 +1,4 @@
-"""Folders that `delaywell init` of releases 1.0 and 1.1 wrote, on this release.
+"""Folders that `delaywell init` writes, and those that releases 1.0 and 1.1 wrote.
 
 The two archives must never be regenerated. That of 1.1 also has the rule and the figure of its
 docs/extending.md, and the results that 1.1 made from mine.yaml, without their logs.
@@ -12,6 +12,9 @@ import pytest
 from running import BIN, ROOT, command, delaywell
 
 import delaywell as dw
+from delaywell.paper.config import load_config
+from delaywell.paper.plan import plan_run
+from delaywell.workflow.names import REPORT
 from delaywell.workflow.template import project_files, write_workflow
 from delaywell.workflow.upgrade import upgrade_folder
 
@@ -121,3 +124,14 @@ def test_an_upgraded_folder_of_1_1_runs_its_own_rules(tmp_path):
     listed = json.loads((folder / "results/audit/manifest.json").read_text())["outputs"]
     assert "custom/risk_by_gain.png" in listed
     assert " intact" in delaywell("verify", folder / "results").stdout
+
+
+def test_an_empty_project_plans_nothing_of_the_paper(tmp_path):
+    delaywell("init", "--empty", tmp_path)
+    assert not (tmp_path / "configs").exists()
+    config = tmp_path / "config.yaml"
+    assert plan_run(load_config([config]))[0].wanted == ["tables/regimes.parquet", REPORT]
+    start, _, example = config.read_text().partition("# For example:")
+    config.write_text(start + example.replace("\n# ", "\n"))
+    plan = plan_run(load_config([config]))[0]
+    assert (plan.figures, plan.tables) == (["study-first"], ["regimes", "accuracy"])

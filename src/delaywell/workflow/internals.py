@@ -1,7 +1,7 @@
 """The parts of Snakemake that the workflow uses, though Snakemake does not promise to keep them.
 
 They are looked for before any rule is read, so that a Snakemake without one gets a message that
-says so. A test checks this list against the source.
+says so. A test checks that the source uses no other attribute of the workflow.
 """
 
 from importlib import import_module
@@ -29,15 +29,26 @@ OF_WORKFLOW = (
     "rules",
 )
 OF_MODULES = (
+    "snakemake.dag:DAG.forcerules",
     "snakemake.dag:DAG.jobs",
     "snakemake.io:_IOFile.is_callable",
     "snakemake.io:_IOFile.is_storage",
     "snakemake.io:_IOFile.is_temp",
     "snakemake.io:_IOFile.storage_object",
+    "snakemake.rules:Rule.docstring",
     "snakemake.rules:Rule.has_wildcards",
+    "snakemake.rules:Rule.notebook",
+    "snakemake.rules:Rule.script",
+    "snakemake.rules:Rule.snakefile",
     "snakemake.rules:RuleProxy.output",
     "snakemake.settings.types:DAGSettings.forcerun",
 )
+
+
+def _has(owner: Any, name: str) -> bool:
+    """Unlike `hasattr`, it evaluates no property, and sees what a class's constructor will set."""
+    constructor = getattr(owner.__init__, "__code__", None) if isinstance(owner, type) else None
+    return name in dir(owner) or name in getattr(constructor, "co_names", ())
 
 
 def _missing(workflow: Any) -> list[str]:
@@ -47,8 +58,7 @@ def _missing(workflow: Any) -> list[str]:
         try:
             owner = import_module(module) if module else workflow
             parent, _, last = path.rpartition(".")
-            # Not `hasattr`, which would evaluate a property that has no value yet.
-            found = last in dir(attrgetter(parent)(owner) if parent else owner)
+            found = _has(attrgetter(parent)(owner) if parent else owner, last)
         except (ImportError, AttributeError):
             found = False
         missing += [] if found else [name if module else f"workflow.{name}"]
