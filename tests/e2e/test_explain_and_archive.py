@@ -107,6 +107,7 @@ def test_a_deposit_is_rebuilt_elsewhere_from_its_own_source(workflow, tmp_path):
 
     said = delaywell("explain", "results", "logo", **options).stdout
     assert "data/logo.svg" in said
+    assert "gain = [1.0, 2.0]" in said
     program, *words = shlex.split(said.splitlines()[-1])
     command(BIN / program, *words, "all", **options)
     delaywell("verify", "--strict", "rebuilt", "results", **options)

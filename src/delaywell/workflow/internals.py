@@ -47,7 +47,7 @@ OF_MODULES = (
 
 def _has(owner: Any, name: str) -> bool:
     """Unlike `hasattr`, it evaluates no property, and sees what a class's constructor will set."""
-    constructor = getattr(owner.__init__, "__code__", None) if isinstance(owner, type) else None
+    constructor = getattr(vars(owner).get("__init__"), "__code__", None)
     return name in dir(owner) or name in getattr(constructor, "co_names", ())
 
 

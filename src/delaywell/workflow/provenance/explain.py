@@ -64,6 +64,19 @@ def _stated(made: Mapping[str, Any]) -> list[tuple[Any, Any]]:
     return stated or [(made.get("definition"), settings or {})]
 
 
+def _stated_behind(run: RecordedRun, name: str) -> list[tuple[Any, Any]]:
+    """What a file's own numbers state. If they name no model, what each of its inputs does too."""
+    origin, numbers = run.manifest["outputs"].get(name, {}), f"{name.rpartition('.')[0]}.parquet"
+    stated = []
+    if is_ours(origin) and numbers in run.held:
+        stated = _stated(storage.read_stamp(run.folder / numbers)["parameters"])
+    if not any(definition for definition, _ in stated):
+        stated += [
+            pair for source in origin.get("inputs", []) for pair in _stated_behind(run, source)
+        ]
+    return stated
+
+
 def _panel_rows(table: Any, panel: str) -> list[dict[str, Any]]:
     """A row for each point of the panel, with the methods that are drawn for it."""
     letters = list(string.ascii_lowercase[: max(table["panel"].to_pylist()) + 1])
@@ -91,13 +104,7 @@ def explain(folder: Path, figure: str, panel: str | None = None) -> dict[str, li
         if verdict != "intact":
             raise InputError(f"{name} is {verdict}: {detail}. Run the workflow again first.")
 
-    # The nearest file that names a model: the figure's own numbers, or else a table behind them.
-    readable = (n for n in data if n in run.held and n.endswith("parquet") and is_ours(outputs[n]))
-    stated: list[tuple[Any, Any]] = []
-    for name in readable:
-        stated += _stated(storage.read_stamp(folder / name)["parameters"])
-        if stated[-1][0]:
-            break
+    stated = _stated_behind(run, picture)
     settings, about = [given for _, given in stated if given], [picture]
     stored = storage.read(folder / numbers) if own else None
     about.append((stored.parameters if stored else origin).get("caption", ""))
@@ -118,7 +125,7 @@ def explain(folder: Path, figure: str, panel: str | None = None) -> dict[str, li
     sections = {
         "Figure": about,
         "Equation": [EQUATION, NOISE, *models] if models else [unknown],
-        "Parameters": list(map(_text, settings)),
+        "Parameters": list(dict.fromkeys(map(_text, settings))),
         "Seeds": [f"{seeds[name]} for {name}" for name in data if name in seeds],
         "Data": [*data, *(name for name in origin.get("sources", {}) if name != origin["script"])],
         "Code": [
