@@ -105,3 +105,11 @@ def test_an_error_out_of_reach_ends_early_and_says_so():
     assert not events.rtol_met
     assert "cannot reach rtol=1e-09" in events.warning
     assert events.path_steps < 1e9
+
+
+@pytest.mark.long
+def test_a_long_history_does_not_fill_the_stack_of_walkers():
+    """A walker that finds it full keeps its weight, and so adds greatly to the error."""
+    case = linear_case(2)
+    events = dw.simulate_rare(*case.posed(), rtol=0.05, max_steps=1e9, threads=1)
+    assert agrees(events, "risk", case.risk, 0.05)

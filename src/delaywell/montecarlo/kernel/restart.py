@@ -10,8 +10,10 @@ A *check* follows every few steps. It adds all lanes to the sums at once, and fi
 something has happened. Only they are then *reviewed*, one by one. In the functions that do so,
 `marks` and `scratch` point at the walker's own lane.
 
-Copies wait on a stack, and take any lane that falls free, along with its generator. The equation
-does not hold the time, so walkers need no common clock, and one block serves a whole family.
+At a split the lane goes on as a copy, and the original waits on a stack for any lane that falls
+free. A copy lives more briefly than its original, so the stack holds only about one walker for each
+lane and level. The equation does not hold the time, so walkers need no common clock, and one block
+serves a whole family.
 """
 
 from typing import NamedTuple
@@ -51,7 +53,7 @@ class Stack(NamedTuple):
 
 @kernel
 def split(stack: Stack, lane: int, level: int) -> None:
-    """Raise a walker to `level`, and save it for its copies, with the oldest history first.
+    """Raise a walker to `level`, save it with the oldest history first, and go on as a copy.
 
     With no room on the stack the walker keeps its weight, which biases nothing.
     """
@@ -67,6 +69,7 @@ def split(stack: Stack, lane: int, level: int) -> None:
     marks[my.LEVEL * ROW] = level
     for row in range(rows):
         saved[row] = marks[row * ROW]
+    marks[my.BIRTH * ROW] = level
     oldest = stack.integers[at.SLOT] * settings[my.STATES]
     for row in range(oldest, ring):
         saved[rows + row - oldest] = stack.history[row * ROW + lane]
@@ -76,17 +79,19 @@ def split(stack: Stack, lane: int, level: int) -> None:
 
 @kernel
 def refill(stack: Stack, lane: int) -> bool:
-    """Give a lane a waiting copy, or else a new root, if there is one."""
+    """Give a lane a waiting walker, or else a new root, if there is one."""
     settings, counters, marks = stack.settings, stack.counters, offset(stack.marks, lane)
     rows, ring = my.MARKS + settings[my.PATH_ROWS], settings[my.RING_ROWS]
+    birth = 0.0
     if counters[my.WAITING]:
         saved = offset(stack.entries, (at.LANES + counters[my.WAITING] - 1) * (rows + ring))
         # A rise of several levels makes one copy born at the first, two at the next, and so on.
         copies, rise = int(saved[my.COPIES]) + 1, 1
         while copies >> rise:
             rise += 1
-        saved[my.COPIES], saved[my.BIRTH] = copies, saved[my.SPLIT_FROM] + rise
+        saved[my.COPIES], birth = copies, saved[my.SPLIT_FROM] + rise
         if (copies + 1) >> int(saved[my.LEVEL] - saved[my.SPLIT_FROM]):
+            birth = saved[my.BIRTH]  # the last copy kept the lane, so this is the original
             counters[my.WAITING] -= 1
     elif counters[my.STARTED] < settings[my.ROOTS]:
         saved = offset(stack.entries, counters[my.STARTED] % at.LANES * (rows + ring))
@@ -100,6 +105,7 @@ def refill(stack: Stack, lane: int) -> bool:
         return False
     for row in range(rows):
         marks[row * ROW] = saved[row]
+    marks[my.BIRTH * ROW] = birth
     oldest = stack.integers[at.SLOT] * settings[my.STATES]
     for row in range(oldest, ring):
         stack.history[row * ROW + lane] = saved[rows + row - oldest]

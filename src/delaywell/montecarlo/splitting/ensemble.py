@@ -16,8 +16,8 @@ from delaywell.montecarlo.splitting.importance import ImportanceFunction
 from delaywell.montecarlo.splitting.state_space import StateSpace
 from delaywell.native.loader import Kernel, aligned, load_kernel
 
-# The stack of waiting copies has about 8 MB for each thread, within these numbers of entries.
-STACK_NUMBERS, STACK_ENTRIES = 1_000_000, (4 * at.LANES, 16_384)
+# The stack of waiting walkers has at most 64 MB for each thread, within these numbers of entries.
+STACK_NUMBERS, STACK_ENTRIES = 8_000_000, (4 * at.LANES, 16_384)
 # A root is counted for this many settling times after one that is not, so two thirds of its steps
 # count. A walker that outlives OLDEST of them has been caught where no set was found.
 STAY, OLDEST = 2, 3000
