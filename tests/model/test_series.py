@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.signal import lsim
 
 import delaywell as dw
-from delaywell.model.dynamics import switching_times
+from delaywell.model.switching import switching_times
 
 RANDOM = np.random.default_rng(5)
 UNEVEN = np.cumsum(RANDOM.exponential(1e-3, 5000)) - 1, RANDOM.normal(size=5000)

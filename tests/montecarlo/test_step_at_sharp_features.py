@@ -8,7 +8,7 @@ from exact_rare import Diffusion
 from scipy import stats
 
 import delaywell as dw
-from delaywell.model.dynamics import switching_times
+from delaywell.model.switching import switching_times
 
 pytestmark = pytest.mark.filterwarnings("ignore::delaywell.ValidityWarning")
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from delaywell.arrays import Array
-from delaywell.model.dynamics import switching_times
+from delaywell.model.switching import switching_times
 from delaywell.montecarlo.sdde import SDDE
 from delaywell.montecarlo.timestep.choice import WHITE_STEP, round_step
 

@@ -29,8 +29,8 @@ from scipy.special import ndtr
 
 from delaywell.arrays import Array
 from delaywell.errors import SolverError
-from delaywell.model.dynamics import switching_times
 from delaywell.model.scalar import Model
+from delaywell.model.switching import switching_times
 from delaywell.progress import Advance
 from delaywell.theory.grid import grid_map, with_faces_at
 from delaywell.theory.transient.equation import TransientProblem, coefficients, strongest_coupling
