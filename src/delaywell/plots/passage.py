@@ -39,7 +39,7 @@ def _scale(axes: Any, log: bool) -> None:
         axes.set_yscale("log")
         axes.set_ylim(top=min(axes.get_ylim()[1], 2))
     if axes.get_legend_handles_labels()[0]:
-        axes.legend()
+        axes.legend(frameon=True)  # or its triangle would pass for a bound
 
 
 def draw(table: Any, notes: dict[str, Any]) -> Figure:
