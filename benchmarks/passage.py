@@ -82,9 +82,9 @@ def ramps() -> None:
     row(len(ratios), bounded, min(exacts), max(exacts), *summary, wrong or "none")
 
 
-def pytams(paths: int = 50) -> None:
+def pytams(paths: int = 20) -> None:
     """One run cannot show its own error. So it is granted the least that adaptive splitting can
-    have, with an ideal score: √(-log p / paths) (Cérou and Guyader, 2007).
+    have, with an ideal score: √(-log p / paths).
     """
     case = CASES["bistable"]()
     exact, script = case.exact[20], Path(__file__).parent / "peers" / "with_pytams.py"

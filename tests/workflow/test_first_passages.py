@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import zipfile
 
 import pandas as pd
 import pytest
@@ -109,7 +110,11 @@ def test_a_run_records_its_csv_file_and_loads_without_it(tmp_path):
     (workflow.folder / "own.json").write_text(json.dumps(settings))
     workflow.run("--configfile", "own.json")
     manifest = json.loads((workflow.results / "audit/manifest.json").read_text())
-    assert manifest["inputs"] == {"f.csv": {"sha256": hashlib.sha256(TABLE.encode()).hexdigest()}}
+    (stored,) = (it for name, it in manifest["outputs"].items() if name.startswith("series/"))
+    assert stored["sources"] == {"f.csv": hashlib.sha256(TABLE.encode()).hexdigest()}
+    delaywell("archive", workflow.results, tmp_path / "run.zip", cwd=workflow.folder)
+    assert "f.csv" in zipfile.ZipFile(tmp_path / "run.zip").namelist()
+    assert "first_passages" in delaywell("explain", workflow.results, "first_passage-p").stdout
     assert (workflow.results / "figures/first_passage-p.pdf").exists()
     delaywell("verify", workflow.results)
 

@@ -122,9 +122,7 @@ class Recipe:
     methods: tuple[str, ...] = ()  # those that it runs, so that an edit to another reruns nothing
     cancels: bool = False  # whether it first solves for the shift "cancel"
     series: tuple[str, ...] = ()  # the stored tables that its equation reads
-    sources: tuple[
-        str, ...
-    ] = ()  # the user's own files that it reads, whose digests are in its spec
+    sources: tuple[str, ...] = ()  # a user's files that it reads. Its spec has their digests
 
     @cached_property
     def parameters(self) -> dict[str, Any]:

@@ -79,7 +79,7 @@ def _own_files(project: Path, outputs: Mapping[str, Any]) -> Entries:
             entries[name] = path
     for output, origin in outputs.items():
         for name, digest in origin.get("sources", {}).items():
-            if ".." in Path(name).parts:
+            if ".." in Path(name).parts or Path(name).expanduser().is_absolute():
                 raise InputError(
                     f"{output} was made from {name}, which is outside {project}. "
                     "Move it into that folder, and run the workflow again."

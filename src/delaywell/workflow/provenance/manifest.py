@@ -69,7 +69,7 @@ def _files(job: Job[RunSpec]) -> dict[str, Path]:
 def write_manifest(job: Job[RunSpec]) -> None:
     files = _files(job)
     digests = {name: file_digest(path) for name, path in files.items()}
-    outputs, seeds, sources, receipts = {}, {}, {}, []
+    outputs, seeds, receipts = {}, {}, []
     for name, path in files.items():
         outputs[name] = {"sha256": digests[name], "bytes": path.stat().st_size}
         if name not in job.expected:
@@ -83,14 +83,13 @@ def write_manifest(job: Job[RunSpec]) -> None:
             if "seed" in parameters:
                 seeds[name] = parameters["seed"]
             if name.startswith("series/"):
-                sources[parameters["source"]["file"]] = {"sha256": parameters["sha256"]}
+                outputs[name]["sources"] = {parameters["source"]["file"]: parameters["sha256"]}
     manifest = {
         "format": FORMAT_VERSION,
         "code": code_version(),
         "libraries": libraries_in(receipts),
         "config": job.spec.config,
         "seeds": seeds,
-        **({"inputs": sources} if sources else {}),  # the user's own files
         "outputs": outputs,
         # The only part of a run, besides logs and benchmark files, that differs on a rerun.
         "volatile": {
