@@ -98,9 +98,12 @@ def test_a_constant_drift_has_no_barrier():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [1, 6, 17, 35])
+@pytest.mark.parametrize("seed", [6, 17, 35, 126, 139])
 def test_random_models_agree_with_quadrature(seed):
-    """In the last two, noise that grows faster than x throws paths far out in one step."""
+    """In 17 and 35, noise that grows faster than x throws paths far out in one step.
+
+    126 has a natural end away from zero, and in 139 the density is highest on both ends.
+    """
     for check in checks.checks_of(seed):
         verdict, said = checks.judged(check, checks.Case.drawn(seed))
         assert verdict == "right", (check.__name__, said)

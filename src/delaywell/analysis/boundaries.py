@@ -47,7 +47,9 @@ Action = Literal["returns", "keeps", "passes"]
 # The powers are read at the last of many probes, each twice as near to the end as the one before.
 # So many of them must agree, since a drift can oscillate.
 LAST_PROBES = 8
-# Within this of a threshold a power is on it. Probes keep 7 digits near an end that is not at 0.
+# Of an end's own size. Its position is known to 13 digits, which leaves the powers 6.
+NEAREST_PROBE = 5e-8
+# Within this of a threshold a power is on it.
 MARGINAL = 1e-5
 # A ratio that changes by a smaller power of the distance has a finite limit. A logarithm's power is
 # over 0.009 at the last probes, and a smooth correction's under 1e-6.
@@ -148,7 +150,7 @@ def _probes(end: End, start: float) -> tuple[Array, Array]:
         return start + math.copysign(1, end.position) * distances, distances.astype(float)
     # Only an end at zero can be approached far beyond the rounding of the formulas.
     x = end.position + (start - end.position) * 2.0 ** -np.arange(1, 101)
-    x = x[np.abs(x - end.position) > 1e-9 * abs(end.position)]
+    x = x[np.abs(x - end.position) > NEAREST_PROBE * abs(end.position)]
     return x, np.abs(x - end.position).astype(float)
 
 

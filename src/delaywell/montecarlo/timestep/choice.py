@@ -304,6 +304,8 @@ def relaxation_time(equation: SDDE, well: Array | None = None) -> float:
     """
     time = 1 / (equation.scales.relaxation_rate + abs(equation.gain))
     if well is not None:
+        # A singular end that holds paths counts as a well, but has no time scale of its own.
+        well = equation.boundaries.off_the_ends(well, equation.scales.relaxation_rate)
         time = max(
             time_in_well(equation.boundaries.problem, well) or time,
             equation.boundaries.problem.noise.s_cor,
