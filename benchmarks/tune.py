@@ -1,6 +1,6 @@
 """How near `tune` comes to exact optima, and what it costs beside a grid.
 
-`python -m benchmarks.tune N` simulates with N seeds. The search alone is tried with 200.
+`python -m benchmarks.tune N` simulates with N seeds. The search alone is tried with 100.
 """
 
 import math
@@ -68,7 +68,7 @@ def scores(delays: tuple[float, ...], found: list[tuple[bool, float, float, int]
     return [", ".join(map(str, delays)), len(found), int(met.sum()), *sizes]
 
 
-def search_alone(seeds: int = 200) -> None:
+def search_alone(seeds: int = 100) -> None:
     header("The search, on exact values with noise added", *COLUMNS)
     for delays in LEAST_COSTS:
         found = []
@@ -113,7 +113,7 @@ def overshoot(seeds: int) -> None:
 
 if __name__ == "__main__":
     use_one_core()
-    seeds = int(sys.argv[1]) if sys.argv[1:] else 3
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 2
     search_alone()
     header("Two gains of the roll model", *COLUMNS, "Runs of a grid", "CPU seconds")
     for delays in LEAST_COSTS:

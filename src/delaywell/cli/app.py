@@ -186,7 +186,7 @@ def tune(
 ) -> None:
     """Find the values of least cost that meet a limit on tipping. Exits with 1 if it finds none.
 
-    Example: delaywell tune --sigma 0.6 --vary control.gain=0:4 --cost control.gain --max-risk 1e-4
+    Example: delaywell tune --sigma 0.6 --vary control.gain=0:4 --cost control.gain --max-risk 1e-3
     """
     _run(context)
 

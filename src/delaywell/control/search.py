@@ -30,8 +30,8 @@ from delaywell.results.design import CONFIDENCE
 # The share of the cost that may be given up, once to the search's doubt and once to the margin
 # under the limit. Together they leave a third of the 3% that is promised.
 TOLERANCE = 0.01
-# The rest decide how many runs are made, and none what is confirmed. They were chosen on the
-# stand-ins of benchmarks/tune.py.
+# The rest decide how many runs are made, and none what is confirmed. They are conventions, checked
+# on the stand-ins of benchmarks/tune.py.
 SCREENED = 32  # points for each dimension, among which `explore` looks for ones with an answer
 ROUNDS = 15  # for each dimension, and once more: the most points that `refine` tries
 ATTEMPTS = 5  # to confirm. Each passes a point that is just over the limit 2.3% of the time
