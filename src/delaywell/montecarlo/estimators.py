@@ -6,7 +6,7 @@ as samples outside over all samples, and its variance is that of a ratio estimat
 
     R = Σ y / Σ n,    var R = G / (G - 1) × Σ (y - R n)² / (Σ n)²,    for G groups.
 
-A new estimator needs a sum for each group in the kernel's accumulator, and a call of `ratio` here.
+A new estimator is a call of `ratio` on two rows of the sums, which `kernel.layout` lists.
 `is_stationary` tests the assumption on which all of them rest.
 """
 
@@ -60,7 +60,7 @@ def _upper_bound(value: float, error: float) -> float:
 
 
 def risk(totals: Accumulator) -> tuple[float, float, float]:
-    """The share of samples outside, its error, and an upper bound at 95% confidence.
+    """The share of unsafe samples, its error, and an upper bound at 95% confidence.
 
     If none was outside there is no error to give, and each path is one independent trial.
     The bound is then 3 / paths, since exp(-3) is 5%.
@@ -76,6 +76,7 @@ def moments(totals: Accumulator) -> tuple[Array, Array, Array, Array]:
     size, scale = len(totals.counts), totals.plan.scale
     first, second = np.split(totals.sums[at.MOMENTS : -2 * size] * at.MOMENT_UNIT, [size])
     mean, mean_error = ratio(first, totals.group_paths)
+    # The covariance is linearised in the sums, so that `ratio` gives its error.
     cross = mean[:, None, None] * first[None]
     centred = second.reshape(size, size, -1) - cross - cross.swapaxes(0, 1)
     covariance, error = ratio(centred, totals.group_paths)
@@ -85,11 +86,12 @@ def moments(totals: Accumulator) -> tuple[Array, Array, Array, Array]:
 
 
 def escape_rate(totals: Accumulator) -> tuple[float, float, float]:
-    """Escapes per unit of time spent in the well, the error, and an upper bound at 95%."""
+    """Escapes per unit of time at home (`kernel.first_passage`), the error, and a 95% bound."""
     plan, escapes = totals.plan, totals.sums[at.ESCAPE_COUNT]
     steps = totals.sums[at.SAMPLES_AT_HOME] * float(plan.stride)
     if plan.restarts or plan.passages:
-        steps -= escapes * (at.RESTART_STEPS / 2)  # the mean wait for a restart
+        # Restarts come every RESTART_STEPS, so an escaped path idles for half that on average.
+        steps -= escapes * (at.RESTART_STEPS / 2)
     time = steps * plan.dt
     if not escapes.any():
         return 0.0, math.nan, 3 / float(time.sum())
@@ -110,7 +112,8 @@ def _variance_drifts(totals: Accumulator) -> bool:
     first, second = np.split(totals.sums[-2 * size :] * at.MOMENT_UNIT, 2)
     mean, _, covariance, _ = moments(totals)
     mean = (mean - totals.plan.centre) / totals.plan.scale
-    # A steady change of c over the samples has a trend of c / 6.
+    # The last rows are means of value × time, with the time scaled to run from -1 to 1. A steady
+    # change of c over the run makes that c / 6.
     change, error = ratio(6 * (second - 2 * mean[:, None] * first), totals.group_paths)
     least = DRIFT_FRACTION * np.diag(covariance) / totals.plan.scale**2
     rounding = 1e3 * at.MOMENT_UNIT
@@ -120,12 +123,14 @@ def _variance_drifts(totals: Accumulator) -> bool:
 def _still_spreading(totals: Accumulator) -> bool:
     """All starts can agree on a density that keeps widening, as under an unstable feedback."""
     if totals.plan.stagger:
-        return False  # two instants of an oscillation say nothing: the variance's trend serves
+        # GROWTH compares the first sample with the last, which on a cycle differ by their phase.
+        return False
     growth, error = map(float, ratio(totals.sums[at.GROWTH] * at.GROWTH_UNIT, totals.group_paths))
     return abs(growth) > max(STATIONARITY_ERRORS * error, 4 * STATIONARITY_FRACTION)
 
 
 def _forgot_their_starts(totals: Accumulator) -> bool:
+    """Compare CDFs, risks and means between the starts, against the scatter within a start."""
     label, sizes = totals.plan.start_of_group, totals.group_samples
     below = totals.counts.cumsum(axis=2).swapaxes(1, 2).reshape(-1, at.LANES)
     shares = np.vstack([below, totals.sums[at.SAMPLES_OUTSIDE]]) / sizes

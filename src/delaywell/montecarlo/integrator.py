@@ -1,6 +1,6 @@
 """An equation at one step size, ready to run: its compiled kernels, constants and memory.
 
-Direct simulation and splitting each have a driver of their own, and both advance paths through an
+Direct simulation, splitting and first passage each have a driver, and all advance paths through an
 `Integrator`. So they share one scheme, one treatment of the boundaries and one safe set.
 """
 
@@ -23,17 +23,17 @@ from delaywell.montecarlo.sdde import SDDE, in_steps
 from delaywell.montecarlo.timestep.choice import step_on_grid
 from delaywell.native.loader import Kernel, aligned, load_kernel
 
-# A layer reaches to where the end's own rate times the step is LAYER. That is four standard
-# deviations of a step's noise from the end, so few ordinary steps come within INNERMOST, which is
-# one.
+# At the distance d from a singular end, the rate is (σ g / d)². Paths are stepped exactly in the
+# layer where rate × dt exceeds LAYER, which is within four standard deviations of a step's noise.
+# So few ordinary steps get to one standard deviation, where rate × dt is INNERMOST.
 LAYER, INNERMOST = 0.06, 1.0
-# The flow has reached a well within this share of the way to the nearest other. It has stopped
-# short of every well when a step moves it by REST times that radius.
+# A state's basin is found by following the drift without noise. It has reached a well within this
+# share of the way to the next well, and is stuck when a step moves it by REST times that radius.
 CAPTURE, REST = 0.05, 1e-4
 
 
 class Basins(NamedTuple):
-    """What pilots have found about the wells of several variables."""
+    """What pilots have found about the wells of a `System`."""
 
     descent_step: float = 0.0  # of the flow that finds a state's basin; 0 if none is needed
     scale: Array | float = 1.0  # each variable's spread
@@ -41,7 +41,7 @@ class Basins(NamedTuple):
 
 
 def generated(name: str, arguments: str, *spec: Any) -> Kernel:
-    """A kernel from `montecarlo.kernel`, whose modules load Numba and so wait until a build."""
+    """A kernel from `montecarlo.kernel`, whose modules load Numba, and so only on a cache miss."""
 
     def build() -> Callable[..., Any]:
         from delaywell.montecarlo.kernel import bessel, driver, passage, safe_set, stepper
@@ -92,7 +92,7 @@ class Integrator:
         arguments = "real* int* real*"
         if self.spec.coordinate:
             return generated("coordinate", arguments, self.spec.of_safe_set()).address
-        return generated("descent", arguments, self.spec).address if self.basins[0] else 0
+        return generated("descent", arguments, self.spec).address if self.basins.descent_step else 0
 
     @property
     def home(self) -> float:

@@ -56,7 +56,7 @@ class SimulationPlan:
 class Accumulator:
     """Counts by variable, group and bin, with a bin beyond each end; and sums by row and group.
 
-    All are integers, so all_totals of disjoint paths add up to the same whole in any order.
+    All are integers, so the totals of disjoint paths add up to the same whole in any order.
     """
 
     plan: SimulationPlan

@@ -18,11 +18,12 @@ def _by_time(method: str, times: Array, x: Array, **rows: Array) -> dict[str, An
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Evolution(Result):
-    """`pdf` has a row for each of `times`.
+    """The Fokker-Planck densities that `evolve` gives. `pdf` has a row for each of `times`.
 
-    `grid_error` estimates what cells and steps add to a row, in L1, at most. It leaves out the
-    closure and the small-delay step. `error` is the same, but NaN where a warning says that those
-    are large.
+    `grid_error` estimates the largest L1 error of the discretisation. It leaves out the closure and
+    the small-delay approximation. `error` is the same, but NaN where a warning doubts those.
+
+    `moments` are not the density's own. They are the closure's R = E[F' - F g'/g] at each time.
 
     `risk` is the probability of not being safe at each time, with an absolute error of about
     `error`. It is NaN where the model has neither a well nor `safe`.

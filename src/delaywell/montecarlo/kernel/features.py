@@ -1,8 +1,12 @@
-"""What the splitting driver reads of each walker at a check, for all lanes at once.
+"""What the splitting driver reads of each walker, for all lanes at once.
 
-That is its features, the metastable set that it is in, and whether it has just *regenerated*: it
-has been in one set for long enough to forget how it came, and has now crossed that set's median.
-`splitting.metastable` says why roots begin and end at such moments.
+A *walker* is a path with a weight, and the driver *checks* it every few steps. It then reads the
+walker's *features*, which are these rows: the state and the filter, some past states, the *faces*
+(the smooth formulas whose least is the margin of the safe set), and squared distances from wells.
+
+From them it finds the metastable set that the walker is in, and whether it has just *regenerated*:
+it has been in one set for long enough to forget how it came, and has now crossed that set's median.
+`splitting.metastable` says why paths are cut at such moments, and `restart_layout` names the rows.
 """
 
 from collections.abc import Callable
@@ -33,7 +37,7 @@ def face_kernel(spec: KernelSpec, faces: tuple[Formula, ...]) -> Callable[..., A
 
 @inlined
 def _squared_distance(reals: Pointer, size: int, ellipsoid: Pointer) -> Lanes:
-    """As `basins.squared_distances`."""
+    """|W (x - c)|², where `ellipsoid` holds c, the lower triangular W, and two bounds."""
     square = splat(0.0)
     for row in range(size):
         weights, component = offset(ellipsoid, size * (row + 1)), splat(0.0)
@@ -72,7 +76,11 @@ def write_features(
 
 @inlined
 def settle(settings: Pointer, sets: Pointer, marks: Pointer, scratch: Pointer) -> None:
-    """A walker is in the set whose bulk it last touched, until it leaves that set's basin."""
+    """Update each walker's set, and mark those that regenerate.
+
+    A walker is in the set whose bulk, the middle half of its density, it last touched, until it
+    leaves that set's basin. Whether it is at home must also agree with the set's label.
+    """
     old, label = load(marks, my.SET), load(scratch, my.IS_HOME)
     found, side, wait = splat(-1.0), splat(0.0), splat(0.0)
     for number in range(settings[my.SETS]):
@@ -81,6 +89,7 @@ def settle(settings: Pointer, sets: Pointer, marks: Pointer, scratch: Pointer) -
         touches = (value >= row[my.BULK_LOWER]) & (value <= row[my.BULK_UPPER])
         stays = (abs(old - number) < 0.5) & (found < 0.0)
         stays = stays & (value > row[my.BASIN_LOWER]) & (value < row[my.BASIN_UPPER])
+        # The sum is 1 only for a walker at home in an AWAY set, or the reverse.
         here = (touches | stays) & (abs(label + row[my.LABEL] - 1.0) > 0.5)
         found, wait = where(here, float(number), found), where(here, row[my.SETTLING], wait)
         side = where(here, where(value > row[my.MEDIAN], 1.0, -1.0), side)

@@ -2,16 +2,16 @@
 
 The history is a ring buffer with an entry for each step, and `slot` is the index of the present.
 It usually holds the state x. But if the feedback has the only delay, and dt divides it, the buffer
-holds the feedback's increment -a dt (x - x̂) instead, called its *push*, which saves a
+holds the feedback's increment -gain dt (x - shift) instead, called its *push*, which saves a
 multiplication. A *tap* is a place, one delay back, at which the buffer is read.
 
 A delay may end between two entries. A term that is linear in the past then interpolates between
 them. But the mean of two points of a rough path lacks some of its variance, which would lower the
-weak order of a nonlinear term to 1. Such a term reads one entry or the other, each for its share of
-the steps, spread evenly by multiples of the golden ratio. That interpolates the term's effect, and
-keeps order 2.
+weak order of a nonlinear term to 1. So under white noise, a delay that is in such a term reads one
+entry or the other, each for its share of the steps, spread evenly by multiples of the golden ratio.
+That interpolates the term's effect, and keeps order 2.
 
-A costly subexpression of only the past and the time, such as sin(t), has the same value at the end
+A power or a function of only the past and the time, such as sin(t), has the same value at the end
 of one step as at the start of the next. So it is computed once, and *handed on* in memory.
 """
 
@@ -33,7 +33,7 @@ class History:
     def __init__(self, terms: SymbolicTerms) -> None:
         self.terms, self.spec, self.size = terms, terms.spec, terms.size
         self.push = symbols("u", self.size)
-        # By the place of each delay among the constants: the variables read, and their symbols.
+        # {index of a delay in `constants`: {index of a variable: the symbol of its past value}}
         self.taps: dict[int, dict[int, sympy.Symbol]] = {}
         for lag, symbol in zip(self.spec.states.lags, terms.lagged, strict=True):
             self.taps.setdefault(at.DELAYS + lag.delay, {})[lag.variable] = symbol
@@ -43,7 +43,7 @@ class History:
         self.handed: dict[sympy.Expr, sympy.Symbol] = {}
 
     def with_handed_terms(self, expression: sympy.Expr) -> sympy.Expr:
-        """With a symbol for each largest part that is costly and does not hold the present."""
+        """Replace by a symbol each largest such subexpression that is free of the current state."""
         outside, present = self.terms.outside, self.terms.y
         if not any(part.has(*outside) for part in expression.atoms(sympy.Pow, sympy.Function)):
             return expression
@@ -97,7 +97,7 @@ class History:
         ]
 
     def move_on(self) -> list[str]:
-        """Advance to the end of the step, where a delay under dt needs a prediction written."""
+        """Advance `step` and `slot`. For a delay under dt, the caller then writes a prediction."""
         turn = "slot = 0 if slot + 1 == delay_steps else slot + 1"
         return ["step += 1", *[turn] * bool(self.taps or self.spec.pushes)]
 
@@ -111,7 +111,7 @@ class History:
     def read(self) -> list[str]:
         """Set the time, each lag and the feedback's increment, for the present `step`."""
         lines = ["t = splat(step * constants[at.DT] + constants[at.TIME_ORIGIN])"]
-        lines *= self.spec.states.timed
+        lines = lines if self.spec.states.timed else []
         if self.spec.pushes:
             return lines + [f"{u} = {self._entry('slot', i)}" for i, u in enumerate(self.push)]
         if self.alternating:

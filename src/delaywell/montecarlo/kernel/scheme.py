@@ -72,7 +72,7 @@ class Scheme:
         return [*self._average(), *self.history.begin_step(), *moves]
 
     def _average(self) -> list[str]:
-        """Put the coloured noise's integrals in the place of the normals, as `colour` derives."""
+        """Put the coloured noise's integrals in place of the normals: see `coloured_noise`."""
         if not self.terms.spec.averaged:
             return []
         lines = []

@@ -121,10 +121,13 @@ class RecordedRun:
         listed = {MANIFEST, *self.outputs}
         # A user's rule may read a file that another made only for it.
         listed.update(name for entry in self.outputs.values() for name in entry.get("inputs", ()))
+        # A folder with a manifest of its own is another run, as the reference is.
+        others = (path.parents[1] for path in self.folder.glob(f"*/{MANIFEST}"))
+        apart = (*UNRECORDED_FOLDERS, *(f"{folder.name}/" for folder in others))
         return [
             Finding(name, "unlisted", f"in {self.folder}, but not a result of this run")
             for name in names
-            if name not in listed and not name.startswith(UNRECORDED_FOLDERS)
+            if name not in listed and not name.startswith(apart)
         ]
 
     @property
