@@ -136,7 +136,7 @@ class Grid:
     delay: tuple[float, ...]
     shift: tuple[Shift, ...]
     methods: tuple[str, ...]
-    simulated: bool
+    simulated: bool  # the workflow runs plain paths at each point; "rare" alone does not count
     calculus: str = optional(STRATONOVICH)
     parameters: Mapping[str, Sequence[float]] | None = optional(None)  # more axes, the slowest
     filter: Definition | None = optional(None)  # in place of sigma and s_cor, which are then (0,)

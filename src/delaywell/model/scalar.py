@@ -159,7 +159,8 @@ class Model(Dynamics):
         at_zero = _evaluator(self, formulas, 0.0)
         if not (self.timed and time):
             return at_zero
-        # A transient asks at every step, so only the constants change. The time is the last.
+        # A transient asks at every step, so only the constants change. They end with the time,
+        # and then the 0 that `evaluator` appends.
         return replace(at_zero, parameters=np.append(at_zero.parameters[:-2], [time, 0.0]))
 
     def coupling_derivative(self, order: int, time: float = 0.0) -> Evaluator:
@@ -215,7 +216,10 @@ class Model(Dynamics):
 
     @cached_property
     def jumps(self) -> bool:
-        """Measured at the kinks, since max(x, 0)² as a potential makes no jump and x/|x| does."""
+        """Whether the drift or the coupling is discontinuous in the state.
+
+        Measured at the kinks, since max(x, 0)² as a potential makes no jump and x/|x| does.
+        """
         if self.lags or self.timed:
             return self._may_jump
         return any(any(steps_at(self.terms, x, self.landscape.length)) for x in self.kinks)

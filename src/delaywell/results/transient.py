@@ -68,7 +68,7 @@ class Snapshots(Result):
     variance_stderr: Array
     risk: Array
     risk_stderr: Array
-    risk_bound: Array
+    risk_bound: Array  # an upper bound at 95% confidence
 
     def plot(self, ax: Any = None, *, log: bool = False, variable: str | None = None) -> Any:
         """Draw the density at each time: of a system's first variable, unless one is named."""

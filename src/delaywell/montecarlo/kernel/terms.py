@@ -15,7 +15,7 @@ from delaywell.formulas.symbolic import expanded, mirrored, power, symbols
 from delaywell.montecarlo.kernel import layout as at
 from delaywell.montecarlo.kernel.spec import KernelSpec
 
-# The state reflected back inside the walls, named as a kernel calls it.
+# Named as a kernel calls them: the state mirrored at a wall, and held short of a singular end.
 folded, clamped = sympy.Function("walls.folded"), sympy.Function("bessel.clamped")
 
 
@@ -90,7 +90,7 @@ class SymbolicTerms:
         return g**2 if before and not after else None
 
     def extended(self, expression: sympy.Expr) -> sympy.Expr:
-        """Mirrored where a step may overshoot: at a wall, and at the zero of a coupling's root."""
+        """Mirrored at a wall and at the zero of a coupling's root; clamped at a singular end."""
         overshot = {root for root in _roots(expression) if root.base in self._root_bases}
         expression = expression.xreplace({e: mirrored(e) for e in overshot})
         x, constants = self.x[0], sympy.Symbol("constants")

@@ -23,7 +23,7 @@ CURVE_POINTS = 601
 
 
 def _thinned(theory: Evolution) -> Evolution:
-    """On even points, where there is something to see."""
+    """Resampled on evenly spaced points, without the far tails."""
     ends = [end for pdf in theory.pdf for end in quantiles(theory.x, pdf, 1e-4)]
     x = np.linspace(min(ends), max(ends), CURVE_POINTS)
     return replace(theory, x=x, pdf=np.array([np.interp(x, theory.x, pdf) for pdf in theory.pdf]))
