@@ -129,6 +129,8 @@ class Chain:
         self.last = max(upper, self.home + 40) if case.shares[1] else None
         self.edges = [None if k is None else float(self.u[k]) for k in (self.first, self.last)]
         self.bounded = bounded
+        # Nearer to an end than this, the chain's rates would swamp a time step's rounding.
+        self.nearest = max(1e-12, 1e-8 ** (1 / (2 - 2 * p))) if p < 1 else 1e-12
 
     @property
     def unsafe(self) -> Any:
@@ -163,7 +165,7 @@ class Chain:
     def expected(self, values: Any, duration: float) -> float:
         """After this time from the well, by the backward equation with Richardson's rule."""
         kept = np.flatnonzero(
-            (self.u > 1e-12) & (1 - self.u > 1e-12 if self.bounded else self.u < 1e4)
+            (self.u > self.nearest) & (1 - self.u > self.nearest if self.bounded else self.u < 1e4)
         )
         first, last = kept[0], kept[-1]
         mass, links = self.mass[first : last + 1].copy(), self.conductance[first:last]

@@ -23,7 +23,8 @@ OWN_RULE = 'rule mine:\n    output: results("mine.txt")\n    shell: "touch {outp
 
 def unpacked(release, folder):
     with tarfile.open(ROOT / f"tests/data/folder-{release}.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
+        archive.extractall(folder)
     return folder
 
 

@@ -4,7 +4,7 @@ They are looked for before any rule is read, so that a Snakemake without one get
 says so. A test checks that the source uses no other attribute of the workflow.
 """
 
-from importlib import import_module
+import sys
 from importlib.metadata import version
 from inspect import signature
 from operator import attrgetter
@@ -56,10 +56,10 @@ def _missing(workflow: Any) -> list[str]:
     for name in (*OF_WORKFLOW, *OF_MODULES):
         module, _, path = name.rpartition(":")
         try:
-            owner = import_module(module) if module else workflow
+            owner = sys.modules[module] if module else workflow  # Snakemake has loaded them all
             parent, _, last = path.rpartition(".")
             found = _has(attrgetter(parent)(owner) if parent else owner, last)
-        except (ImportError, AttributeError):
+        except (KeyError, AttributeError):
             found = False
         missing += [] if found else [name if module else f"workflow.{name}"]
     if not missing and "overwrite_default_target" not in signature(workflow.include).parameters:
