@@ -3,14 +3,11 @@
 import json
 import os
 import re
-import shutil
 import sys
 
 import pandas as pd
 import pytest
-from running import ROOT, SMALL, command, delaywell, small
-
-from delaywell.files import PACKAGE
+from running import ROOT, SMALL, command, delaywell, package_to_edit, small
 
 PAGE = (ROOT / "docs/extending.md").read_text()
 
@@ -55,7 +52,7 @@ def test_a_rule_and_a_figure_of_your_own_are_built_and_listed(workflow):
 
 @pytest.mark.long
 def test_a_method_and_a_column_reach_the_table(workflow, tmp_path):
-    package = shutil.copytree(PACKAGE, tmp_path / "site" / "delaywell")
+    package = package_to_edit(tmp_path)
     (module, line), (field, argument) = blocks("Add a method"), blocks("Add a column")
     (package / "theory/undelayed.py").write_text(module)
     insert(package / "methods.py", "    )\n}\nSOLVERS", line)

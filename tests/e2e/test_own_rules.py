@@ -50,10 +50,10 @@ def forget(workflow):
         os.utime(path, (1e9, 1e9))
 
 
-def assert_current(workflow, limit=1):
+def assert_current(workflow, limit=1, verdict=" intact\n"):
     expected = f"{limit}\n" + (workflow.results / "tables/regimes.csv").read_text()
     assert [(workflow.results / name).read_text() for name in FILES] == [expected] * 2
-    assert delaywell("verify", workflow.results).stdout.endswith(" intact\n")
+    assert delaywell("verify", workflow.results).stdout.endswith(verdict)
     assert "Nothing to be done" in workflow.run().output
 
 
@@ -99,4 +99,4 @@ def test_a_table_that_changed_in_between_reaches_them(own):
     own.configure(small(gain=[1])).run("tables")
     forget(own)
     own.run()
-    assert_current(own)
+    assert_current(own, verdict=" intact, 2 unlisted\n")  # the files of the dropped point

@@ -8,13 +8,12 @@ import sys
 import time
 
 import pytest
-from running import ROOT, SMALL, Workflow, command, contents, delaywell, small
+from running import ROOT, SMALL, Workflow, command, contents, delaywell, package_to_edit, small
 
 import delaywell as dw
 from delaywell.files import PACKAGE
 from delaywell.workflow.provenance.code import code_files
 from delaywell.workflow.provenance.receipts import Receipt
-from delaywell.workflow.template import SHIPPED, workflow_files
 
 NOTHING = "Nothing to be done"
 
@@ -141,11 +140,7 @@ def test_a_changed_axis_keeps_finished_points_and_leaks_no_old_ones(workflow):
     ],
 )
 def test_an_edited_module_reruns_what_depends_on_it(workflow, tmp_path, module, reruns):
-    package = shutil.copytree(PACKAGE, tmp_path / "checkout/src/delaywell")
-    for path in workflow_files(SHIPPED):
-        copy = tmp_path / "checkout" / path.relative_to(SHIPPED)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(path, copy)
+    package = package_to_edit(tmp_path)
     with (package / module).open("a") as file:
         file.write("# edited\n")
     pending = workflow.pending(env={"PYTHONPATH": str(package.parent)})

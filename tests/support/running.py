@@ -11,8 +11,8 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from delaywell.files import file_digest
-from delaywell.workflow.template import write_workflow
+from delaywell.files import PACKAGE, file_digest
+from delaywell.workflow.template import workflow_files, write_workflow
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "results/reference"
@@ -90,3 +90,12 @@ def contents(results):
     manifest = json.loads((results / "audit/manifest.json").read_text())
     del manifest["volatile"]
     return found | {"audit/manifest.json": manifest}
+
+
+def package_to_edit(folder):
+    """A copy of the package in a checkout of its own, since a project runs the package's rules."""
+    for path in workflow_files(ROOT):
+        copy = folder / "checkout" / path.relative_to(ROOT)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, copy)
+    return shutil.copytree(PACKAGE, folder / "checkout/src/delaywell")
